@@ -1,0 +1,11 @@
+import pytest
+
+from tests.outside import skips_are_failures
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and skips_are_failures():
+        report.outcome, report.longrepr = "failed", f"nothing may skip in CI: {report.longrepr}"
+    return report

@@ -1,0 +1,35 @@
+"""Files and programs that a user's machine may lack. Tests skip without them, except in CI."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def shared(relative):
+    """The path of a file under ../shared."""
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"{relative} is not in ../shared")
+    return path
+
+
+def shared_json(relative, default):
+    """For parametrizing: the parsed file, or `default` where it is absent."""
+    path = SHARED / relative
+    return json.loads(path.read_text()) if path.exists() else default
+
+
+def program(name):
+    path = shutil.which(name)
+    if path is None:
+        pytest.skip(f"{name} is not installed")
+    return path
+
+
+def skips_are_failures():
+    return bool(os.environ.get("CI")) and SHARED.is_dir()

@@ -1,0 +1,5 @@
+"""Triangle meshes and their algorithms."""
+
+from voxmodel.mesh.mesh import Mesh
+
+__all__ = ["Mesh"]

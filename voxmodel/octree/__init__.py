@@ -1,0 +1,1 @@
+"""The linear octree and its algorithms."""

@@ -1,0 +1,70 @@
+"""The one way in which our code is compiled: cached, without the GIL, and with IEEE arithmetic.
+
+Reference counting is off unless a kernel allocates. With it on, every array handed to a helper costs
+two atomic operations on memory that all threads share.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event, types
+
+from voxmodel.runtime import progress
+from voxmodel.runtime.cache import cache_for
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def _decorator(**options: bool) -> Callable[[_F], _F]:
+    def decorate(function: _F) -> _F:
+        dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        if not numba.config.DISABLE_JIT:
+            dispatcher._cache = cache_for(function)
+            _ignore_literals(dispatcher)
+        return cast(_F, dispatcher)
+
+    return decorate
+
+
+def _ignore_literals(dispatcher: Any) -> None:
+    # numba would compile a callee once more for each constant argument that it is called with.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kwargs: resolve(tuple(map(types.unliteral, args)), kwargs)
+
+
+kernel = _decorator(_nrt=False)
+"""Callable from Python and from other kernels. May not allocate, assign to a slice or return an array."""
+
+allocating_kernel = _decorator(_nrt=True)
+"""A kernel that may make and return arrays."""
+
+subkernel = _decorator(_nrt=False, no_cpython_wrapper=True)
+"""Like `kernel`, but callable only from compiled code, which makes it much quicker to compile."""
+
+inlined = _decorator(_nrt=False, no_cpython_wrapper=True, forceinline=True)
+"""A small `subkernel` that is always merged into its caller."""
+
+
+class _CompileReporter(event.Listener):  # type: ignore[misc]
+    """Shows a first compile as a task. numba compiles under one lock, so the depth needs none."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._task: progress.Task | None = None
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._task is None:
+            self._task = progress.Task("Compiling (first run only)")
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._task is not None:
+            self._task.advance()
+            if self._depth == 0:
+                self._task.close()
+                self._task = None
+
+
+event.register("numba:compile", _CompileReporter())

@@ -1,0 +1,42 @@
+"""Refusing work that cannot fit, before it takes the machine down."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from voxmodel.runtime.errors import InputError, LimitError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ASSUMED_MEMORY = 8 << 30
+
+
+def setting(name: str, default: float) -> float:
+    """A limit that the environment variable `name` can change."""
+    text = os.environ.get(name)
+    if not text:
+        return default
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    raise InputError(f"{name} must be a positive number, not {text!r}")
+
+
+def memory_limit() -> int:
+    """The bytes that one result may take: half of the machine's memory, or VOXMODEL_MEMORY_GB."""
+    memory = _ASSUMED_MEMORY
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for file in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            memory = min(memory, int(Path(file).read_text()))
+    return int(setting("VOXMODEL_MEMORY_GB", memory / 2e9) * 1e9)
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Raise unless `size` bytes are within the limit."""
+    limit = memory_limit()
+    if size > limit:
+        raise LimitError(
+            f"{what} needs {size / 1e9:.3g} GB of memory, and the limit is {limit / 1e9:.3g} GB. "
+            f"{advice}, or set VOXMODEL_MEMORY_GB."
+        )

@@ -1,0 +1,86 @@
+"""Runs fixed tiles of work on all cores.
+
+Results come back in tile order, so nothing depends on the number of threads. Threads live for one
+call only, which keeps `fork` and calls from several threads safe.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from voxmodel.runtime.arrays import whole
+from voxmodel.runtime.progress import Task
+
+_Tile = TypeVar("_Tile")
+_Result = TypeVar("_Result")
+
+_chosen: ContextVar[int | None] = ContextVar("threads", default=None)
+_worker = threading.local()
+
+
+class _AbandonedError(Exception):
+    """Another tile has failed, or the user has pressed Ctrl-C."""
+
+
+@contextmanager
+def threads(count: int | None) -> Iterator[None]:
+    """Within this block, use `count` threads; None leaves the setting as it is."""
+    token = _chosen.set(_chosen.get() if count is None else whole(count, "threads", least=1))
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _chosen.get() or cores or 1
+
+
+def checkpoint() -> None:
+    """Long tiles call this between kernel calls, so that they can be stopped."""
+    if getattr(_worker, "failures", None):
+        raise _AbandonedError
+
+
+def run_tiles(work: Callable[[_Tile], _Result], tiles: Sequence[_Tile], label: str) -> list[_Result]:
+    """`[work(tile) for tile in tiles]`, in parallel, shown as a task named `label`."""
+    results: list[Any] = [None] * len(tiles)
+    failures: list[BaseException] = []
+    waiting = iter(range(len(tiles)))
+    turn = threading.Lock()
+
+    def drain() -> None:
+        outer, _worker.failures = getattr(_worker, "failures", None), failures
+        try:
+            while not failures:
+                with turn:
+                    index = next(waiting, None)
+                if index is None:
+                    break
+                results[index] = work(tiles[index])
+                task.advance()
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            _worker.failures = outer
+
+    with Task(label, len(tiles)) as task:
+        helpers = [
+            threading.Thread(target=drain, daemon=True) for _ in range(min(thread_count(), len(tiles)) - 1)
+        ]
+        try:
+            for helper in helpers:
+                helper.start()
+            drain()
+            if not failures:
+                for helper in helpers:
+                    helper.join()
+        except BaseException as failure:
+            failures.append(failure)
+    if failures:
+        raise failures[0]
+    return results

@@ -1,0 +1,1 @@
+"""The CSG tree: plain, immutable data, with no compiled code."""

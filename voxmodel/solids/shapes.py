@@ -1,0 +1,92 @@
+"""Primitives in their own unit coordinates: a few planes and at most one curved surface."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from voxmodel.runtime.arrays import Floats, frozen
+from voxmodel.solids.solid import Call, Solid
+
+PLANE, QUADRIC, TORUS = range(3)
+
+
+class Curved(NamedTuple):
+    """The region Σ squares·u² + linear·u + constant ≤ 0. A torus has 2·√(x² + y²) taken off that sum."""
+
+    kind: int
+    squares: tuple[float, float, float]
+    linear: tuple[float, float, float]
+    constant: float
+    noise: float = 0.0  # Bounds the error in `constant`.
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The points that are inside `curved` and behind all `planes`, which are rows (normal, −offset).
+
+    `hull` has rows (x, y, z, disc, ball): a point, swollen by a disc across z and then by a ball. Together
+    they have the same convex hull as the shape. An unbounded shape has none.
+    """
+
+    planes: Floats
+    curved: Curved | None
+    hull: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Primitive(Solid):
+    """A shape, brought to size by `matrix`."""
+
+    shape: Shape
+    matrix: Floats
+    call: Call
+
+    def __post_init__(self) -> None:
+        frozen(self.matrix)
+
+    def describe(self, depth: int, budget: list[int]) -> str:
+        return str(self.call)
+
+
+def shape(planes: ArrayLike = (), curved: Curved | None = None, hull: ArrayLike = ()) -> Shape:
+    return Shape(
+        frozen(np.array(planes, dtype=float).reshape(-1, 4)),
+        curved,
+        frozen(np.array(hull, dtype=float).reshape(-1, 5)),
+    )
+
+
+def flat_shape(planes: ArrayLike, vertices: ArrayLike) -> Shape:
+    return shape(planes, hull=np.pad(np.array(vertices, dtype=float), ((0, 0), (0, 2))))
+
+
+FLOOR, CEILING = (0, 0, -1, 0), (0, 0, 1, -1)
+_SQUARE = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (1, 1, 0)]
+_SIDES = [(-1, 0, 0, 0), (0, -1, 0, 0), (0, 1, 0, -1)]
+_TUBE = Curved(QUADRIC, (1, 1, 0), (0, 0, 0), -1)
+
+CUBE = flat_shape([*_SIDES, (1, 0, 0, -1), FLOOR, CEILING], _SQUARE + [(x, y, 1) for x, y, _ in _SQUARE])
+WEDGE = flat_shape([*_SIDES, FLOOR, (1, 0, 1, -1)], [*_SQUARE, (0, 0, 1), (0, 1, 1)])
+PYRAMID = flat_shape(
+    [FLOOR, (-2, 0, 1, 0), (0, -2, 1, 0), (2, 0, 1, -2), (0, 2, 1, -2)], [*_SQUARE, (0.5, 0.5, 1)]
+)
+BALL = shape(curved=Curved(QUADRIC, (1, 1, 1), (0, 0, 0), -1), hull=[0, 0, 0, 0, 1])
+INFINITE_CYLINDER = shape(curved=_TUBE)
+INFINITE_CONE = shape([FLOOR], Curved(QUADRIC, (1, 1, -1), (0, 0, 0), 0))
+
+
+@functools.lru_cache(maxsize=1024)
+def frustum(bottom: float, top: float) -> Shape:
+    """Radius `bottom` at z = 0 and `top` at z = 1."""
+    slope = top - bottom
+    side = Curved(QUADRIC, (1, 1, -slope * slope), (0, 0, -2 * bottom * slope), -bottom * bottom)
+    return shape([FLOOR, CEILING], side, [(0, 0, 0, bottom, 0), (0, 0, 1, top, 0)])
+
+
+@functools.lru_cache(maxsize=1024)
+def ring(minor: float) -> Shape:
+    """A torus of major radius 1."""
+    return shape(curved=Curved(TORUS, (1, 1, 1), (0, 0, 0), 1 - minor * minor), hull=[0, 0, 0, 1, minor])

@@ -1,0 +1,214 @@
+"""The nodes of the CSG tree, and the operators that join them."""
+
+from __future__ import annotations
+
+import enum
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Floats, frozen
+from voxmodel.runtime.errors import InputError
+from voxmodel.solids import matrices
+
+_REPR_NODES = 60
+_REPR_DEPTH = 12
+_REPR_OPERANDS = 6
+
+
+class Solid:
+    """An immutable set of points. Combine solids with `|`, `&`, `-`, `^` and `~`."""
+
+    __array_ufunc__ = None
+
+    @functools.cached_property
+    def bounds(self) -> Floats:
+        """A box that holds the solid, as its low and high corner. Cheap: it may be loose, or infinite."""
+        from voxmodel.solids.bounds import cheap_bounds
+
+        return frozen(cheap_bounds(self))
+
+    def __or__(self, other: object) -> Solid:
+        return union(self, other)
+
+    def __and__(self, other: object) -> Solid:
+        return intersection(self, other)
+
+    def __sub__(self, other: object) -> Solid:
+        return difference(self, other)
+
+    def __xor__(self, other: object) -> Solid:
+        return Boolean(Operation.XOR, (self, as_solid(other)))
+
+    def __ror__(self, other: object) -> Solid:
+        return as_solid(other) | self
+
+    def __rand__(self, other: object) -> Solid:
+        return as_solid(other) & self
+
+    def __rsub__(self, other: object) -> Solid:
+        return as_solid(other) - self
+
+    def __rxor__(self, other: object) -> Solid:
+        return as_solid(other) ^ self
+
+    def __invert__(self) -> Solid:
+        return Complement(self)
+
+    def translate(self, vector: ArrayLike) -> Solid:
+        shift = arrays.vector(vector, "the translation")
+        return Transformed(self, matrices.affine(shift=shift), Call("translate", shift))
+
+    def rotate(self, degrees: float, axis: ArrayLike = (0, 0, 1)) -> Solid:
+        """A right-handed turn about a line through the origin."""
+        angle, given = arrays.number(degrees, "the angle"), arrays.vector(axis, "the axis")
+        matrix = matrices.rotation(angle, arrays.direction(given, "the axis"))
+        return Transformed(self, matrix, Call("rotate", angle, axis=given))
+
+    def scale(self, factor: ArrayLike) -> Solid:
+        """Scale about the origin by one factor, or by one for each axis."""
+        factors = arrays.per_axis(factor, "the scale factor")
+        if not factors.all():
+            raise InputError("a scale factor of 0 is singular: it would flatten the solid")
+        return Transformed(self, matrices.scaling(factors), Call("scale", factors))
+
+    def mirror(self, normal: ArrayLike) -> Solid:
+        """Reflect in the plane through the origin that has this normal."""
+        unit = arrays.direction(normal, "the normal")
+        matrix = matrices.affine(np.eye(3) - 2 * np.outer(unit, unit))
+        return Transformed(self, matrix, Call("mirror", unit))
+
+    def transform(self, matrix: ArrayLike, *, precision: float = 0.0) -> Solid:
+        """Apply an affine matrix (3 × 3, 3 × 4 or 4 × 4) that acts on column vectors.
+
+        `precision` is the relative error of its entries, if they were rounded when written down. Surfaces
+        that coincide to within that error count as one, and the brackets grow to cover the change.
+        """
+        checked = matrices.checked(matrix)
+        return Transformed(
+            self, checked, Call("transform", checked[:3]), arrays.number(precision, "precision")
+        )
+
+    def __repr__(self) -> str:
+        return self.describe(_REPR_DEPTH, [_REPR_NODES])
+
+    def describe(self, depth: int, budget: list[int]) -> str:
+        """Python that would build this solid, cut short at `depth` or after `budget[0]` nodes."""
+        raise NotImplementedError
+
+
+class Call:
+    """How a node was asked for, kept for its `repr`."""
+
+    __slots__ = ("args", "keywords", "name")
+
+    def __init__(self, name: str, *args: Any, **keywords: Any) -> None:
+        self.name, self.args, self.keywords = name, args, keywords
+
+    def __str__(self) -> str:
+        named = [f"{key}={_shown(value)}" for key, value in self.keywords.items() if value is not False]
+        return f"{self.name}({', '.join([*map(_shown, self.args), *named])})"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"({', '.join(map(_shown, value))})"
+    return f"{value + 0.0:.10g}" if isinstance(value, float) else str(value)
+
+
+class Operation(enum.Enum):
+    UNION = "|"
+    INTERSECTION = "&"
+    DIFFERENCE = "-"
+    XOR = "^"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Boolean(Solid):
+    """`operation` applied to `operands` from left to right."""
+
+    operation: Operation
+    operands: tuple[Solid, ...]
+
+    def describe(self, depth: int, budget: list[int]) -> str:
+        operands = self._chained_operands()
+        if not operands:
+            return "union()" if self.operation is Operation.UNION else "intersection()"
+        shown = [_describe_operand(operand, depth, budget) for operand in operands[:_REPR_OPERANDS]]
+        if len(operands) > _REPR_OPERANDS:
+            shown.append(f"<{len(operands) - _REPR_OPERANDS:,} more>")
+        return f" {self.operation.value} ".join(shown)
+
+    def _chained_operands(self) -> list[Solid]:
+        """(a | b) | c as [a, b, c]."""
+        backwards: list[Solid] = []
+        first: Solid = self
+        while isinstance(first, Boolean) and first.operation is self.operation and first.operands:
+            backwards += first.operands[:0:-1]
+            first = first.operands[0]
+        return [] if first is self else [first, *reversed(backwards)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Complement(Solid):
+    solid: Solid
+
+    def describe(self, depth: int, budget: list[int]) -> str:
+        return "~" + _describe_operand(self.solid, depth, budget)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transformed(Solid):
+    solid: Solid
+    matrix: Floats
+    call: Call
+    precision: float = 0.0
+
+    def __post_init__(self) -> None:
+        frozen(self.matrix)
+
+    def describe(self, depth: int, budget: list[int]) -> str:
+        text = _describe_operand(self.solid, depth, budget)
+        return f"({text}).{self.call}" if isinstance(self.solid, Complement) else f"{text}.{self.call}"
+
+
+def _describe_operand(solid: Solid, depth: int, budget: list[int]) -> str:
+    budget[0] -= 1
+    if depth == 0 or budget[0] < 0:
+        return "<...>"
+    text = solid.describe(depth - 1, budget)
+    return f"({text})" if isinstance(solid, Boolean) and solid.operands else text
+
+
+def as_solid(thing: object) -> Solid:
+    """`thing` itself if it is a solid, or the solid that a mesh, a grid or an octree stands for."""
+    if isinstance(thing, Solid):
+        return thing
+    from voxmodel.solids.adopt import adopt
+
+    return adopt(thing)
+
+
+def _combine(operation: Operation, solids: Iterable[object]) -> Solid:
+    operands = tuple(map(as_solid, solids))
+    return operands[0] if len(operands) == 1 else Boolean(operation, operands)
+
+
+def union(*solids: object) -> Solid:
+    """The points in any of `solids`. With none, the empty solid."""
+    return _combine(Operation.UNION, solids)
+
+
+def intersection(*solids: object) -> Solid:
+    """The points in all of `solids`. With none, all of space."""
+    return _combine(Operation.INTERSECTION, solids)
+
+
+def difference(solid: object, *removed: object) -> Solid:
+    """The points of `solid` that are in none of `removed`."""
+    return _combine(Operation.DIFFERENCE, (solid, *removed))
