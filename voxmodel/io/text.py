@@ -1,0 +1,80 @@
+"""Getting a file's bytes, and its text however that was saved."""
+
+import codecs
+import os
+from typing import TypeAlias
+
+from voxmodel.runtime.errors import FileError
+from voxmodel.runtime.limits import memory_limit
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+# The UTF-32 LE mark starts with the UTF-16 LE one, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# Which of each four bytes are zero when ASCII characters are stored in a wide encoding.
+_ZERO_PATTERNS = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_SAMPLE_BYTES = 4096
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """All of a file, which must exist and hold something."""
+    if os.path.isdir(path):
+        raise FileError(path, "this is a folder, not a file")
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if size > memory_limit():
+                raise FileError(path, f"{size / 1e9:.3g} GB is over the memory limit (VOXMODEL_MEMORY_GB)")
+            data = file.read()
+    except FileNotFoundError:
+        raise FileError(path, "no such file") from None
+    except (OSError, ValueError) as error:
+        raise FileError(path, f"cannot be read: {reason(error)}") from None
+    if not data:
+        raise FileError(path, "the file is empty")
+    return data
+
+
+def reason(error: Exception) -> str:
+    """What the system said, without its number or the path."""
+    text = getattr(error, "strerror", None) or str(error)
+    return text[:1].lower() + text[1:]
+
+
+def decode(data: bytes) -> str:
+    """The text in `data`, with no byte-order mark and with every line end as "\\n". Never fails."""
+    text = _characters(data).removeprefix("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def read_text(path: FilePath) -> str:
+    return decode(read_bytes(path))
+
+
+def _characters(data: bytes) -> str:
+    if wide := _wide_encoding(data):
+        return data.decode(wide, errors="replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    lanes = [data[start:_SAMPLE_BYTES:4] for start in range(4)]
+    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZERO_PATTERNS.get((first, second, third, fourth))
