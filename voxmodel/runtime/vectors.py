@@ -1,5 +1,6 @@
 """Three-vectors as tuples, which compiled code keeps in registers."""
 
+import math
 from typing import TypeAlias
 
 from voxmodel.runtime.arrays import Array
@@ -7,6 +8,8 @@ from voxmodel.runtime.intrinsics import fma
 from voxmodel.runtime.jit import inlined
 
 Vec: TypeAlias = tuple[float, float, float]
+
+NEGLIGIBLE_SLOPE = 1e-8
 
 
 @inlined
@@ -62,7 +65,7 @@ def reach(normal: Vec, half: Vec) -> float:
 
 @inlined
 def length(a: Vec) -> float:
-    return float(dot(a, a) ** 0.5)
+    return math.sqrt(dot(a, a))
 
 
 @inlined
@@ -107,3 +110,11 @@ def largest_axis(a: Vec) -> int:
 @inlined
 def with_component(a: Vec, axis: int, value: float) -> Vec:
     return value if axis == 0 else a[0], value if axis == 1 else a[1], value if axis == 2 else a[2]
+
+
+@inlined
+def leading_sign(a: Vec) -> float:
+    """The sign of the first component that is more than rounding noise beside the others."""
+    noise = NEGLIGIBLE_SLOPE * (abs(a[0]) + abs(a[1]) + abs(a[2]))
+    leading = a[0] if abs(a[0]) > noise else a[1] if abs(a[1]) > noise else a[2]
+    return 1.0 if leading > 0 else -1.0

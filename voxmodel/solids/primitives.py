@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.matrices import affine, scaling
 from voxmodel.solids import shapes
-from voxmodel.solids.matrices import affine, scaling
 from voxmodel.solids.shapes import Primitive, Shape
 from voxmodel.solids.solid import Call, Solid
 

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.runtime import arrays
+from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import InputError
-from voxmodel.solids import matrices
 
 _REPR_NODES = 60
 _REPR_DEPTH = 12
