@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voxmodel.runtime.arrays import Ints, Words
+from voxmodel.runtime.intrinsics import lowest_bit
 from voxmodel.runtime.jit import inlined
 
 BRICK_SHIFT = 3
@@ -17,13 +18,14 @@ BRICK = 1 << BRICK_SHIFT
 PARTIAL = -1
 TOP_LEVEL = 20  # Keys hold 21 bits an axis, and the eight halves of that window never merge.
 TOP_SIDE = BRICK << TOP_LEVEL  # In voxels. A tree's offset is a multiple of this.
+LAST_KEY = (1 << 63) - 1
 NO_BITS = np.uint64(0)
 ONE_BIT = np.uint64(1)
 ALL_BITS = ~NO_BITS
 
 
 class Nodes(NamedTuple):
-    """Disjoint nodes in order of key. Reduced: no mask is empty or full, and no eight full nodes are siblings."""
+    """Disjoint nodes in order of key. Reduced: no mask is empty or full, no eight full nodes are siblings."""
 
     keys: Ints  # Morton code of each node's lowest brick; x is the highest bit of each triple.
     levels: NDArray[np.int8]
@@ -63,3 +65,20 @@ def brick_position(key: int) -> tuple[int, int, int]:
 @inlined
 def bricks_in(level: int) -> int:
     return 1 << 3 * max(level, 0)
+
+
+@inlined
+def last_key(key: int, level: int) -> int:
+    """The key of a node's last brick. One past it could overflow."""
+    return key + (bricks_in(level) - 1)
+
+
+@inlined
+def aligned_level(key: int, dimensions: int, top: int) -> int:
+    """The level of the largest node that can start at `key`."""
+    return min(lowest_bit(np.uint64(key)) // dimensions, top)
+
+
+def blank_nodes(count: int, partial: int) -> Nodes:
+    """Room for `count` nodes, of which `partial` have masks."""
+    return Nodes(np.empty(count, np.int64), np.empty(count, np.int8), np.empty((partial, BRICK), np.uint64))
