@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import voxmodel as vm
+from tests.outside import program
+
+
+@pytest.fixture
+def load(tmp_path):
+    program("openscad")
+
+    def load(text, name="part.scad", encoding="utf-8", **options):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return vm.load(tmp_path / name, **options)
+
+    return load
+
+
+@pytest.mark.parametrize("name", ["-o.scad", "a b; $(c) 'd\".SCAD", "pièce 部品.scad"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_any_name_and_encoding(load, tmp_path, name, encoding):
+    (tmp_path / "sizes.scad").write_text("w = 2;")
+    solid = load('include <sizes.scad>\r\ncube(w * len("été"));\r\n', name, encoding)
+    assert repr(solid) == repr(vm.box(6))
+
+
+def test_defines_take_python_values(load):
+    text = 'w = 1; s = ""; c = false; v = []; u = 1; cube([w, len(s), is_undef(u) ? v[1][0] : 9], c);'
+    defines = {"w": np.float64(2.5), "s": 'a"\\é', "c": True, "v": [0, np.array([7])], "u": None}
+    assert repr(load(text, defines=defines)) == repr(vm.box((2.5, 4, 7), center=True))
+
+
+@pytest.mark.parametrize("defines", [{"a b": 1}, {"w": float("nan")}, {"w": {}}])
+def test_bad_defines(load, defines):
+    with pytest.raises(vm.InputError):
+        load("w = 1; cube(w);", defines=defines)
+
+
+def test_a_misspelt_define_is_reported(load):
+    with pytest.warns(vm.VoxmodelWarning, match="no variable widht"):
+        load("width = 1; cube(width);", defines={"widht": 2})
+
+
+def test_warnings_reach_the_user_once_each(load):
+    with pytest.warns(vm.VoxmodelWarning, match=r"part\.scad, line 2: OpenSCAD: .*'gone'") as caught:
+        load("cube(1);\nfor (i = [1:50]) gone();")
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("cube(1);\ncube(1;", r"part\.scad, line 2: OpenSCAD: syntax error"),
+        ("cube(1);\nunion() {", r"part\.scad, line 2: OpenSCAD: syntax error"),
+        ('cube(1);\nassert(false, "too thin");', "line 2: .*too thin"),
+        ("echo(1);", "no solid"),
+        ("\n\nhull() cube(1);", r"part\.scad: hull\(\) is not supported"),
+    ],
+)
+def test_errors(load, text, message):
+    with pytest.raises(vm.FileError, match=message):
+        load(text)
+
+
+def test_the_run_has_a_time_limit(load, monkeypatch):
+    monkeypatch.setenv("VOXMODEL_OPENSCAD_SECONDS", "0.2")
+    with pytest.raises(vm.FileError, match=r"did not finish in 0\.2 s"):
+        load("function f(n) = n < 2 ? 1 : f(n - 1) + f(n - 2); cube(f(60));")
+
+
+def test_a_missing_or_failing_program(tmp_path, monkeypatch):
+    part, failing = tmp_path / "part.scad", tmp_path / "failing"
+    part.write_text("cube(1);")
+    failing.write_text("#!/bin/sh\necho out of luck >&2\nexit 3\n")
+    failing.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr("voxmodel.io.openscad.scad._MAC_PROGRAM", "absent")
+    for chosen, cause in [("", "not on PATH"), ("absent", "not a program"), (failing, "3: out of luck")]:
+        monkeypatch.setenv("VOXMODEL_OPENSCAD", str(chosen))
+        with pytest.raises(vm.FileError, match=cause):
+            vm.load(part)
