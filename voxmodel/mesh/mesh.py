@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.runtime.arrays import Floats, Ints, frozen, points_of
+from voxmodel.runtime.arrays import Array, Floats, Ints, frozen, points_of
 from voxmodel.runtime.errors import InputError
 
 
@@ -12,15 +12,8 @@ class Mesh:
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike) -> None:
         self._vertices = frozen(points_of(vertices, "vertices").reshape(-1, 3))
-        corners = points_of(faces, "faces").reshape(-1, 3)
-        wrong = (corners < 0) | (corners >= len(self._vertices)) | (corners != np.floor(corners))
-        if wrong.any():
-            face, corner = np.argwhere(wrong)[0]
-            raise InputError(
-                f"face {face} uses vertex {corners[face, corner]:g}, "
-                f"but there are only {len(self._vertices)} vertices, numbered from 0"
-            )
-        self._faces = frozen(corners.astype(np.int64))
+        corners = points_of(faces, "faces").reshape(-1)
+        self._faces = frozen(vertex_numbers(corners, 3, len(self._vertices)).reshape(-1, 3))
 
     @property
     def vertices(self) -> Floats:
@@ -39,3 +32,16 @@ class Mesh:
 
     def __repr__(self) -> str:
         return f"Mesh({len(self._vertices):,} vertices, {len(self._faces):,} triangles)"
+
+
+def vertex_numbers(corners: Array, sizes: Ints | int, vertex_count: int) -> Ints:
+    """Checks `corners`, which lists one face after another, and returns them as integers."""
+    wrong = ~((corners >= 0) & (corners < vertex_count) & (corners == np.floor(corners)))
+    if wrong.any():
+        first = int(wrong.argmax())
+        face = first // sizes if isinstance(sizes, int) else np.searchsorted(sizes.cumsum(), first, "right")
+        raise InputError(
+            f"face {face} uses vertex {corners[first]:.15g}, "
+            f"but there are only {vertex_count} vertices, numbered from 0"
+        )
+    return corners.astype(np.int64)

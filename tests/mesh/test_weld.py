@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from tests.meshes import cube, enclosed, solid_of, soup
+from voxmodel import VoxmodelWarning
+from voxmodel.solids.polyhedron import FLOAT32, from_mesh
+
+
+def shaken(triangles, amount, seed=0):
+    return triangles + np.random.default_rng(seed).uniform(-amount, amount, triangles.shape)
+
+
+def quartered(triangles):
+    a, b, c = triangles.transpose(1, 0, 2)
+    ab, bc, ca = (a + b) / 2, (b + c) / 2, (c + a) / 2
+    return np.concatenate([np.stack(t, 1) for t in [(a, ab, ca), (ab, b, bc), (ca, bc, c), (ab, bc, ca)]])
+
+
+def test_equal_vertices_are_joined_without_moving():
+    triangles = cube()
+    triangles[:4] = np.where(triangles[:4] == 0, -0.0, triangles[:4])
+    solid = solid_of(triangles)
+    assert (len(solid.vertices), solid.deviation, solid.topology.defects) == (8, 0, {})
+
+
+@pytest.mark.parametrize("at", [0, 0.5e-6, 5_000_000])
+@pytest.mark.parametrize("amount", [1e-15, 1e-9, 2e-6])
+def test_cracks_close_wherever_they_lie_and_the_deviation_covers_them(at, amount):
+    given = shaken(cube(1, at), amount)
+    solid = solid_of(given)
+    assert (len(solid.vertices), solid.doubts) == (8, ())
+    moves = np.linalg.norm(solid.vertices[solid.faces] - given, axis=2)
+    assert moves.max() <= solid.deviation * (1 + 1e-12) <= 10 * amount
+    assert enclosed(solid) == pytest.approx(1, abs=6 * amount + 1e-12)
+
+
+def test_float32_steps_are_closed_far_from_the_origin():
+    given = cube(1, 1000).astype(np.float32)
+    given[0] = np.nextafter(given[0], np.float32(0))
+    assert len(from_mesh(soup(given), precision=FLOAT32).vertices) == 8
+
+
+def test_precision_never_swallows_a_part_far_from_the_origin():
+    assert from_mesh(soup(cube(1, 5e6)), precision=FLOAT32).precision * 5e6 < 1e-5
+
+
+def test_small_features_survive_beside_cracks():
+    speck, neighbour = shaken(cube(1e-7, 2), 1e-13), cube(1, (1 + 1e-8, 0, 0))
+    assert len(solid_of(shaken(cube(), 1e-6), speck, neighbour).vertices) == 24
+
+
+def test_a_foil_with_a_hole_keeps_its_thickness():
+    with pytest.warns(VoxmodelWarning, match="1 hole"):
+        assert enclosed(solid_of(cube((1, 1, 1e-7))[1:])) == pytest.approx(1e-7)
+
+
+@pytest.mark.parametrize("amount", [0, 1e-7])
+@pytest.mark.parametrize("finer", [[0], [0, 1], [0, 3, 4, 9], list(range(1, 12))])
+def test_t_junctions_close_without_doubt(finer, amount):
+    parts = np.concatenate([np.delete(cube(), finer, axis=0), quartered(quartered(cube()[finer]))])
+    solid = solid_of(shaken(parts, amount))
+    assert enclosed(solid) == pytest.approx(1, abs=1e-12 + 6 * amount)
+    assert solid.topology.genus == 0
+    assert solid.topology.defects["t_junctions"] >= 9

@@ -1,0 +1,1 @@
+"""Readers for mesh formats. Each module has `read(path)`."""

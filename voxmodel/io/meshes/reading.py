@@ -1,0 +1,117 @@
+"""What the mesh readers share."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import TypeAlias
+
+import numpy as np
+
+from voxmodel.io.text import FilePath
+from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints
+from voxmodel.runtime.errors import FileError, InputError
+from voxmodel.solids.polyhedron import FLOAT32, Polyhedron, from_mesh, polygon_mesh
+
+Locator: TypeAlias = Callable[[int], str]  # Names the place of an item in the file, such as "line 12".
+
+# Text is kept in float64, but the programs that write it seldom had, or print, more than float32.
+TEXT_PRECISION = FLOAT32
+
+
+@contextmanager
+def blamed_on(path: FilePath, place: str | None = None) -> Iterator[None]:
+    """Turns a complaint about the model into one about its file."""
+    try:
+        yield
+    except InputError as error:
+        raise FileError(path, str(error), place) from None
+
+
+def numbers(path: FilePath, words: Sequence[str], place: Locator) -> Floats:
+    try:
+        return np.array(words, dtype=np.float64)
+    except ValueError:
+        index = next(index for index, word in enumerate(words) if not is_number(word))
+        raise FileError(path, f"expected a number, not {words[index]!r:.40}", place(index)) from None
+
+
+def is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
+
+
+def vertices_in(path: FilePath, rows: Sequence[Sequence[str]], place: Locator) -> Floats:
+    """The first three words of each row."""
+    for index, row in enumerate(rows):
+        if len(row) < 3:
+            raise FileError(path, f"a vertex needs 3 coordinates, but this has {len(row)}", place(index))
+    words = list(chain.from_iterable(row[:3] for row in rows))
+    return checked_vertices(path, numbers(path, words, lambda index: place(index // 3)), place)
+
+
+def checked_vertices(path: FilePath, coordinates: Array, place: Locator) -> Floats:
+    with np.errstate(invalid="ignore"):  # A signalling NaN is reported below, like any other.
+        vertices = coordinates.astype(np.float64).reshape(-1, 3)
+    if not np.abs(vertices).max(initial=0) <= LARGEST_NUMBER:
+        vertex, axis = np.argwhere(~(np.abs(vertices) <= LARGEST_NUMBER))[0]
+        value = vertices[vertex, axis]
+        fault = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"too large: {value:g}"
+        raise FileError(path, f"a coordinate is {fault}", place(int(vertex)))
+    return vertices
+
+
+def by_corner(sizes: Ints, place: Locator) -> Locator:
+    """Locates a corner by the face that it belongs to."""
+    return lambda corner: place(int(np.searchsorted(sizes.cumsum(), corner, "right")))
+
+
+def check_faces(
+    path: FilePath, corners: Array, sizes: Ints, count: int, place: Locator, base: int = 0
+) -> None:
+    """`count` vertices are numbered from `base`."""
+    if (sizes < 3).any():
+        face = int((sizes < 3).argmax())
+        raise FileError(path, f"a face needs at least 3 corners, but this has {sizes[face]}", place(face))
+    wrong = ~((corners >= base) & (corners < base + count) & (corners == np.floor(corners)))
+    if wrong.any():
+        corner = int(wrong.argmax())
+        cause = f"there is no vertex {corners[corner]:.15g}: the file has {count:,}, numbered from {base}"
+        raise FileError(path, cause, by_corner(sizes, place)(corner))
+
+
+def solid_of(
+    path: FilePath, vertices: Floats, corners: Array, sizes: Ints, precision: float, part: str | None = None
+) -> Polyhedron:
+    """The solid within the polygons of a file, or of one `part` of it."""
+    if not len(sizes):
+        raise FileError(path, "there are no faces, so there is no solid", part)
+    name = os.fspath(path) + (f", {part}" if part else "")
+    with blamed_on(path, part):
+        return from_mesh(polygon_mesh(vertices, corners, sizes), precision=precision, name=name)
+
+
+def worded_lines(text: str) -> tuple[list[list[str]], list[int]]:
+    """The words of each line that has any before a `#`, and the numbers of those lines."""
+    rows, lines = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        if words := line.partition("#")[0].split():
+            rows.append(words)
+            lines.append(number)
+    return rows, lines
+
+
+def on_lines(lines: Sequence[int]) -> Locator:
+    return lambda index: f"line {lines[index]}"
+
+
+def strip_triangles(corners: Ints) -> Ints:
+    """The triangles of strips, in which every other one runs backwards. A −1 starts a new strip."""
+    triangles = np.column_stack([corners[:-2], corners[1:-1], corners[2:]])
+    steps = np.arange(len(corners))
+    backwards = (steps - np.maximum.accumulate(np.where(corners == -1, steps + 1, 0)))[:-2] % 2 == 1
+    triangles[backwards] = triangles[backwards, ::-1]
+    return np.asarray(triangles[(triangles != -1).all(axis=1)])

@@ -1,0 +1,114 @@
+"""STL, binary or text. The stored normals are ignored: the order of the corners says which side is out."""
+
+import re
+
+import numpy as np
+
+from voxmodel.io.meshes.reading import TEXT_PRECISION, checked_vertices, numbers, solid_of
+from voxmodel.io.text import FilePath, decode, read_bytes
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.errors import FileError
+from voxmodel.solids.polyhedron import FLOAT32
+from voxmodel.solids.solid import Solid
+
+_HEADER_BYTES = 84
+_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_CONTROL = re.compile(r"[\x00-\x08]")
+
+_CORNER = [("'vertex'", r"\s+vertex\b"), *[("a number", r"[ \t]+(\S+)")] * 3]
+_FACET_STEPS = [
+    ("'facet' or 'endsolid'", r"\s*facet(?:\s+normal(?:[ \t]+(?!outer)\S+){0,3})?"),
+    ("'outer loop'", r"\s+outer\s*loop"),
+    *_CORNER * 3,
+    ("'endloop'", r"\s+end\s*loop"),
+    ("'endfacet'", r"\s+end\s*facet"),
+]
+_FACET = re.compile("".join(pattern for _, pattern in _FACET_STEPS))
+# A name runs to the end of its line, unless the whole file is on one.
+_NAME = r"(?:(?!facet\s+normal).)*"
+_OPENING = re.compile(rf"\s*solid{_NAME}(?:\s*colou?r\b.*)?")
+_CLOSING = re.compile(r"\s*end\s*solid(?:(?!\bsolid\b.*facet\s+normal).)*")
+_PADDING = re.compile(r"[\s\x00\x1a]*\Z")
+
+
+def read(path: FilePath) -> Solid:
+    data = read_bytes(path)
+    text = _as_text(data)
+    vertices = _binary_corners(path, data) if text is None else _text_corners(path, text.lower())
+    precision = FLOAT32 if text is None else TEXT_PRECISION
+    return solid_of(path, vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3), precision)
+
+
+def _promised(data: bytes) -> int:
+    return int.from_bytes(data[_HEADER_BYTES - 4 : _HEADER_BYTES], "little")
+
+
+def _as_text(data: bytes) -> str | None:
+    """Many binary files start with "solid" too, so the length and the bytes decide."""
+    if len(data) == _HEADER_BYTES + _promised(data) * _TRIANGLE.itemsize:
+        return None
+    start = decode(data[:1024])
+    if _CONTROL.search(start.rstrip("\0")) or ("\0" in start and "facet" not in start.lower()):
+        return None
+    return decode(data)
+
+
+def _binary_corners(path: FilePath, data: bytes) -> Floats:
+    if len(data) < _HEADER_BYTES:
+        raise FileError(path, "the file is cut off within its header", f"byte {len(data)}")
+    count, (held, spare) = _promised(data), divmod(len(data) - _HEADER_BYTES, _TRIANGLE.itemsize)
+    if count > held:
+        cause = f"the file is cut off, or is not STL: it promises {count:,} triangles and holds {held:,}"
+        raise FileError(path, cause, f"byte {len(data)}")
+    # Writers that stream leave the count at zero. Others pad the file, which must not hide faces.
+    if count == 0 and spare == 0:
+        count = held
+    elif held > count and data[_HEADER_BYTES + count * _TRIANGLE.itemsize :].strip(b"\0\x1a \r\n"):
+        raise FileError(path, f"the header promises {count:,} triangles, but {held:,} follow", "byte 80")
+    corners = np.frombuffer(data, _TRIANGLE, count, _HEADER_BYTES)["corners"]
+    return checked_vertices(path, corners, lambda vertex: f"triangle {vertex // 3 + 1}")
+
+
+def _text_corners(path: FilePath, text: str) -> Floats:
+    words: list[str] = []
+    starts: list[int] = []
+    at = 0
+    while not _PADDING.match(text, at):
+        if not (opening := _OPENING.match(text, at)):
+            raise _unexpected(path, text, at, "'solid'")
+        at = opening.end()
+        while facet := _FACET.match(text, at):
+            words += facet.groups()
+            starts.append(at)
+            at = facet.end()
+        if not (closing := _CLOSING.match(text, at)):
+            raise _fault_in_facet(path, text, at)
+        at = closing.end()
+
+    def place(word: int) -> str:
+        facet = _FACET.match(text, starts[word // 9])
+        assert facet is not None
+        return _line(text, facet.start(word % 9 + 1))
+
+    return checked_vertices(path, numbers(path, words, place), lambda vertex: place(3 * vertex))
+
+
+def _fault_in_facet(path: FilePath, text: str, at: int) -> FileError:
+    for expected, pattern in _FACET_STEPS:
+        if not (step := re.compile(pattern).match(text, at)):
+            return _unexpected(path, text, at, expected)
+        at = step.end()
+    raise AssertionError("the facet is well formed")
+
+
+def _unexpected(path: FilePath, text: str, at: int, expected: str) -> FileError:
+    found = text[at:].split(maxsplit=1)
+    if not found or (at and len(found) == 1):
+        return FileError(path, f"the file is cut off: expected {expected}", _line(text, len(text.rstrip())))
+    return FileError(
+        path, f"expected {expected}, not {found[0]!r:.40}", _line(text, text.index(found[0], at))
+    )
+
+
+def _line(text: str, at: int) -> str:
+    return "line " + str(text.count("\n", 0, at) + 1)
