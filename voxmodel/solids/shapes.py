@@ -14,7 +14,7 @@ PLANE, QUADRIC, TORUS = range(3)
 
 
 class Curved(NamedTuple):
-    """The region Σ squares·u² + linear·u + constant ≤ 0. A torus has 2·√(x² + y²) taken off that sum."""
+    """The region Σ squares·u² + linear·u + constant ≤ 0. For a torus, (√(x² + y²) − 1)² + z² + constant ≤ 0."""
 
     kind: int
     squares: tuple[float, float, float]
@@ -89,4 +89,4 @@ def frustum(bottom: float, top: float) -> Shape:
 @functools.lru_cache(maxsize=1024)
 def ring(minor: float) -> Shape:
     """A torus of major radius 1."""
-    return shape(curved=Curved(TORUS, (1, 1, 1), (0, 0, 0), 1 - minor * minor), hull=[0, 0, 0, 1, minor])
+    return shape(curved=Curved(TORUS, (1, 1, 1), (0, 0, 0), -minor * minor), hull=[0, 0, 0, 1, minor])
