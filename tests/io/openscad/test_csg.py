@@ -112,7 +112,7 @@ def test_only_numbers_that_look_rounded_carry_a_precision(load):
         ("group(1) cube(1);", "too many arguments"),
         ("sphere($fn = 1e9);", "memory"),
         ("polyhedron([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 7]]);", "7"),
-        ("polyhedron([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 1.5]]);", "whole numbers"),
+        ("polyhedron([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 1.5]]);", r"1\.5"),
         ("polyhedron([[0]], [[0, 0, 0]]);", "three numbers"),
         pytest.param("cube(" + "[" * 20_000 + "]" * 20_000 + ");", "nested too deeply", id="deep vector"),
     ],
@@ -135,3 +135,9 @@ def test_a_model_with_no_solid_says_so(load, text):
 def test_what_is_left_out_is_reported(load, text, cause):
     with pytest.warns(vm.VoxmodelWarning, match=f"line 2: .*{cause}"):
         assert repr(load(text)) == repr(vm.box((1, 2, 3)))
+
+
+def test_an_open_polyhedron_is_reported_with_its_line(load):
+    points = "[[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]"
+    with pytest.warns(vm.VoxmodelWarning, match=r"part\.csg, line 2: polyhedron\(\): .*hole"):
+        assert load(f"\npolyhedron({points}, [[0, 1, 2], [0, 3, 1], [0, 2, 3]]);").doubts

@@ -53,6 +53,7 @@ def test_warnings_reach_the_user_once_each(load):
         ("cube(1);\ncube(1;", r"part\.scad, line 2: OpenSCAD: syntax error"),
         ("cube(1);\nunion() {", r"part\.scad, line 2: OpenSCAD: syntax error"),
         ('cube(1);\nassert(false, "too thin");', "line 2: .*too thin"),
+        ("cube(1);\n// \0\ncube(2);", "line 2: .*zero byte"),
         ("echo(1);", "no solid"),
         ("\n\nhull() cube(1);", r"part\.scad: hull\(\) is not supported"),
     ],

@@ -10,10 +10,10 @@ import numpy as np
 from voxmodel.io.openscad.arguments import Arguments
 from voxmodel.runtime import matrices
 from voxmodel.runtime.arrays import Floats
-from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids import primitives
 from voxmodel.solids.faceted import faceted_cone, faceted_sphere
-from voxmodel.solids.polyhedron import polyhedron
+from voxmodel.solids.polyhedron import from_mesh, polygon_mesh
 from voxmodel.solids.solid import Call, Solid, Transformed, difference, intersection, union
 
 NOTHING = union()
@@ -33,7 +33,7 @@ class Request(NamedTuple):
     children: Sequence[Solid]
     smooth: bool
     precision: float  # The relative error of this node's numbers; 0 unless they look rounded.
-    warn: Callable[[str], None]
+    place: str  # The file, line and node, to begin a warning with.
 
 
 class Builder(NamedTuple):
@@ -90,7 +90,7 @@ def _require_invertible(linear: bytes) -> None:
 
 def _has_volume(request: Request, *sizes: float) -> bool:
     if min(sizes) < 0:
-        request.warn(f"left out, as in OpenSCAD, because it has a negative size ({min(sizes):g})")
+        warn(f"{request.place}: left out, as in OpenSCAD, because it has a negative size ({min(sizes):g})")
     return min(sizes) > 0
 
 
@@ -143,11 +143,11 @@ def _polyhedron(request: Request) -> Solid:
         return NOTHING
     if any(len(point) not in (2, 3) for point in points):
         raise InputError("each of the points must be three numbers")
-    if not all(index.is_integer() for face in faces for index in face):
-        raise InputError("faces must list the points by whole numbers")
     # OpenSCAD's faces run clockwise as seen from outside.
-    reversed_faces = [[int(index) for index in reversed(face)] for face in faces]
-    return polyhedron([[*point, 0.0][:3] for point in points], reversed_faces)
+    corners = np.array([index for face in faces for index in reversed(face)])
+    sizes = np.array([len(face) for face in faces], np.int64)
+    mesh = polygon_mesh([[*point, 0.0][:3] for point in points], corners, sizes)
+    return from_mesh(mesh, precision=request.precision, name=request.place)
 
 
 def _leaf(build: Callable[[Request], Solid], *parameters: str) -> Builder:

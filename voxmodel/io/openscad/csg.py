@@ -1,5 +1,6 @@
 """Reading a `.csg` file: from its tree of nodes to a solid."""
 
+import os
 import re
 from collections.abc import Callable, Sequence
 
@@ -22,13 +23,13 @@ def read(path: FilePath, *, smooth: bool = False) -> Solid:
 def from_text(text: str, path: FilePath, *, smooth: bool, exported: bool = False) -> Solid:
     """The solid in `text`. If that was `exported` from `path`, its line numbers would only mislead."""
 
-    def located(cause: str, line: int) -> FileError:
-        return FileError(path, cause, None if exported else f"line {line}")
-
+    name = os.fspath(path)
     try:
-        solid = _Assembler(parse(text), smooth, lambda cause, line: warn(str(located(cause, line)))).solid()
+        solid = _Assembler(
+            parse(text), smooth, lambda line: name if exported else f"{name}, line {line}"
+        ).solid()
     except CsgError as error:
-        raise located(error.cause, error.line) from None
+        raise FileError(path, error.cause, None if exported else f"line {error.line}") from None
     if solid is NOTHING:
         raise FileError(path, "the model has no solid: it is empty, or all of it is disabled or of zero size")
     return solid
@@ -42,13 +43,15 @@ def _most_digits(arguments: str) -> int:
 class _Assembler:
     """Builds children before parents, with no recursion, and each distinct subtree only once."""
 
-    def __init__(self, document: Node, smooth: bool, report: Callable[[str, int], None]) -> None:
-        self._smooth, self._report = smooth, report
+    def __init__(self, document: Node, smooth: bool, place_of: Callable[[int], str]) -> None:
+        self._smooth, self._place_of = smooth, place_of
         self._built: dict[tuple[object, ...], Solid] = {}
         nodes = list(walk(document))
         roots = [node for node in nodes if "!" in node.modifiers]
         if len(roots) > 1:
-            report("more than one node is marked with !, and only the first is used", roots[1].line)
+            warn(
+                f"{place_of(roots[1].line)}: more than one node is marked with !, and only the first is used"
+            )
         self._root = roots[0] if roots else document
         # One longer number shows that the file came from a program that does not round.
         self._rounds = all(_most_digits(node.arguments) <= _WRITTEN_DIGITS for node in nodes)
@@ -74,15 +77,12 @@ class _Assembler:
         return self._built[key]
 
     def _build(self, node: Node, children: Sequence[Solid]) -> Solid:
-        def report(cause: str) -> None:
-            self._report(f"{node.name}(): {cause}", node.line)
-
-        builder = BUILDERS[node.name]
+        builder, place = BUILDERS[node.name], f"{self._place_of(node.line)}: {node.name}()"
         rounded = self._rounds and _most_digits(node.arguments) == _WRITTEN_DIGITS
         try:
             arguments = Arguments(node.arguments, builder.parameters)
             precision = _WRITTEN_PRECISION if rounded else 0.0
-            return builder.build(Request(arguments, children, self._smooth, precision, report))
+            return builder.build(Request(arguments, children, self._smooth, precision, place))
         except VoxmodelError as error:
             raise CsgError(f"{node.name}(): {error}", node.line) from None
 

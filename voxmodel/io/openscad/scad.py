@@ -31,7 +31,10 @@ class Expression(str):
 
 
 def read(path: FilePath, *, smooth: bool = False, defines: Mapping[str, object] | None = None) -> Solid:
-    source, defines = read_text(path), defines or {}
+    source, defines = read_text(path).rstrip("\0"), defines or {}
+    if "\0" in source:  # OpenSCAD would stop there without a word.
+        line = source.partition("\0")[0].count("\n") + 1
+        raise FileError(path, "there is a zero byte in the text, so the file is damaged", f"line {line}")
     assignments = [_assignment(name, value) for name, value in defines.items()]
     result = _export(path, source, assignments)
     messages = _MESSAGE.findall(decode(result.stderr))
