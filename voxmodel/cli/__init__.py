@@ -1,1 +1,22 @@
-"""."""
+"""The `voxmodel` command: one module for each subcommand, and no geometry."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+# What a shell reports for a program ended by SIGINT or SIGPIPE.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line (by default the process's own), and return its exit status."""
+    try:
+        from voxmodel.cli.app import run  # In here, so that Ctrl-C is quiet from the start.
+
+        return run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED

@@ -1,0 +1,5 @@
+import sys
+
+from voxmodel.cli import main
+
+sys.exit(main())

@@ -1,0 +1,89 @@
+"""From a command line to an exit status: parsing, warnings, errors and output, for every command."""
+
+import contextlib
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+import voxmodel as vm
+from voxmodel.cli.boolean import boolean
+from voxmodel.cli.info import info
+from voxmodel.cli.mass import mass
+from voxmodel.cli.options import DEFAULTS, Common
+from voxmodel.cli.output import Report, as_json, as_tables, tell
+from voxmodel.cli.progress import showing_progress
+from voxmodel.cli.voxelize import voxelize
+from voxmodel.runtime.errors import VoxmodelError, VoxmodelWarning
+
+DONE, BAD_INPUT = 0, 2
+COMMANDS: tuple[Callable[..., Report], ...] = (mass, voxelize, info, boolean)
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        command, bound, _ = _app().parse_args(arguments, print_error=False, exit_on_error=False)
+    except CycloptsError as error:
+        named = [each.__name__ for each in COMMANDS if each.__name__ in arguments[:1]]
+        tell("error", f"{' '.join(str(error).split())} See `{' '.join(['voxmodel', *named])} --help`.")
+        return BAD_INPUT
+    if command not in COMMANDS:  # --help or --version
+        command(*bound.args, **bound.kwargs)
+        return DONE
+
+    common: Common = bound.arguments.get("common", DEFAULTS)
+    warned: list[str] = []
+    try:
+        with _gathering(warned), showing_progress(), vm.threads(common.threads):
+            report = command(*bound.args, **bound.kwargs)
+        _write(as_json({**report.facts, "warnings": warned}) if common.json else as_tables(report.tables))
+    except (VoxmodelError, MemoryError) as error:
+        if warned:  # The first one often explains the error.
+            tell("warning", warned[0])
+        tell("error", str(error) or "out of memory")
+        return BAD_INPUT
+    for message in warned:
+        tell("warning", message)
+    return DONE
+
+
+def _app() -> App:
+    app = App(
+        name="voxmodel",
+        help="Guaranteed mass properties and voxels of OpenSCAD models and meshes.",
+        version=vm.__version__,
+        help_format="plaintext",
+        default_parameter=Parameter(negative=()),
+    )
+    for order, command in enumerate(COMMANDS):
+        app.command(command, sort_key=order)
+    return app
+
+
+@contextlib.contextmanager
+def _gathering(warned: list[str]) -> Iterator[None]:
+    """Adds each distinct warning of ours to `warned`, and lets other warnings through."""
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
+        if not issubclass(category, VoxmodelWarning):
+            show_other(message, category, filename, lineno)
+        elif str(message) not in warned:
+            warned.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", VoxmodelWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+def _write(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            sys.stdout.close()  # Or Python would try again as it exits.
+        raise vm.FileError("standard output", f"cannot be written: {error.strerror}") from None

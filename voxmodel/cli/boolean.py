@@ -1,0 +1,57 @@
+"""`voxmodel boolean`"""
+
+import functools
+import operator
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+import voxmodel as vm
+from voxmodel.cli.cells import saved
+from voxmodel.cli.inputs import about, load_all
+from voxmodel.cli.options import DEFAULTS, Common, Files, Rule, above_zero
+from voxmodel.cli.output import Report
+from voxmodel.runtime.errors import InputError
+
+_OPERATORS = {"union": operator.or_, "intersection": operator.and_, "difference": operator.sub}
+_OPPOSITES = {"inner": "outer", "center": "center", "outer": "inner"}
+
+
+def boolean(
+    operation: Literal["union", "intersection", "difference"],
+    /,
+    *files: Files,
+    voxel: Annotated[float | None, Parameter(validator=above_zero, metavar="SIZE")] = None,
+    rule: Rule = "center",
+    output: Annotated[str | None, Parameter(alias="-o", metavar="FILE")] = None,
+    common: Common = DEFAULTS,
+) -> Report:
+    """Combine the voxels of two or more files.
+
+    Args:
+        operation: A difference takes all the other files away from the first.
+        voxel: The side in mm for files that are not octrees; by default, that of the first octree.
+        output: An octree (.vxm) or a grid (.npy, .vti). Without it the voxels are only counted.
+    """
+    from voxmodel.io.files import writer_for
+
+    if len(files) < 2:
+        raise InputError(f"the {operation} needs at least two files")
+    if output is not None:
+        writer_for(output)
+    things = load_all(files, common)
+    voxel = voxel or next((thing.voxel for thing in things if isinstance(thing, vm.Octree)), None)
+
+    def as_octree(position: int) -> "vm.Octree":
+        thing = things[position]
+        if isinstance(thing, vm.Octree):
+            return thing
+        with about(files[position]):
+            if voxel is None:
+                raise InputError("this is not an octree, so give the size of its voxels with --voxel")
+            # What is taken away must err the other way, for the result to keep the rule's promise.
+            removed = operation == "difference" and position > 0
+            return vm.to_octree(thing, voxel=voxel, rule=_OPPOSITES[rule] if removed else rule)
+
+    with about(*files):
+        return saved(functools.reduce(_OPERATORS[operation], map(as_octree, range(len(files)))), output)

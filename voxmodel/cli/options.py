@@ -1,0 +1,54 @@
+"""The arguments that commands share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, TypeAlias
+
+from cyclopts import Group, Parameter
+
+_READING, _RUNNING = Group("Reading files", sort_key=1), Group("Running", sort_key=2)
+
+
+def above_zero(_: object, value: float | None) -> None:
+    if value is not None and not 0 < value < float("inf"):
+        raise ValueError("It must be a positive number.")
+
+
+Files: TypeAlias = Annotated[
+    str,
+    Parameter(
+        name="FILE",
+        required=True,
+        help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off), an octree (.vxm), "
+        "or a Python script that sets `model`.",
+    ),
+]
+Rule: TypeAlias = Annotated[
+    Literal["center", "inner", "outer"],
+    Parameter(
+        help="Fill the voxels whose centre is inside, that are wholly inside, or that may meet the solid."
+    ),
+]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Common:
+    smooth: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
+    """Make OpenSCAD's round shapes truly round, except where $fn is 12 or less."""
+
+    units: Annotated[str | None, Parameter(group=_READING, metavar="UNIT")] = None
+    """The unit of files that state none: mm (the default), um, cm, m, in, ft and others."""
+
+    define: Annotated[
+        tuple[str, ...], Parameter(alias="-D", group=_READING, metavar="NAME=VALUE", show_default=False)
+    ] = ()
+    """Set a variable of a .scad file. May be repeated."""
+
+    json: Annotated[bool, Parameter(group=_RUNNING, show_default=False)] = False
+    """Print one JSON object instead of a table."""
+
+    threads: Annotated[int | None, Parameter(group=_RUNNING, validator=above_zero)] = None
+    """The number of threads; by default, one for each core."""
+
+
+DEFAULTS = Common()
