@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.arrays import EPS, Floats, frozen
 
 _T = TypeVar("_T", float, Floats)
 
@@ -37,3 +38,36 @@ class Estimate(Generic[_T]):
 
     def _parts(self) -> tuple[Any, Any, Any]:
         return self.value, self.lower, self.upper
+
+
+def between(value: Any, lower: Any, upper: Any) -> Estimate[Any]:
+    """An estimate whose ends are moved out past their own rounding, with the value kept within them."""
+    lower, upper = lower - 4 * EPS * np.abs(lower), upper + 4 * EPS * np.abs(upper)
+    parts = np.clip(value, lower, upper) + 0.0, lower + 0.0, upper + 0.0
+    return Estimate(*(map(frozen, parts) if np.ndim(value) else map(float, parts)))
+
+
+def around(value: Any, error: Any) -> Estimate[Any]:
+    return between(value, value - error, value + error)
+
+
+def exactly(value: Any) -> Estimate[Any]:
+    return Estimate(value, value, value)
+
+
+def plus(a: Estimate[Any], b: Estimate[Any]) -> Estimate[Any]:
+    return between(a.value + b.value, a.lower + b.lower, a.upper + b.upper)
+
+
+def minus(a: Estimate[Any], b: Estimate[Any]) -> Estimate[Any]:
+    return between(a.value - b.value, a.lower - b.upper, a.upper - b.lower)
+
+
+def times(a: Estimate[Any], b: Estimate[Any]) -> Estimate[Any]:
+    ends = [mine * theirs for mine in (a.lower, a.upper) for theirs in (b.lower, b.upper)]
+    return between(a.value * b.value, np.min(ends, axis=0), np.max(ends, axis=0))
+
+
+def mapped(a: Estimate[Any], arrange: Callable[[Any], Any]) -> Estimate[Any]:
+    """Applies to the value and both ends a function that never falls, such as picking elements."""
+    return between(arrange(a.value), arrange(a.lower), arrange(a.upper))

@@ -1,1 +1,1 @@
-"""."""
+"""From solids to the evaluated forms."""

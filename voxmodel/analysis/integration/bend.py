@@ -1,0 +1,125 @@
+"""The sliver between a curved surface and the wall that stands for it, and how well that is known.
+
+Seen along a direction d, the surface is a height over its wall. `lift` is that height as a polynomial of
+degree 4, which is integrated exactly. What is left is of third order in the cell's size or higher: the
+polynomial's residual, and the strips where a column leaves the cell or meets another surface.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.classify.patch import Patch, curve_times, slab
+from voxmodel.runtime.arrays import Record
+from voxmodel.runtime.jit import inlined
+from voxmodel.runtime.vectors import Vec, along, cross, dot, reach, scaled, vec
+
+_LEAST_STEEPNESS = 0.3
+
+
+def _triangle_rule() -> list[tuple[float, float, float]]:
+    """Rows (s, t, weight): six points with positive weights that integrate degree 4 exactly."""
+    rule = []
+    for sign in (1, -1):
+        a = (8 - math.sqrt(10) + sign * math.sqrt(38 - 44 * math.sqrt(0.4))) / 18
+        weight = (620 + sign * math.sqrt(213125 - 53320 * math.sqrt(10))) / 3720
+        rule += [(a, a, weight), (a, 1 - 2 * a, weight), (1 - 2 * a, a, weight)]
+    return rule
+
+
+RULE = np.array(_triangle_rule())
+
+
+class Bend(NamedTuple):
+    """Along d from a wall's point p, the function over its slope is (1 + lean·p)·w + bow·w² − δ(p)."""
+
+    shift: float
+    run: float  # 1 / the slope along d.
+    lean: Vec
+    bow: float
+    height: float  # Neither the surface nor `lift` is further from the wall.
+    residual: float  # They are no further from each other.
+    drift: float  # Bounds, for a unit of area, the error in the first moments about the cell's centre.
+    spread: float  # The same for the second moments.
+    valid: bool  # If not, the surface may fold over: `lift` is no use, and `residual` is the whole slab.
+
+
+@inlined
+def bend_along(patch: Patch, half: Vec, direction: Vec) -> Bend:
+    shift, spread = slab(patch, half)
+    run = 1 / dot(patch.gradient, direction)
+    turned = curve_times(patch, direction)
+    lean, bow, thickness = scaled(turned, 2 * run), dot(turned, direction) * run, spread * run
+    tilt = reach(lean, half)
+    higher_terms = tilt * tilt + abs(bow) * thickness
+    excess = tilt + higher_terms
+    height = thickness * (1 + excess)
+    steepness = 1 - tilt - 2 * abs(bow) * height
+    if not steepness > _LEAST_STEEPNESS:
+        return Bend(shift, run, lean, bow, thickness, 2 * thickness, 0.0, 0.0, False)
+    left_over = thickness * (tilt**3 + abs(bow) * thickness * (excess * (2 + excess) + tilt))
+    residual = (left_over + patch.remainder * run) / steepness
+    radius = max(half) + height
+    drift = height * height + 2 * thickness * higher_terms * radius
+    return Bend(
+        shift,
+        run,
+        lean,
+        bow,
+        height,
+        residual,
+        drift,
+        2 * radius * (height**2 + height * excess * radius),
+        True,
+    )
+
+
+@inlined
+def lift(patch: Patch, bend: Bend, point: Vec) -> float:
+    """The height of the surface over a point of its wall."""
+    first = (bend.shift - dot(point, curve_times(patch, point))) * bend.run
+    tilt = dot(bend.lean, point)
+    return first * (1 - tilt + tilt * tilt - bend.bow * first)
+
+
+@inlined
+def largest_section(normal: Vec, offset: float, thickness: float, half: Vec) -> float:
+    """Bounds the area in the cell of any plane within `thickness` of normal·p + offset = 0."""
+    x, y, z = abs(normal[0]) * half[0], abs(normal[1]) * half[1], abs(normal[2]) * half[2]
+    most, depth = max(x, y, z), x + y + z + thickness - abs(offset)
+    if depth <= 0:
+        return 0.0
+    # A section is at most that of the whole prism, of its corner wedge, or of its corner tetrahedron.
+    density = 1 / max(2 * most, 4 * max(x * y, y * z, z * x) / depth, 16 * x * y * z / (depth * depth))
+    return 8 * half[0] * half[1] * half[2] * density
+
+
+@inlined
+def face_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float) -> float:
+    """Bounds what is miscounted where columns along `axis` pass through one face of the cell."""
+    u, v = (axis + 1) % 3, (axis + 2) % 3
+    rise_u, rise_v = abs(patch.gradient[u]) * half[u] * bend.run, abs(patch.gradient[v]) * half[v] * bend.run
+    middle = (patch.value + bend.shift + side * patch.gradient[axis] * half[axis]) * bend.run
+    depth = rise_u + rise_v + bend.height - abs(middle)
+    if depth <= 0 or bend.height == 0:
+        return 0.0
+    span = max(bend.height, 2 * max(rise_u, rise_v), 4 * rise_u * rise_v / depth)
+    return 4 * half[u] * half[v] * bend.height * bend.height / span
+
+
+@inlined
+def crossing_error(wall: Record, height: float, other: Record, thickness: float, half: Vec) -> float:
+    """Bounds what is miscounted where the columns over `wall` may cross the surface of `other`."""
+    normal, others = vec(wall.normal), vec(other.normal)
+    slant = height * abs(dot(normal, others))
+    line, run = cross(normal, others), math.inf
+    for axis in range(3):
+        # Seen along each axis, the line where the walls meet may pass the cell by.
+        across = along(scaled(others, normal[axis]), normal, -others[axis])
+        distance = abs(other.offset * normal[axis] - wall.offset * others[axis])
+        if distance > reach(across, half) + (thickness + slant) * abs(normal[axis]):
+            return 0.0
+        if line[axis] != 0:
+            run = min(run, 2 * half[axis] / abs(line[axis]))
+    return run if run == math.inf else height * (2 * thickness + slant) * run

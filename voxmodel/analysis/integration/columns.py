@@ -1,0 +1,112 @@
+"""The usual cut cell, which holds one smooth surface: integrate columns along the axis nearest its normal."""
+
+import math
+from typing import NamedTuple
+
+from voxmodel.analysis.integration.bend import RULE, Bend, bend_along, face_error, largest_section, lift
+from voxmodel.analysis.integration.totals import Doubt
+from voxmodel.classify.faces import clip_polygon
+from voxmodel.classify.patch import Patch, gradient_at
+from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME
+from voxmodel.runtime.arrays import Floats, Record
+from voxmodel.runtime.jit import inlined, subkernel
+from voxmodel.runtime.vectors import Vec, add, along, largest_axis, length, row, scaled, store_row, sub
+
+_UP = (0.0, 0.0, 1.0)
+
+
+class Upright(NamedTuple):
+    """A cell turned so that its z was `axis`, and mirrored by `sign` so that the surface's inside is below."""
+
+    patch: Patch
+    half: Vec
+    bend: Bend
+    axis: int
+    sign: float
+
+
+@inlined
+def _turned(a: Vec, axis: int) -> Vec:
+    return a if axis == 2 else (a[1], a[2], a[0]) if axis == 0 else (a[2], a[0], a[1])
+
+
+@inlined
+def stand_upright(patch: Patch, half: Vec) -> Upright:
+    axis = largest_axis(patch.gradient)
+    (x, y, z), (xy, yz, zx) = _turned(patch.gradient, axis), _turned(patch.products, axis)
+    sign, squares = math.copysign(1.0, z), _turned(patch.squares, axis)
+    patch = Patch(
+        patch.value, (x, y, abs(z)), squares, (xy, sign * yz, sign * zx), patch.remainder, patch.convex
+    )
+    half = _turned(half, axis)
+    return Upright(patch, half, bend_along(patch, half, _UP), axis, sign)
+
+
+@inlined
+def column_doubt(cell: Upright, negated: bool) -> Doubt:
+    patch, half, bend = cell.patch, cell.half, cell.bend
+    offset = (patch.value + bend.shift) * bend.run
+    shadow = largest_section(scaled(patch.gradient, bend.run), offset, bend.height, half)
+    residual = shadow * bend.residual
+    # Cutting columns off at the top can only lower the volume, and at the bottom only raise it.
+    top, bottom = face_error(patch, bend, half, 2, 1.0), face_error(patch, bend, half, 2, -1.0)
+    under, over = (bottom, top) if negated else (top, bottom)
+    misplaced = residual + top + bottom
+    return Doubt(
+        residual + under, residual + over, misplaced, bend.height, shadow * bend.drift, shadow * bend.spread
+    )
+
+
+@subkernel
+def integrate_columns(cell: Upright, negated: bool, corners: Floats, totals: Record) -> None:
+    """Sets the cell's moments, and adds its area."""
+    patch, half, bend = cell.patch, cell.half, cell.bend
+    for corner in range(4):
+        x, y = half[0] * (1 - (corner + 1 & 2)), half[1] * (1 - (corner & 2))
+        z = -(patch.value + bend.shift + patch.gradient[0] * x + patch.gradient[1] * y) * bend.run
+        store_row(corners, corner, (x, y, z))
+    # The wall's polygon comes first, and then the part of the base where columns run from end to end.
+    sign = -1.0 if negated else 1.0
+    outward, inward, floor = (0.0, 0.0, sign), (0.0, 0.0, -sign), -sign * half[2]
+    wall_start = clip_polygon(corners, 0, 4, outward, -half[2], 4)
+    wall_end = clip_polygon(corners, 4, wall_start, inward, -half[2], wall_start)
+    full_end = wall_end
+    if max(sign * corners[0, 2], sign * corners[1, 2], sign * corners[2, 2], sign * corners[3, 2]) > half[2]:
+        full_end = clip_polygon(corners, 0, 4, inward, half[2], wall_end)
+
+    volume = area = 0.0
+    first = squares = products = (0.0, 0.0, 0.0)
+    for start, end, on_wall in ((wall_start, wall_end, True), (wall_end, full_end, False)):
+        for corner in range(start + 2, end):
+            apex = row(corners, start)
+            one, other = sub(row(corners, corner - 1), apex), sub(row(corners, corner), apex)
+            base = abs(one[0] * other[1] - one[1] * other[0]) / 2
+            for node in range(len(RULE)):
+                x, y, z = along(along(apex, one, RULE[node, 0]), other, RULE[node, 1])
+                weight = base * RULE[node, 2]
+                if not on_wall:
+                    z = -floor
+                elif bend.valid:
+                    z += lift(patch, bend, (x, y, z))
+                    normal = gradient_at(patch, (x, y, z))
+                    area += weight * length(normal) / normal[2]
+                else:
+                    area += weight * length(patch.gradient) * bend.run
+                height, middle = sign * (z - floor), (z + floor) / 2
+                column = weight * height
+                moment = scaled((x, y, middle), column)
+                volume += column
+                first = add(first, moment)
+                own = column * height * height * (1 / 12)
+                squares = add(squares, (moment[0] * x, moment[1] * y, moment[2] * middle + own))
+                products = add(products, (moment[0] * y, moment[1] * middle, moment[2] * x))
+
+    totals.area += area
+    totals.local[VOLUME] = volume
+    first = first[0], first[1], cell.sign * first[2]
+    products = products[0], cell.sign * products[1], cell.sign * products[2]
+    for turned in range(3):
+        axis = (cell.axis + 1 + turned) % 3
+        totals.local[FIRST + axis] = first[turned]
+        totals.local[SQUARE + axis] = squares[turned]
+        totals.local[PRODUCT + axis] = products[turned]

@@ -1,0 +1,132 @@
+"""Cut cells that hold several surfaces, or triangles: integrate the pieces, then bend their curved faces."""
+
+import math
+
+from voxmodel.analysis.integration.bend import (
+    RULE,
+    bend_along,
+    crossing_error,
+    face_error,
+    largest_section,
+    lift,
+)
+from voxmodel.analysis.integration.totals import Doubt, box_area, set_box
+from voxmodel.classify.faces import next_face, start_faces
+from voxmodel.classify.patch import gradient_at
+from voxmodel.classify.pieces import FINISHED, OVERFLOW, Cutter, current_piece, next_piece, start_cutting
+from voxmodel.classify.polytope import add_moments
+from voxmodel.classify.scene import INSIDE, Scene
+from voxmodel.classify.tape import Tapes, fits_table, influence, truth_table
+from voxmodel.classify.walk import Cell
+from voxmodel.classify.walls import Walls, patch_at
+from voxmodel.mesh.integrals import add_point
+from voxmodel.runtime.arrays import Floats, Record
+from voxmodel.runtime.jit import inlined, subkernel
+from voxmodel.runtime.vectors import Vec, along, cross, dot, length, row, sub, vec
+
+_HIDDEN_LAYERS = 4  # A merged triangle can mislead the test of a piece a few times as thick as its gap.
+
+
+@inlined
+def _swing(tapes: Tapes, cell: Cell, leaf: int) -> float:
+    """2 if the solid may lie on either side of the leaf's surface, so that a face can be wrong twice over."""
+    if not fits_table(cell.span):
+        return 2.0
+    raises, lowers = influence(truth_table(tapes, cell.span), leaf)
+    return 2.0 if raises and lowers else 1.0
+
+
+@subkernel
+def junction_doubt(tapes: Tapes, walls: Walls, count: int, cell: Cell) -> Doubt:
+    """The surfaces take the place of their walls one at a time, so each sees only those before it as curved."""
+    half = cell.half
+    misplaced = height = drift = spread = 0.0
+    for leaf in range(1, cell.span.leaves + 1):
+        wall = walls.planes[leaf]
+        if wall.thickness == 0:
+            continue
+        if wall.thickness == math.inf:
+            return Doubt(math.inf, math.inf, math.inf, 0.0, 0.0, 0.0)
+        patch, normal = patch_at(wall), vec(wall.normal)
+        bend = bend_along(patch, half, normal)
+        area = largest_section(normal, wall.offset, bend.height, half)
+        misplaced += area * bend.residual
+        if not bend.valid:
+            continue
+        for axis in range(3):
+            for side in (-1.0, 1.0):
+                misplaced += abs(normal[axis]) * face_error(patch, bend, half, axis, side)
+        crossed = 0.0
+        for index in range(1, count + 1):
+            other = walls.planes[index]
+            if index != leaf and not other.faceted:
+                crossed += crossing_error(
+                    wall, bend.height, other, other.thickness if index < leaf else 0.0, half
+                )
+        if crossed > 0:
+            misplaced += min(crossed, area * bend.height) * _swing(tapes, cell, leaf)
+        height, drift, spread = (
+            max(height, bend.height),
+            drift + area * bend.drift,
+            spread + area * bend.spread,
+        )
+    return Doubt(misplaced, misplaced, misplaced, height, drift, spread)
+
+
+@subkernel
+def _add_face(wall: Record, side: int, polygon: Floats, half: Vec, local: Floats) -> float:
+    """Adds the sliver over a face to the moments, and returns the area of the surface there."""
+    patch, normal = patch_at(wall), vec(wall.normal)
+    bend = bend_along(patch, half, normal)
+    apex, area = row(polygon, 0), 0.0
+    for corner in range(2, len(polygon)):
+        one, other = sub(row(polygon, corner - 1), apex), sub(row(polygon, corner), apex)
+        base = length(cross(one, other)) / 2
+        if wall.thickness == 0 or not bend.valid:
+            area += base
+            continue
+        for node in range(len(RULE)):
+            point = along(along(apex, one, RULE[node, 0]), other, RULE[node, 1])
+            weight, height = base * RULE[node, 2], lift(patch, bend, point)
+            add_point(local, along(point, normal, height / 2), side * weight * height)
+            gradient = gradient_at(patch, along(point, normal, height))
+            area += weight * length(gradient) / dot(gradient, normal)
+    return area
+
+
+@subkernel
+def integrate_junction(
+    scene: Scene,
+    tapes: Tapes,
+    cutter: Cutter,
+    faces: Record,
+    cell: Cell,
+    count: int,
+    tolerance: float,
+    totals: Record,
+) -> bool:
+    """Sets the cell's moments and adds its area, unless it has too many pieces."""
+    set_box(totals.local, cell.half, 0.0)
+    start_cutting(cutter, cell, count, tolerance, math.inf)
+    while True:
+        state = next_piece(scene, tapes, cutter)
+        if state == FINISHED:
+            break
+        if state == OVERFLOW:
+            return False
+        if state == INSIDE:
+            add_moments(current_piece(cutter), totals.local)
+
+    area = 0.0
+    start_faces(faces)
+    while True:
+        wall, side, first, end = next_face(cutter, faces)
+        if side == 0:
+            break
+        area += _add_face(cutter.walls.planes[wall], side, faces.corners[first:end], cell.half, totals.local)
+    if faces.overflowed:
+        return False
+    work = cutter.work[0]
+    totals.area += area
+    totals.rounding += (count * tolerance + _HIDDEN_LAYERS * work.ignored) * box_area(cell.half)
+    return True

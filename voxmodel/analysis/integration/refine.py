@@ -1,0 +1,156 @@
+"""Integrating a whole model to a given width of bracket, in an order that no thread can change."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from voxmodel.analysis.integration.tiles import Goal, integrate_tile, new_workshop
+from voxmodel.analysis.integration.totals import TOTALS
+from voxmodel.classify.lowering import Model
+from voxmodel.classify.scene import AS_COMPUTED, MESH
+from voxmodel.classify.walk import PerThread, Tile, divide_tiles, whole_model
+from voxmodel.mesh import integrals
+from voxmodel.mesh.crossings import is_simple
+from voxmodel.mesh.integrals import VOLUME
+from voxmodel.runtime.arrays import EPS, Array, Floats
+from voxmodel.runtime.threads import run_tiles
+
+_TILES = 48
+_TILING_ROUNDS = 12
+_GROUPS = 4  # Tiles are refined a group at a time, so that later groups can correct the aim.
+_AIM = 0.92
+_LONGEST_STEP = 300  # The most that one round tries to narrow a bracket by.
+_USUAL_ORDER = 0.6  # A bracket goes as h³ and a cell's share of it as h⁵.
+_CELL_ORDER = 0.45
+_MOST_ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """Moments about `origin`, and bounds on their errors. The volume's bounds are `under` and `over`."""
+
+    origin: Floats
+    moments: Floats
+    errors: Floats
+    under: float
+    over: float
+    area: float
+
+    @property
+    def width(self) -> float:
+        return self.under + self.over
+
+    @property
+    def least_volume(self) -> float:
+        return max(float(self.moments[VOLUME]) - self.under, 0.0)
+
+    def widened(self, volume: float, reach: Floats) -> "Integrals":
+        """Allows for `volume` more or less, anywhere within ±reach of the origin."""
+        weights = np.concatenate([[1], reach, reach**2, reach * np.roll(reach, -1)])
+        errors = self.errors + volume * weights
+        return replace(self, errors=errors, under=self.under + volume, over=self.over + volume)
+
+
+def integrate_lone_mesh(model: Model, half: Floats) -> Integrals | None:
+    """The surface integral, if the model is one mesh that provably does not overlap itself."""
+    surfaces, meshes = model.scene.surfaces, model.scene.meshes
+    if len(surfaces) != 1 or surfaces["kind"][0] != MESH or model.span.result != 2:
+        return None
+    radius = float(np.linalg.norm(half))
+    if not is_simple(meshes, 16 * EPS * radius):
+        return None
+    moments, area = integrals.surface_integrals(meshes.triangles)
+    exact = Integrals(model.origin, moments, np.zeros_like(moments), 0.0, 0.0, area)
+    rounding = integrals.ROUNDINGS * EPS * radius * area / 3
+    return exact.widened(rounding + model.stray_volume + model.facet_volume, half)
+
+
+class Refinement:
+    """The integrals of a model within ±half, which `narrow` improves."""
+
+    def __init__(self, model: Model, half: Floats, budget: float) -> None:
+        self._model, self._half, self._budget = model, half, budget
+        self._tiles = _tiles_of(model, half)
+        self._totals = np.zeros(len(self._tiles), TOTALS)
+        self._workshops = PerThread(new_workshop)
+        self.cells = 0.0
+        first = 8 * half.prod() / (2e4 + 400 * model.span.leaves)
+        self._thresholds = np.full(_GROUPS, first)
+        self._group_of = (
+            np.bitwise_count(np.arange(len(self._tiles)) * 5) % 2 * 2 + np.arange(len(self._tiles)) % 2
+        )
+        self._order = _USUAL_ORDER
+        self._totals[:] = self._run(np.arange(len(self._tiles)), first)
+
+    def result(self) -> Integrals:
+        totals = self._totals
+        sums = {name: totals[name].sum(axis=0) for name in ("moments", "errors", "under", "over", "area")}
+        return Integrals(self._model.origin, **sums).widened(self._floor(), self._half)
+
+    def narrow(self, rtol: float, stop_if_doubtful: bool = False) -> None:
+        """Refines until the volume's bracket is within `rtol`, or the budget or rounding forbids it.
+
+        With `stop_if_doubtful`, stops after one round if the solid may still have no volume at all.
+        """
+        for turn in range(_MOST_ROUNDS * _GROUPS):
+            now, group = self.result(), turn % _GROUPS
+            widths = np.bincount(self._group_of, self._totals["under"] + self._totals["over"], _GROUPS)
+            floor = now.width - widths.sum()
+            if now.width <= rtol * now.least_volume or widths.sum() <= floor / 4:
+                return
+            if stop_if_doubtful and turn == _GROUPS and now.least_volume == 0:
+                return
+            if group == 0:
+                wanted = rtol * max(now.moments[VOLUME], now.least_volume) / (1 + rtol)
+                room = max(_AIM * (wanted - floor), floor / 5)
+                # Far from the goal, stop well short of it: this round then costs little beside the last.
+                if room < widths.sum() / _LONGEST_STEP:
+                    room = max(widths.sum() / _LONGEST_STEP, 30 * room)
+            # A near miss is made up by the first group alone.
+            sharing = widths[group:].sum() if widths.sum() > 1.15 * room else widths[group]
+            ratio = 1 - (widths.sum() - room) / max(sharing, 1e-300)
+            if ratio < 1 and widths[group] > 0 and not self._refine(group, max(ratio, 0.5 / _LONGEST_STEP)):
+                return
+
+    def _refine(self, group: int, ratio: float) -> bool:
+        members = np.flatnonzero(self._group_of == group)
+        old = self._totals[members]
+        affordable = (self._budget - self.cells) / (_GROUPS - group) / old["cells"].sum()
+        if affordable < 1.5:
+            return False
+        step = max(min(ratio, 0.9) ** (1 / self._order), affordable ** (-1 / _CELL_ORDER))
+        self._thresholds[group] *= step
+        new = self._run(members, self._thresholds[group])
+        before, after = old["under"] + old["over"], new["under"] + new["over"]
+        self._totals[members[after < before]] = new[after < before]
+        if step < 0.1 and after.sum() > 0:
+            self._order = min(max(math.log(after.sum() / before.sum()) / math.log(step), 0.4), 1.0)
+        return True
+
+    def _run(self, members: Array, threshold: float) -> Array:
+        goal = Goal(float(threshold), 8 * EPS * float(self._half.max()), self._budget / 2)
+
+        def integrate(index: int) -> Array:
+            return integrate_tile(self._model.scene, self._tiles[index], goal, self._workshops.get())
+
+        totals = np.concatenate([self._totals[:0], *run_tiles(integrate, members.tolist(), "Measuring")])
+        self.cells += totals["cells"].sum()
+        return totals
+
+    def _floor(self) -> float:
+        """The volume in doubt for reasons that smaller cells do not cure."""
+        totals = self._totals
+        summing = EPS * (totals["cells"] + len(totals)) @ np.abs(totals["moments"][:, VOLUME])
+        return float(summing + totals["rounding"].sum()) + self._model.stray_volume + self._model.facet_volume
+
+
+def _tiles_of(model: Model, half: Floats) -> list[Tile]:
+    tiles, sides = [whole_model(model, (0, 0, 0), half.tolist())], half.copy()
+    for _ in range(_TILING_ROUNDS):
+        if not 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < _TILES:
+            break
+        axis = int(sides.argmax())
+        sides[axis] /= 2
+        tiles = divide_tiles(model.scene, tiles, AS_COMPUTED, [axis])
+    return tiles

@@ -1,0 +1,157 @@
+"""Volume, mass, centroid and inertia, each with a bracket that holds the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from voxmodel.analysis.estimate import Estimate, around, between, exactly, mapped, minus, plus, times
+from voxmodel.analysis.integration.refine import Integrals, Refinement, integrate_lone_mesh
+from voxmodel.classify.extent import finite_box, holds_nothing
+from voxmodel.classify.lowering import Model, Placed
+from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import EPS, Floats, frozen
+from voxmodel.runtime.errors import warn
+from voxmodel.solids.refinable import COARSE
+
+_CUBIC_CM = 1e-3  # In a cubic millimetre.
+_BUDGET = 200_000_000
+_MOST_FACETS = 4_000_000
+_SECOND = np.array(
+    [
+        [SQUARE, PRODUCT, PRODUCT + 2],
+        [PRODUCT, SQUARE + 1, PRODUCT + 1],
+        [PRODUCT + 2, PRODUCT + 1, SQUARE + 2],
+    ]
+)
+# Margins of no simple ratio keep the faces of cells off the faces of the model, whose area they would miss.
+_MARGINS = np.array([[-0.003791372, -0.005313941, -0.004447213], [0.008129563, 0.002707691, 0.006953809]])
+
+
+@dataclass(frozen=True, eq=False)
+class MassProperties:
+    """In mm³, g, mm and g·mm². The inertia tensor is about the centroid, along the model's axes."""
+
+    volume: Estimate[float]
+    mass: Estimate[float]
+    centroid: Estimate[Floats]
+    inertia: Estimate[Floats]
+    area: float  # In mm², with no bracket.
+    guaranteed: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def principal_moments(self) -> Estimate[Floats]:
+        """Smallest first."""
+        tensor = self.inertia
+        error = np.maximum(tensor.upper - tensor.value, tensor.value - tensor.lower)
+        moments = np.linalg.eigvalsh(tensor.value)
+        # Weyl: no eigenvalue moves by more than the norm of the change to the matrix.
+        most = np.linalg.norm(error, 2) + 16 * EPS * np.abs(moments).max()
+        return between(moments, np.maximum(moments - most, 0), moments + most)
+
+    @property
+    def principal_axes(self) -> Floats:
+        """One unit vector a row, in the order of `principal_moments`; right-handed."""
+        axes = np.linalg.eigh(self.inertia.value).eigenvectors.T
+        axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
+        return frozen(np.array([axes[0], axes[1], np.cross(axes[0], axes[1])]) + 0.0)
+
+
+def mass_properties(
+    solid: object, density: float = 1.0, rtol: float = 1e-3, *, budget: float = _BUDGET
+) -> MassProperties:
+    """Measure a solid whose `density` is in g/cm³.
+
+    Refines until the width of the volume's bracket is at most `rtol` times the volume. If that would take
+    more than about `budget` cells, or rounding forbids it, the bracket is wider and a warning says so.
+    """
+    density, rtol = arrays.positive(density, "density"), arrays.positive(rtol, "rtol")
+    placed = Placed(solid)
+    box = finite_box(placed)
+    if box is None:
+        box, nothing = np.zeros((2, 3)), np.zeros(MOMENTS)
+        found, shortfall = Integrals(box[0], nothing, nothing, 0.0, 0.0, 0.0), None
+    else:
+        box = box + _MARGINS * (np.ptp(box, axis=0) + 1e-9 * np.abs(box).max())
+        found, shortfall = _integrate(placed, box, rtol, arrays.positive(budget, "budget"))
+
+    warnings = placed.doubts
+    if found.moments[VOLUME] <= 0 and shortfall is None:
+        warnings.append("the solid is empty")
+    elif shortfall is not None:
+        reached = (
+            f"{found.width / found.least_volume:.2g} of the volume" if found.least_volume else "down to 0"
+        )
+        warnings.append(f"the volume's bracket spans {reached}, where rtol is {rtol:g}: {shortfall}")
+    for message in warnings:
+        warn(message)
+    return _properties(found, box, density, not placed.doubts, tuple(warnings))
+
+
+def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
+    """The integrals, and the reason if they miss `rtol`."""
+    half, fineness = np.ptp(box, axis=0) / 2, COARSE
+    while True:
+        model = placed.lower(box)
+        found = integrate_lone_mesh(model, half)
+        refinement = None if found else Refinement(model, half, budget)
+        if refinement is not None:
+            refinement.narrow(max(rtol, 0.1) if placed.flat.refinable else rtol, stop_if_doubtful=True)
+            found = refinement.result()
+        assert found is not None
+        if found.least_volume == 0 and holds_nothing(placed, box):
+            most = max(float(found.moments[VOLUME]) + found.over, 0.0)
+            return Integrals(found.origin, np.zeros(MOMENTS), np.zeros(MOMENTS), 0.0, most, 0.0), None
+        finer = _finer_facets(model, found, rtol) if placed.flat.refinable else 1.0
+        if finer > 0.95 or fineness < 1e-9:
+            break
+        fineness *= finer
+        placed = Placed(placed.solid, fineness)
+    if refinement is not None:
+        refinement.narrow(rtol)
+        found = refinement.result()
+    if found.width <= rtol * found.least_volume:
+        return found, None
+    if model.facet_volume > found.width / 4:
+        return found, "the facets of its meshes are too coarse for that"
+    if refinement is None or refinement.cells < budget / 4:
+        return found, "rounding, and the merging of surfaces that nearly coincide, allow no better"
+    return found, f"the budget of {budget:,.0f} cells ran out"
+
+
+def _finer_facets(model: Model, found: Integrals, rtol: float) -> float:
+    """By what to multiply the fineness, so that facets leave some of the bracket for the cells."""
+    allowed = 0.35 * rtol * max(float(found.moments[VOLUME]), 0.0)
+    if model.facet_volume <= allowed:
+        return 1.0
+    return max(0.85 * allowed / model.facet_volume, len(model.scene.meshes.triangles) / _MOST_FACETS)
+
+
+def _properties(
+    found: Integrals, box: Floats, density: float, guaranteed: bool, warnings: tuple[str, ...]
+) -> MassProperties:
+    value = float(found.moments[VOLUME])
+    volume = between(value, found.least_volume, max(value + found.over, 0.0))
+    per_volume = exactly(density * _CUBIC_CM)
+    moments = around(found.moments, found.errors)
+    first = mapped(moments, lambda all_ten: all_ten[FIRST:SQUARE])
+    half = np.ptp(box, axis=0) / 2
+    if volume.value == 0:
+        centroid, offset = exactly(frozen(np.zeros(3))), exactly(np.zeros(3))
+    else:
+        offset = between(first.value / volume.value, -half, half)
+        if volume.lower > 0:
+            quotient = times(first, between(1 / volume.value, 1 / volume.upper, 1 / volume.lower))
+            offset = mapped(quotient, lambda point: np.clip(point, -half, half))
+        centroid = plus(offset, exactly(found.origin))
+
+    outer = times(mapped(first, lambda m: m[:, None]), mapped(offset, lambda c: c[None, :]))
+    second = minus(mapped(moments, lambda all_ten: all_ten[_SECOND]), outer)
+    second = mapped(second, lambda matrix: (matrix + matrix.T) / 2)
+    others = mapped(second, lambda m: np.diag(np.maximum(np.diag(m), 0) @ (1 - np.eye(3))))
+    inertia = minus(others, mapped(second, lambda matrix: matrix * (1 - np.eye(3))))
+    mass = times(volume, per_volume)
+    return MassProperties(
+        volume, mass, centroid, times(inertia, per_volume), float(found.area), guaranteed, warnings
+    )

@@ -1,0 +1,194 @@
+"""How far a solid reaches, and whether it holds anything at all: branch and bound over cut cells."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.classify.lowering import Placed
+from voxmodel.classify.pieces import (
+    FINISHED,
+    OVERFLOW,
+    Cutter,
+    current_piece,
+    new_cutter,
+    next_piece,
+    start_cutting,
+)
+from voxmodel.classify.polytope import height_range
+from voxmodel.classify.scene import AS_COMPUTED, INSIDE, MESH, OUTSIDE, Scene
+from voxmodel.classify.tape import TRUE
+from voxmodel.classify.walk import (
+    Cell,
+    Walk,
+    can_divide,
+    has_cell,
+    narrow,
+    pop,
+    push_halves,
+    steps,
+    whole_model,
+)
+from voxmodel.classify.walls import TOO_MANY, crowding, most_curved_axis, raise_walls
+from voxmodel.runtime.arrays import EPS, Floats
+from voxmodel.runtime.errors import UnboundedError, warn
+from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.vectors import largest_axis, with_component
+from voxmodel.solids.refinable import FINE
+
+ACCURACY = 1e-9  # Of the box's longest side, where surfaces are curved.
+_SLACKS = (1e-2, 1e-4, 1e-6, ACCURACY)  # Each search starts from the last one's best, and so prunes early.
+_MOST_CELLS = 3_000_000
+_HORIZON = 1e5  # A solid that reaches this many times further than its features is taken to be unbounded.
+_REACHED, _POSSIBLE, _CELLS = range(3)
+
+
+class Search(NamedTuple):
+    axis: int
+    sign: float
+    slack: float  # A cell that cannot better the best so far by this much is left alone.
+    flat: float  # Curved surfaces that are this near to flat count as planes.
+    tolerance: float
+
+
+def tight_bounds(solid: object) -> Floats:
+    """The smallest box around a solid, as its low and high corner. Zeros if it is empty."""
+    box = tight_box(Placed(solid, FINE))
+    return np.zeros((2, 3)) if box is None else box
+
+
+def is_empty(solid: object) -> bool:
+    """Whether a solid has no inside. Solids that only touch have an empty intersection."""
+    placed = Placed(solid, FINE)
+    if placed.box is None:
+        return True
+    if np.isfinite(placed.box).all():
+        return holds_nothing(placed, placed.box)
+    return all(holds_nothing(placed, _widened(placed.neighbourhood(), factor)) for factor in (3, _HORIZON))
+
+
+def holds_nothing(placed: Placed, box: Floats) -> bool:
+    reached, possible = _Searcher(placed, box).farthest(0, 1.0, slacks=(math.inf,))
+    if reached == -math.inf < possible:
+        warn("the solid could not be shown to be empty, nor to hold anything; it is taken to hold something")
+    return possible == -math.inf
+
+
+def finite_box(placed: Placed) -> Floats | None:
+    """Any finite box around the solid, or None if that shows it to be empty."""
+    if placed.box is None or np.isfinite(placed.box).all():
+        return placed.box
+    near = placed.neighbourhood()
+    found = None
+    for factor in (_HORIZON, 3):
+        region = _widened(near, factor)
+        found = _Searcher(placed, region).box()
+        if found is not None:
+            if (np.abs(found - region) <= 1e-6 * np.ptp(region, axis=0)).any():
+                raise UnboundedError(
+                    "the solid is unbounded. Intersect it with a bounded one, such as a box."
+                )
+            return _Searcher(placed, found + [[-1e-8], [1e-8]] * np.ptp(region, axis=0)).box()
+    return found
+
+
+def tight_box(placed: Placed) -> Floats | None:
+    box = finite_box(placed)
+    if box is None or box is not placed.box or placed.box_is_tight():
+        return box
+    return _Searcher(placed, box).box()
+
+
+def _widened(box: Floats, factor: float) -> Floats:
+    return box.mean(axis=0) + np.array([[-factor], [factor]]) * np.ptp(box, axis=0).max()
+
+
+class _Searcher:
+    def __init__(self, placed: Placed, box: Floats) -> None:
+        self._box, self._model = box, placed.lower(box)
+        self._half = np.ptp(box, axis=0) / 2
+        surfaces = self._model.scene.surfaces
+        slack = float(surfaces["slack"].min()) if len(surfaces) else 0.0
+        self._rounding = max(8 * EPS * float(self._half.max()), slack)
+        self._facets = float(surfaces["deviation"][surfaces["kind"] == MESH].max(initial=0))
+
+    def box(self) -> Floats | None:
+        sides = [(axis, sign) for sign in (-1.0, 1.0) for axis in range(3)]
+        found = run_tiles(lambda side: self.farthest(*side)[1], sides, "Finding the bounds")
+        possible = np.reshape(found, (2, 3)) + self._facets
+        if (possible == -math.inf).any():
+            return None
+        box = self._model.origin + possible * [[-1], [1]]
+        return np.where(possible >= self._half - 2 * self._rounding, self._box, box)
+
+    def farthest(self, axis: int, sign: float, slacks: tuple[float, ...] = _SLACKS) -> tuple[float, float]:
+        """How far from the box's centre the solid is proved to reach, and how far it may."""
+        size = 2 * float(self._half.max())
+        if self._half.min() <= self._rounding:
+            return -math.inf, -math.inf
+        tile, cutter = whole_model(self._model, (0, 0, 0), self._half.tolist()), new_cutter()
+        state, possible = np.array([-math.inf, 0, 0]), math.inf
+        for slack in slacks:
+            state[_POSSIBLE] = -math.inf
+            search = Search(axis, sign, slack * size, ACCURACY * size / 16, self._rounding)
+            for walk in steps(tile):
+                _search(self._model.scene, walk, cutter, search, state)
+            possible = min(possible, max(state[_POSSIBLE], state[_REACHED]))
+            if possible <= state[_REACHED] + self._rounding:
+                break
+        return float(state[_REACHED]), float(possible)
+
+
+@inlined
+def _reach_of_pieces(
+    scene: Scene, walk: Walk, cutter: Cutter, cell: Cell, count: int, search: Search
+) -> tuple[float, float, float]:
+    """How far the solid surely reaches in a cell, how far it may, and the thickness of the slabs."""
+    thickness = 0.0
+    for leaf in range(1, cell.span.leaves + 1):
+        thickness = max(thickness, cutter.walls.planes[leaf].thickness)
+    flattened = thickness if thickness <= search.flat else 0.0
+    start_cutting(cutter, cell, count, search.tolerance + 4 * flattened, flattened)
+    direction = with_component((0.0, 0.0, 0.0), search.axis, search.sign)
+    reached = possible = -math.inf
+    while True:
+        state = next_piece(scene, walk.tapes, cutter)
+        if state == FINISHED:
+            return reached, possible + 4 * flattened, thickness - flattened
+        if state == OVERFLOW:
+            return reached, math.inf, math.inf
+        if state != OUTSIDE:
+            top = height_range(current_piece(cutter), direction, search.sign * cell.centre[search.axis])[1]
+            possible, reached = max(possible, top), max(reached, top) if state == INSIDE else reached
+
+
+@kernel
+def _search(scene: Scene, walk: Walk, cutter: Cutter, search: Search, state: Floats) -> None:
+    while has_cell(walk):
+        cell = pop(walk)
+        state[_CELLS] += 1
+        possible = search.sign * cell.centre[search.axis] + cell.half[search.axis]
+        may_halve = state[_CELLS] < _MOST_CELLS and can_divide(walk) and max(cell.half) > 8 * search.tolerance
+        if not possible - state[_REACHED] > search.slack and state[_REACHED] > -math.inf:
+            state[_POSSIBLE] = max(state[_POSSIBLE], possible)
+            continue
+        span = narrow(scene, walk.tapes, cell.span, cell.centre, cell.half, AS_COMPUTED)
+        if span.leaves == 0:
+            if span.result == TRUE:
+                state[_REACHED] = max(state[_REACHED], possible)
+            continue
+        cell = Cell(cell.centre, cell.half, span, cell.notes)
+        count = raise_walls(scene, walk.tapes, cutter.walls, cell)
+        crowded, notes = crowding(cell, count)
+        axis = largest_axis(cell.half)
+        if count < TOO_MANY and not (crowded and may_halve):
+            reached, within, thickness = _reach_of_pieces(scene, walk, cutter, cell, count, search)
+            state[_REACHED], possible = max(state[_REACHED], reached), min(possible, within)
+            may_halve &= thickness > 0 and possible - state[_REACHED] > min(search.slack, 1e300)
+            if within < math.inf:
+                axis = most_curved_axis(cutter.walls, cell)
+        if may_halve:
+            push_halves(walk, cell, axis, search.sign if axis == search.axis else 1.0, notes)
+        elif max(cell.half) > 8 * search.tolerance:
+            state[_POSSIBLE] = max(state[_POSSIBLE], possible)

@@ -1,0 +1,122 @@
+"""Giving equal surfaces one identity, so that flush faces cancel by logic and not by refining for ever."""
+
+import math
+
+import numpy as np
+
+from voxmodel.classify.analytic import analytic_patch
+from voxmodel.classify.patch import Patch, curve_reach
+from voxmodel.runtime.arrays import Array, Floats, Ints, Record
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.vectors import Vec, along, dot, reach, row, scaled, vec
+from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
+
+# The part of space where a surface matters, and the size of the primitive that it bounds.
+EXTENT = np.dtype([("centre", "f8", 3), ("half", "f8", 3), ("radius", "f8"), ("most", "f8")], align=True)
+
+_SEARCH_WIDTH = 16
+_WIDEST_SEARCH = 1e-2
+# Any weights with no simple ratios would do: they spread distinct surfaces along the sort key.
+_WEIGHTS = ((0.8147, 0.5469, 0.1270), (0.9134, 0.6324, 0.2785), (0.4218, 0.9575, 0.7093), 0.6557)
+
+
+def merge_surfaces(surfaces: Array, extents: Array, scale: float) -> tuple[Ints, Floats]:
+    """For each surface, the literal of the one that stands for it, and how far that moves it.
+
+    Larger primitives keep their surfaces. No surface moves further than either primitive's `most`.
+    """
+    keys = np.empty(len(surfaces))
+    _sort_keys(surfaces, scale, keys)
+    by_key = np.argsort(keys, kind="stable")
+    sizes = np.linalg.norm(extents["half"], axis=1)
+    turn = np.minimum(surfaces["tolerance"], extents["most"]) / np.minimum(sizes, extents["radius"])
+    width = min(_SEARCH_WIDTH * turn.max(initial=0), _WIDEST_SEARCH)
+    literals, moved = np.full(len(surfaces), -1), np.zeros(len(surfaces))
+    ranks = np.argsort(by_key)[np.argsort(-sizes, kind="stable")]
+    _absorb(surfaces, extents, keys[by_key], by_key, ranks, width, literals, moved)
+    return literals, moved
+
+
+@kernel
+def _sort_keys(surfaces: Array, scale: float, keys: Floats) -> None:
+    for index in range(len(surfaces)):
+        surface, zero = surfaces[index], (0.0, 0.0, 0.0)
+        kind, surface.kind = surface.kind, min(surface.kind, QUADRIC)  # A torus sorts by its sphere.
+        patch = analytic_patch(surface, zero, zero)
+        surface.kind = kind
+        squares, products = scaled(patch.squares, scale * scale), scaled(patch.products, scale * scale)
+        gradient = scaled(patch.gradient, scale)
+        total = dot(squares, _WEIGHTS[0]) + dot(products, _WEIGHTS[1]) + dot(gradient, _WEIGHTS[2])
+        size = dot(squares, squares) + dot(products, products) + dot(gradient, gradient) + patch.value**2
+        keys[index] = 4 * kind + abs(total + patch.value * _WEIGHTS[3]) / math.sqrt(size)
+
+
+@inlined
+def _likeness(one: Patch, other: Patch, kind: int) -> float:
+    if kind == PLANE:
+        return dot(one.gradient, other.gradient)
+    return dot(one.squares, other.squares) + 2 * dot(one.products, other.products)
+
+
+@subkernel
+def _quadric_gap(keeper: Record, surface: Record, centre: Vec, half: Vec) -> tuple[float, float]:
+    """The multiple of the keeper's function that is nearest the surface's, and the most that they differ."""
+    kept, own = analytic_patch(keeper, centre, half), analytic_patch(surface, centre, half)
+    factor = _likeness(own, kept, surface.kind) / _likeness(kept, kept, surface.kind)
+    gradient, squares = along(own.gradient, kept.gradient, -factor), along(own.squares, kept.squares, -factor)
+    rest = Patch(0.0, gradient, squares, along(own.products, kept.products, -factor), 0.0, False)
+    gap = abs(own.value - factor * kept.value) + reach(gradient, half) + dot(curve_reach(rest, half), half)
+    return factor, gap
+
+
+@subkernel
+def _torus_gap(keeper: Record, surface: Record, centre: Vec, half: Vec) -> float:
+    """Compares height and distance from the axis, which do not depend on a turn about that axis."""
+    axis, kept_axis = row(surface.frame, 2), row(keeper.frame, 2)
+    sign = math.copysign(1.0, dot(axis, kept_axis))
+    tilt = along(axis, kept_axis, -sign)
+    gap = abs(dot(tilt, centre) + surface.frame[2, 3] - sign * keeper.frame[2, 3]) + reach(tilt, half)
+    keeper.kind = surface.kind = QUADRIC
+    factor, sphere_gap = _quadric_gap(keeper, surface, centre, half)
+    keeper.kind = surface.kind = TORUS
+    minor_gap = abs(math.sqrt(-keeper.constant) - math.sqrt(-surface.constant))
+    return 2 * (gap + sphere_gap + minor_gap + abs(factor - 1))
+
+
+@kernel
+def _absorb(
+    surfaces: Array,
+    extents: Array,
+    keys: Floats,
+    by_key: Ints,
+    ranks: Ints,
+    width: float,
+    literals: Ints,
+    moved: Floats,
+) -> None:
+    for rank in ranks:
+        kept = by_key[rank]
+        if literals[kept] >= 0:
+            continue
+        keeper, literals[kept] = surfaces[kept], 2 * kept + 2
+        first = rank
+        while first > 0 and keys[first - 1] >= keys[rank] - width:
+            first -= 1
+        for near in range(first, len(keys)):
+            if keys[near] > keys[rank] + width:
+                break
+            index = by_key[near]
+            if literals[index] >= 0:
+                continue
+            surface, extent = surfaces[index], extents[index]
+            centre, half = vec(extent.centre), vec(extent.half)
+            if surface.kind == TORUS:
+                factor, gap = 1.0, _torus_gap(keeper, surface, centre, half)
+            else:
+                factor, gap = _quadric_gap(keeper, surface, centre, half)
+            # A unit radius in the surface's own coordinates makes its function change by 2 a radius.
+            distance = gap if surface.kind == PLANE else gap * extent.radius / 2
+            allowed = min(surface.tolerance + keeper.tolerance, extent.most, extents[kept].most)
+            if distance <= allowed:
+                literals[index], moved[index] = 2 * kept + 2 + (factor < 0), distance
+                keeper.slack = max(keeper.slack, surface.slack)

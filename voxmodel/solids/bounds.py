@@ -1,0 +1,105 @@
+"""Boxes around leaves, exact in any pose, and the cheap box around a tree that follows from them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.solids.flatten import AND, LEAF, Flat, flatten
+from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.shapes import Primitive, Shape
+from voxmodel.solids.solid import Solid
+
+# Here a box is (−low, high), so that intersection is a minimum and union a maximum.
+_Box = tuple[float, ...]
+_EVERYWHERE, _NOWHERE = (math.inf,) * 6, (-math.inf,) * 6
+
+
+class Primitives(NamedTuple):
+    """The primitives among some leaves: their places in the list, and which of `shapes` each has."""
+
+    leaves: Ints
+    shape_of: Ints
+    shapes: list[Shape]
+
+    def rows(self, tables: list[Floats]) -> tuple[Ints, Floats]:
+        """Given a table for each shape, all rows for all primitives, and the leaf that each is for."""
+        sizes = np.array([len(table) for table in tables])
+        counts = sizes[self.shape_of]
+        shift = (np.cumsum(sizes) - sizes)[self.shape_of] - (np.cumsum(counts) - counts)
+        rows = np.concatenate(tables)[np.arange(counts.sum()) + shift.repeat(counts)]
+        return self.leaves.repeat(counts), rows
+
+
+def primitives_of(flat: Flat) -> Primitives:
+    shapes: dict[Shape, int] = {}
+    found = [
+        (index, shapes.setdefault(leaf.shape, len(shapes)))
+        for index, leaf in enumerate(flat.leaves)
+        if isinstance(leaf, Primitive)
+    ]
+    leaves, shape_of = np.array(found, dtype=np.int64).reshape(-1, 2).T
+    return Primitives(leaves, shape_of, list(shapes))
+
+
+def placed_vertices(polyhedron: Polyhedron, matrix: Floats) -> Floats:
+    # Spelled out, as BLAS may round equal vertices differently by their place in the array.
+    x, y, z = polyhedron.vertices.T
+    return np.stack([x * row[0] + y * row[1] + z * row[2] + row[3] for row in matrix[:3]]).T
+
+
+def leaf_boxes(flat: Flat, primitives: Primitives) -> Floats:
+    """Shape (leaves, 2, 3)."""
+    boxes = np.empty((len(flat.leaves), 2, 3))
+    boxes[:, 0], boxes[:, 1] = -np.inf, np.inf
+    if any(len(shape.hull) for shape in primitives.shapes):
+        owners, hull = primitives.rows([shape.hull for shape in primitives.shapes])
+        linear = flat.matrices[:, :3, :3]
+        centres = np.einsum("nij,nj->ni", linear[owners], hull[:, :3]) + flat.matrices[owners, :3, 3]
+        across = np.hypot(linear[:, :, 0], linear[:, :, 1])
+        swell = hull[:, 3:4] * across[owners] + hull[:, 4:5] * np.hypot(across, linear[:, :, 2])[owners]
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        boxes[owners[starts], 0] = np.minimum.reduceat(centres - swell, starts)
+        boxes[owners[starts], 1] = np.maximum.reduceat(centres + swell, starts)
+    for index, leaf in enumerate(flat.leaves):
+        if isinstance(leaf, Polyhedron):
+            vertices, swell = placed_vertices(leaf, flat.matrices[index]), leaf.deviation * flat.norms[index]
+            boxes[index] = vertices.min(axis=0, initial=np.inf), vertices.max(axis=0, initial=-np.inf)
+            boxes[index] += [[-swell], [swell]]
+    return boxes
+
+
+def tree_box(flat: Flat, boxes: Floats) -> Floats | None:
+    """A box (2, 3) around the whole tree, or None if the boxes alone show that it is empty."""
+    rows = np.hstack([-boxes[:, 0], boxes[:, 1]]).tolist()
+    finite = np.abs(boxes[np.isfinite(boxes)]).max(initial=0)
+    slack = 1e-12 * finite + 4 * flat.rounding.shift.max(initial=0)
+
+    def common(parts: list[_Box]) -> _Box:
+        bounded = [part for part in parts if part is not _EVERYWHERE]
+        if len(bounded) < 2:
+            return bounded[0] if bounded else _EVERYWHERE
+        box = tuple(map(min, *bounded))
+        return box if min(box[0] + box[3], box[1] + box[4], box[2] + box[5]) >= -slack else _NOWHERE
+
+    def around(parts: list[_Box]) -> _Box:
+        return _EVERYWHERE if _EVERYWHERE in parts else tuple(map(max, _NOWHERE, _NOWHERE, *parts))
+
+    of: list[_Box] = []  # By literal: each gate's box, then that of its complement.
+    for operation, operands in flat.gates:
+        if operation == LEAF:
+            of += (rows[operands[0]], _EVERYWHERE)
+        elif operation == AND:
+            of += (common([of[each] for each in operands]), around([of[each ^ 1] for each in operands]))
+        else:
+            a, b = operands
+            of += [around([common([of[a], of[c ^ 1]]), common([of[a ^ 1], of[c]])]) for c in (b, b ^ 1)]
+    box = np.array(of[flat.result]).reshape(2, 3) * [[-1], [1]]
+    return None if (box[0] == np.inf).any() else np.sort(box, axis=0) + 0.0
+
+
+def cheap_bounds(solid: Solid) -> Floats:
+    flat = flatten(solid)
+    box = tree_box(flat, leaf_boxes(flat, primitives_of(flat)))
+    return np.zeros((2, 3)) if box is None else box
