@@ -47,10 +47,6 @@ def between(value: Any, lower: Any, upper: Any) -> Estimate[Any]:
     return Estimate(*(map(frozen, parts) if np.ndim(value) else map(float, parts)))
 
 
-def around(value: Any, error: Any) -> Estimate[Any]:
-    return between(value, value - error, value + error)
-
-
 def exactly(value: Any) -> Estimate[Any]:
     return Estimate(value, value, value)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voxmodel.analysis.estimate import Estimate, around, between, exactly, mapped, minus, plus, times
+from voxmodel.analysis.estimate import Estimate, between, exactly, mapped, minus, plus, times
 from voxmodel.analysis.integration.refine import Integrals, Refinement, integrate_lone_mesh
 from voxmodel.classify.extent import finite_box, holds_nothing
 from voxmodel.classify.lowering import Model, Placed
@@ -70,8 +70,8 @@ def mass_properties(
     placed = Placed(solid)
     box = finite_box(placed)
     if box is None:
-        box, nothing = np.zeros((2, 3)), np.zeros(MOMENTS)
-        found, shortfall = Integrals(box[0], nothing, nothing, 0.0, 0.0, 0.0), None
+        box = np.zeros((2, 3))
+        found, shortfall = _nothing(0.0), None
     else:
         box = box + _MARGINS * (np.ptp(box, axis=0) + 1e-9 * np.abs(box).max())
         found, shortfall = _integrate(placed, box, rtol, arrays.positive(budget, "budget"))
@@ -89,6 +89,11 @@ def mass_properties(
     return _properties(found, box, density, not placed.doubts, tuple(warnings))
 
 
+def _nothing(most: float) -> Integrals:
+    zeros = np.zeros(MOMENTS)
+    return Integrals(zeros[:3], zeros, zeros, zeros, 0.0, most, 0.0)
+
+
 def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
     """The integrals, and the reason if they miss `rtol`."""
     half, fineness = np.ptp(box, axis=0) / 2, COARSE
@@ -102,7 +107,7 @@ def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple
         assert found is not None
         if found.least_volume == 0 and holds_nothing(placed, box):
             most = max(float(found.moments[VOLUME]) + found.over, 0.0)
-            return Integrals(found.origin, np.zeros(MOMENTS), np.zeros(MOMENTS), 0.0, most, 0.0), None
+            return _nothing(most), None
         finer = _finer_facets(model, found, rtol) if placed.flat.refinable else 1.0
         if finer > 0.95 or fineness < 1e-9:
             break
@@ -132,9 +137,10 @@ def _properties(
     found: Integrals, box: Floats, density: float, guaranteed: bool, warnings: tuple[str, ...]
 ) -> MassProperties:
     value = float(found.moments[VOLUME])
-    volume = between(value, found.least_volume, max(value + found.over, 0.0))
+    best = found.moments + found.polish
+    volume = between(best[VOLUME], found.least_volume, max(value + found.over, 0.0))
     per_volume = exactly(density * _CUBIC_CM)
-    moments = around(found.moments, found.errors)
+    moments = between(best, found.moments - found.errors, found.moments + found.errors)
     first = mapped(moments, lambda all_ten: all_ten[FIRST:SQUARE])
     half = np.ptp(box, axis=0) / 2
     if volume.value == 0:

@@ -12,8 +12,8 @@ import numpy as np
 
 from voxmodel.classify.patch import Patch, curve_times, slab
 from voxmodel.runtime.arrays import Record
-from voxmodel.runtime.jit import inlined
-from voxmodel.runtime.vectors import Vec, along, cross, dot, reach, scaled, vec
+from voxmodel.runtime.jit import inlined, subkernel
+from voxmodel.runtime.vectors import Vec, along, cross, dot, length, reach, scaled, vec, with_component
 
 _LEAST_STEEPNESS = 0.3
 
@@ -29,6 +29,7 @@ def _triangle_rule() -> list[tuple[float, float, float]]:
 
 
 RULE = np.array(_triangle_rule())
+EDGE_RULE = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))  # Each has half the weight.
 
 
 class Bend(NamedTuple):
@@ -38,6 +39,7 @@ class Bend(NamedTuple):
     run: float  # 1 / the slope along d.
     lean: Vec
     bow: float
+    steepness: float  # The least that the slope along d falls to, as a share of its value at the centre.
     height: float  # Neither the surface nor `lift` is further from the wall.
     residual: float  # They are no further from each other.
     drift: float  # Bounds, for a unit of area, the error in the first moments about the cell's centre.
@@ -57,22 +59,13 @@ def bend_along(patch: Patch, half: Vec, direction: Vec) -> Bend:
     height = thickness * (1 + excess)
     steepness = 1 - tilt - 2 * abs(bow) * height
     if not steepness > _LEAST_STEEPNESS:
-        return Bend(shift, run, lean, bow, thickness, 2 * thickness, 0.0, 0.0, False)
+        return Bend(shift, run, lean, bow, steepness, thickness, 2 * thickness, 0.0, 0.0, False)
     left_over = thickness * (tilt**3 + abs(bow) * thickness * (excess * (2 + excess) + tilt))
     residual = (left_over + patch.remainder * run) / steepness
     radius = max(half) + height
+    second = 2 * radius * height * (height + excess * radius)
     drift = height * height + 2 * thickness * higher_terms * radius
-    return Bend(
-        shift,
-        run,
-        lean,
-        bow,
-        height,
-        residual,
-        drift,
-        2 * radius * (height**2 + height * excess * radius),
-        True,
-    )
+    return Bend(shift, run, lean, bow, steepness, height, residual, drift, second, True)
 
 
 @inlined
@@ -96,16 +89,57 @@ def largest_section(normal: Vec, offset: float, thickness: float, half: Vec) -> 
 
 
 @inlined
+def _line_in_rectangle(foot: float, step: float, half: float) -> tuple[float, float]:
+    if step == 0:
+        return -math.inf, math.inf
+    return (-foot - math.copysign(half, step)) / step, (-foot + math.copysign(half, step)) / step
+
+
+@subkernel
+def _strip_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float, middle: float) -> float:
+    """On a face the surface and its wall are two nearby curves. What is miscounted lies over the strip
+    between them, and is a wedge whose section is the square of their difference over twice the slope.
+    """
+    u, v = (axis + 1) % 3, (axis + 2) % 3
+    in_face = with_component(patch.gradient, axis, 0.0)
+    steepness = length(in_face)
+    uphill, slope = scaled(in_face, 1 / steepness), steepness * bend.run
+    width = bend.height / slope
+    wider = (
+        half[0] + width * abs(uphill[0]),
+        half[1] + width * abs(uphill[1]),
+        half[2] + width * abs(uphill[2]),
+    )
+    least_slope = slope - 2 * reach(curve_times(patch, uphill), wider) * bend.run
+    if not least_slope > 0:
+        return math.inf
+    foot = with_component(scaled(uphill, -middle / slope), axis, side * half[axis])
+    step = cross(uphill, with_component((0.0, 0.0, 0.0), axis, 1.0))
+    from_u, to_u = _line_in_rectangle(foot[u], step[u], wider[u])
+    from_v, to_v = _line_in_rectangle(foot[v], step[v], wider[v])
+    start, end = max(from_u, from_v), min(to_u, to_v)
+    if end <= start:
+        return 0.0
+    # Along the wall's line the difference is a + b·s + c·s², for s from −1 to 1.
+    centre, step = along(foot, step, (start + end) / 2), scaled(step, (end - start) / 2)
+    turned = curve_times(patch, centre)
+    a, b, c = dot(centre, turned) - bend.shift, 2 * dot(step, turned), dot(step, curve_times(patch, step))
+    typical = (math.sqrt((a + c / 3) ** 2 + b * b / 3 + c * c * (4 / 45)) + patch.remainder) * bend.run
+    return (end - start) * typical * typical / (2 * least_slope * bend.steepness)
+
+
+@inlined
 def face_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float) -> float:
-    """Bounds what is miscounted where columns along `axis` pass through one face of the cell."""
+    """Bounds what is miscounted where columns pass through the cell's face at `side` (±1) of `axis`."""
     u, v = (axis + 1) % 3, (axis + 2) % 3
     rise_u, rise_v = abs(patch.gradient[u]) * half[u] * bend.run, abs(patch.gradient[v]) * half[v] * bend.run
     middle = (patch.value + bend.shift + side * patch.gradient[axis] * half[axis]) * bend.run
     depth = rise_u + rise_v + bend.height - abs(middle)
-    if depth <= 0 or bend.height == 0:
+    if depth <= 0 or bend.height == 0 or not bend.valid:
         return 0.0
     span = max(bend.height, 2 * max(rise_u, rise_v), 4 * rise_u * rise_v / depth)
-    return 4 * half[u] * half[v] * bend.height * bend.height / span
+    whole_slab = 4 * half[u] * half[v] * bend.height * bend.height / span
+    return min(whole_slab, _strip_error(patch, bend, half, axis, side, middle))
 
 
 @inlined

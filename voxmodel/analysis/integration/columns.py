@@ -3,16 +3,25 @@
 import math
 from typing import NamedTuple
 
-from voxmodel.analysis.integration.bend import RULE, Bend, bend_along, face_error, largest_section, lift
+from voxmodel.analysis.integration.bend import (
+    EDGE_RULE,
+    RULE,
+    Bend,
+    bend_along,
+    face_error,
+    largest_section,
+    lift,
+)
 from voxmodel.analysis.integration.totals import Doubt
 from voxmodel.classify.faces import clip_polygon
 from voxmodel.classify.patch import Patch, gradient_at
-from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME
+from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME, add_point
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, largest_axis, length, row, scaled, store_row, sub
 
 _UP = (0.0, 0.0, 1.0)
+_ON_FACE = 1 - 1e-9
 
 
 class Upright(NamedTuple):
@@ -57,8 +66,31 @@ def column_doubt(cell: Upright, negated: bool) -> Doubt:
     )
 
 
+@inlined
+def _polish_rim(cell: Upright, side: float, polygon: Floats, centre: Vec, polish: Floats) -> float:
+    """The surface meets the cell's top and bottom beside where its wall does. Returns the area so gained."""
+    patch, half, bend = cell.patch, cell.half, cell.bend
+    slope = math.sqrt(patch.gradient[0] ** 2 + patch.gradient[1] ** 2) * bend.run
+    if not (bend.valid and 0 < bend.height < 2 * slope * max(half[0], half[1])):
+        return 0.0
+    area = 0.0
+    for corner in range(len(polygon)):
+        start, end = row(polygon, corner - 1), row(polygon, corner)
+        if abs(start[2] + end[2]) < _ON_FACE * 2 * half[2]:
+            continue
+        weight, volume = math.copysign(length(sub(end, start)) / (2 * slope), -start[2]), 0.0
+        for share in EDGE_RULE:
+            point = along(start, sub(end, start), share)
+            height = lift(patch, bend, point)
+            area += weight * height
+            volume += weight * height * height / 2
+        x, y, z = scaled(add(start, end), 0.5)
+        add_point(polish, add(centre, _turned((x, y, cell.sign * z), (4 - cell.axis) % 3)), side * volume)
+    return area * math.sqrt(1 + slope * slope)
+
+
 @subkernel
-def integrate_columns(cell: Upright, negated: bool, corners: Floats, totals: Record) -> None:
+def integrate_columns(cell: Upright, centre: Vec, negated: bool, corners: Floats, totals: Record) -> None:
     """Sets the cell's moments, and adds its area."""
     patch, half, bend = cell.patch, cell.half, cell.bend
     for corner in range(4):
@@ -101,7 +133,7 @@ def integrate_columns(cell: Upright, negated: bool, corners: Floats, totals: Rec
                 squares = add(squares, (moment[0] * x, moment[1] * y, moment[2] * middle + own))
                 products = add(products, (moment[0] * y, moment[1] * middle, moment[2] * x))
 
-    totals.area += area
+    totals.area += area + _polish_rim(cell, sign, corners[wall_start:wall_end], centre, totals.polish)
     totals.local[VOLUME] = volume
     first = first[0], first[1], cell.sign * first[2]
     products = products[0], cell.sign * products[1], cell.sign * products[2]

@@ -3,6 +3,7 @@
 import math
 
 from voxmodel.analysis.integration.bend import (
+    EDGE_RULE,
     RULE,
     bend_along,
     crossing_error,
@@ -12,7 +13,7 @@ from voxmodel.analysis.integration.bend import (
 )
 from voxmodel.analysis.integration.totals import Doubt, box_area, set_box
 from voxmodel.classify.faces import next_face, start_faces
-from voxmodel.classify.patch import gradient_at
+from voxmodel.classify.patch import NO_CURVE, curve_times, gradient_at
 from voxmodel.classify.pieces import FINISHED, OVERFLOW, Cutter, current_piece, next_piece, start_cutting
 from voxmodel.classify.polytope import add_moments
 from voxmodel.classify.scene import INSIDE, Scene
@@ -22,8 +23,9 @@ from voxmodel.classify.walls import Walls, patch_at
 from voxmodel.mesh.integrals import add_point
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
-from voxmodel.runtime.vectors import Vec, along, cross, dot, length, row, sub, vec
+from voxmodel.runtime.vectors import Vec, add, along, cross, dot, length, row, sub, vec, with_component
 
+_ON_PLANE = 1e-8
 _HIDDEN_LAYERS = 4  # A merged triangle can mislead the test of a piece a few times as thick as its gap.
 
 
@@ -94,6 +96,57 @@ def _add_face(wall: Record, side: int, polygon: Floats, half: Vec, local: Floats
     return area
 
 
+@inlined
+def _gap(wall: Record, point: Vec) -> float:
+    """Roughly the height of a surface over a point of its wall."""
+    if wall.thickness == 0:
+        return 0.0
+    patch = patch_at(wall)
+    return float(wall.offset - (patch.value + dot(point, curve_times(patch, point))) / length(patch.gradient))
+
+
+@inlined
+def _edge_plane(walls: Walls, count: int, own: int, start: Vec, end: Vec, half: Vec) -> tuple[int, Vec]:
+    """The other wall that an edge lies in, or 0 for a face of the cell, and its normal."""
+    near = _ON_PLANE * max(half)
+    for axis in range(3):
+        if abs(start[axis] + end[axis]) > 2 * half[axis] - near:
+            return 0, with_component(NO_CURVE, axis, 1.0)
+    for index in range(1, count + 1):
+        wall = walls.planes[index]
+        normal = vec(wall.normal)
+        away = abs(dot(normal, start) + wall.offset) + abs(dot(normal, end) + wall.offset)
+        if index != own and not wall.faceted and away < near:
+            return index, normal
+    return 0, NO_CURVE
+
+
+@subkernel
+def _polish_edges(
+    walls: Walls, count: int, own: int, side: int, polygon: Floats, cell: Cell, polish: Floats
+) -> float:
+    """Curvature moves the edges of a face within its plane. Returns the area so gained."""
+    wall, area = walls.planes[own], 0.0
+    normal, middle = vec(wall.normal), NO_CURVE
+    for corner in range(len(polygon)):
+        middle = along(middle, row(polygon, corner), 1 / len(polygon))
+    for corner in range(len(polygon)):
+        start, end = row(polygon, corner - 1), row(polygon, corner)
+        other, facing = _edge_plane(walls, count, own, start, end, cell.half)
+        thickness = walls.planes[other].thickness if other else 0.0
+        cosine, sine = dot(normal, facing), length(cross(normal, facing))
+        if not 0 < thickness + wall.thickness * abs(cosine) < 2 * sine * max(cell.half):
+            continue
+        weight = math.copysign(length(sub(end, start)) / (2 * sine), dot(facing, sub(start, middle)))
+        for share in EDGE_RULE:
+            point = along(start, sub(end, start), share)
+            height = _gap(wall, point)
+            gained = weight * ((_gap(walls.planes[other], point) if other else 0.0) - cosine * height)
+            area += gained
+            add_point(polish, add(cell.centre, point), side * gained * height / 2)
+    return area
+
+
 @subkernel
 def integrate_junction(
     scene: Scene,
@@ -117,13 +170,18 @@ def integrate_junction(
         if state == INSIDE:
             add_moments(current_piece(cutter), totals.local)
 
-    area = 0.0
+    area, curved = 0.0, False
+    for leaf in range(1, cell.span.leaves + 1):
+        curved |= cutter.walls.planes[leaf].thickness > 0
     start_faces(faces)
     while True:
         wall, side, first, end = next_face(cutter, faces)
         if side == 0:
             break
-        area += _add_face(cutter.walls.planes[wall], side, faces.corners[first:end], cell.half, totals.local)
+        polygon = faces.corners[first:end]
+        area += _add_face(cutter.walls.planes[wall], side, polygon, cell.half, totals.local)
+        if curved:
+            area += _polish_edges(cutter.walls, count, wall, side, polygon, cell, totals.polish)
     if faces.overflowed:
         return False
     work = cutter.work[0]

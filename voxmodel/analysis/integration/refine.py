@@ -33,6 +33,7 @@ class Integrals:
     origin: Floats
     moments: Floats
     errors: Floats
+    polish: Floats  # Added to `moments`, gives the best values.
     under: float
     over: float
     area: float
@@ -61,7 +62,7 @@ def integrate_lone_mesh(model: Model, half: Floats) -> Integrals | None:
     if not is_simple(meshes, 16 * EPS * radius):
         return None
     moments, area = integrals.surface_integrals(meshes.triangles)
-    exact = Integrals(model.origin, moments, np.zeros_like(moments), 0.0, 0.0, area)
+    exact = Integrals(model.origin, moments, np.zeros_like(moments), np.zeros_like(moments), 0.0, 0.0, area)
     rounding = integrals.ROUNDINGS * EPS * radius * area / 3
     return exact.widened(rounding + model.stray_volume + model.facet_volume, half)
 
@@ -85,7 +86,10 @@ class Refinement:
 
     def result(self) -> Integrals:
         totals = self._totals
-        sums = {name: totals[name].sum(axis=0) for name in ("moments", "errors", "under", "over", "area")}
+        sums = {
+            name: totals[name].sum(axis=0)
+            for name in ("moments", "errors", "polish", "under", "over", "area")
+        }
         return Integrals(self._model.origin, **sums).widened(self._floor(), self._half)
 
     def narrow(self, rtol: float, stop_if_doubtful: bool = False) -> None:

@@ -60,7 +60,7 @@ def _lone_surface(
     doubt = column_doubt(upright, negated)
     width, volume = doubt.under + doubt.over, box_volume(cell.half)
     if width < volume and width <= allowed:
-        integrate_columns(upright, negated, faces.corners, totals)
+        integrate_columns(upright, cell.centre, negated, faces.corners, totals)
         commit(totals, cell.centre, cell.half, doubt)
     elif volume <= allowed:
         _give_up(totals, cell)

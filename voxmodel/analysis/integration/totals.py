@@ -13,6 +13,11 @@ TOTALS = np.dtype(
     [
         ("moments", "f8", MOMENTS),
         ("errors", "f8", MOMENTS),
+        (
+            "polish",
+            "f8",
+            MOMENTS,
+        ),  # A best guess at the errors. It improves values, and no bracket rests on it.
         ("under", "f8"),  # The volume may be this much less than its value,
         ("over", "f8"),  # or this much more.
         ("area", "f8"),
