@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 import voxmodel as vm
+from voxmodel.solids.solid import Transformed
 
 CORNERS = np.array([(x, y, z) for x in (0, 1) for y in (0, 1) for z in (0, 1)], float)
 QUADS = np.array([(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)])
@@ -32,11 +33,28 @@ def solid_of(*triangles):
     return vm.polyhedron(mesh.vertices, mesh.faces)
 
 
+def unplaced(solid):
+    """The polyhedron under any transforms, and their product."""
+    matrix = np.eye(4)
+    while isinstance(solid, Transformed):
+        solid, matrix = solid.solid, matrix @ solid.matrix
+    return solid, matrix
+
+
+def volumes(assembly):
+    return {part.name: enclosed(part.solid) for part in assembly.parts}
+
+
 def enclosed(solid):
     """The integral of the winding number. Also checks that the mesh is closed."""
+    solid, matrix = unplaced(solid)
     sides = Counter(map(tuple, solid.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).tolist()))
     assert all(sides[end, start] == count for (start, end), count in sides.items())
-    return np.linalg.det((solid.vertices - solid.vertices[0])[solid.faces]).sum() / 6
+    return (
+        np.linalg.det((solid.vertices - solid.vertices[0])[solid.faces]).sum()
+        / 6
+        * abs(np.linalg.det(matrix))
+    )
 
 
 def stl_text(*bodies, name="part"):

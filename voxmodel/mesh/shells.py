@@ -45,7 +45,7 @@ def points_behind(surface: Surface, faces: Ints, depths: Floats) -> Floats:
 def _spread_over(surface: Surface, faces: Ints, count: int) -> Ints:
     """`count` of the faces, picked in proportion to their area."""
     totals = surface.areas[faces].cumsum()
-    return faces.take(np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1]))
+    return np.asarray(faces[np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])])
 
 
 def unfold(surface: Surface) -> Ints | None:

@@ -34,6 +34,7 @@ class Polyhedron(Solid):
     deviation: float = 0.0  # The true surface is within this distance of the mesh, and the reverse.
     doubts: tuple[str, ...] = ()  # Why nothing measured from it is guaranteed, if that is so.
     given: Mesh | None = None  # The mesh before repair.
+    mean_deviation: float | None = None  # Its mean over the area, if known: a tighter bound for volumes.
 
     @property
     def vertices(self) -> Floats:

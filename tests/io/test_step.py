@@ -1,0 +1,171 @@
+import re
+from math import pi
+
+import numpy as np
+import pytest
+
+from tests.meshes import enclosed, unplaced, volumes
+from voxmodel import FileError, InputError, VoxmodelWarning
+from voxmodel.io import step
+
+pytest.importorskip("OCP")
+from OCP import BRepPrimAPI, gp
+from OCP.BRepBuilderAPI import BRepBuilderAPI_NurbsConvert
+from OCP.Quantity import Quantity_Color, Quantity_NOC_RED
+from OCP.STEPCAFControl import STEPCAFControl_Writer
+from OCP.TCollection import TCollection_ExtendedString
+from OCP.TDataStd import TDataStd_Name
+from OCP.TDocStd import TDocStd_Document
+from OCP.TopAbs import TopAbs_FACE
+from OCP.TopLoc import TopLoc_Location
+from OCP.XCAFDoc import XCAFDoc_ColorSurf, XCAFDoc_DocumentTool
+
+from voxmodel.io.step.shapes import compound, within
+
+
+def make(kind, *sizes):
+    return getattr(BRepPrimAPI, f"BRepPrimAPI_Make{kind}")(*sizes).Shape()
+
+
+def moved(x):
+    transform = gp.gp_Trsf()
+    transform.SetTranslation(gp.gp_Vec(x, 0, 0))
+    return TopLoc_Location(transform)
+
+
+def write(path, shape=None, build=None):
+    document = TDocStd_Document(TCollection_ExtendedString("XmlXCAF"))
+    tool = XCAFDoc_DocumentTool.ShapeTool_s(document.Main())
+    if build:
+        build(tool, XCAFDoc_DocumentTool.ColorTool_s(document.Main()))
+        tool.UpdateAssemblies()
+    else:
+        tool.AddShape(shape, False)
+    writer = STEPCAFControl_Writer()
+    writer.Transfer(document)
+    writer.Write(str(path))
+    return path
+
+
+@pytest.fixture
+def brick(tmp_path):
+    return write(tmp_path / "brick.step", make("Box", 1, 2, 3))
+
+
+def test_flat_faces_are_exact_and_nothing_is_printed(brick, capfd):
+    capfd.readouterr()
+    solid = step.read(brick)
+    assert (enclosed(solid), solid.deviation, solid.doubts) == (pytest.approx(6, rel=1e-14), 0, ())
+    assert capfd.readouterr() == ("", "")
+
+
+def from_cylinder(radii, z):
+    return np.maximum(radii - 2, np.abs(z - 2.5) - 2.5)
+
+
+CURVED = [
+    ("Cylinder", (2, 5), 20 * pi, from_cylinder),
+    ("Sphere", (3,), 36 * pi, lambda radii, z: np.hypot(radii, z) - 3),
+    ("Torus", (5, 2), 40 * pi**2, lambda radii, z: np.hypot(radii - 5, z) - 2),
+    ("Cone", (3, 0, 4), 12 * pi, lambda radii, z: np.maximum(0.8 * radii + 0.6 * z - 2.4, -z)),
+]
+
+
+@pytest.mark.parametrize("as_splines", [False, True])
+@pytest.mark.parametrize(("kind", "sizes", "volume", "distance"), CURVED)
+def test_the_deviation_bounds_the_true_distance(tmp_path, kind, sizes, volume, distance, as_splines):
+    shape = BRepBuilderAPI_NurbsConvert(make(kind, *sizes)).Shape() if as_splines else make(kind, *sizes)
+    solid = step.read(write(tmp_path / "round.step", shape), tolerance=0.01)
+    x, y, z = (np.random.default_rng(0).dirichlet([1, 1, 1], 100) @ solid.vertices[solid.faces]).T
+    assert np.abs(distance(np.hypot(x, y), z)).max() <= solid.deviation <= 0.01
+    assert enclosed(solid) == pytest.approx(volume, rel=0.02)
+    assert not solid.doubts
+
+
+def test_the_default_tolerance_brackets_the_volume_to_a_thousandth(tmp_path):
+    solid = step.read(write(tmp_path / "rod.step", make("Cylinder", 2, 5)))
+    assert abs(enclosed(solid) - 20 * pi) <= solid.mean_deviation * 28 * pi <= 0.4e-3 * 20 * pi
+
+
+def test_too_fine_a_tolerance_stops_at_the_limit_with_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setenv("VOXMODEL_STEP_TRIANGLES", "5000")
+    with pytest.warns(VoxmodelWarning, match="and not 1e-09 mm"):
+        solid = step.read(write(tmp_path / "ball.step", make("Sphere", 3)), tolerance=1e-9)
+    assert len(solid.faces) < 20_000
+    assert 36 * pi - enclosed(solid) <= solid.deviation * 36 * pi
+
+
+def test_names_colours_and_placements(tmp_path):
+    def build(shapes, colors):
+        block, pair, top = shapes.AddShape(make("Box", 1, 2, 3), False), shapes.NewShape(), shapes.NewShape()
+        for label, name in ((block, "pièce"), (pair, "pair"), (top, "top")):
+            TDataStd_Name.Set_s(label, TCollection_ExtendedString(name, True))
+        colors.SetColor(block, Quantity_Color(Quantity_NOC_RED), XCAFDoc_ColorSurf)
+        for parent, child, x in ((pair, block, 0), (pair, block, 2), (top, pair, 10), (top, block, 20)):
+            shapes.AddComponent(parent, child, moved(x))
+
+    found = step.read(write(tmp_path / "rig é.step", build=build))
+    assert volumes(found) == pytest.approx({"pair/pièce": 6, "pair/pièce (2)": 6, "pièce": 6})
+    assert [unplaced(part.solid)[1][0, 3] for part in found.parts] == [10, 12, 20]
+    assert {(unplaced(part.solid)[0], part.color) for part in found.parts} == {
+        (unplaced(found.parts[0].solid)[0], (1, 0, 0))
+    }
+
+
+def test_several_bodies_in_one_product(tmp_path):
+    bodies = compound([make("Box", 1, 1, 1), make("Box", gp.gp_Pnt(5, 0, 0), 2, 2, 2)])
+    assert sorted(volumes(step.read(write(tmp_path / "two.step", bodies))).values()) == pytest.approx([1, 8])
+
+
+def test_loose_faces_are_a_solid_if_they_close(tmp_path):
+    faces = list(within(make("Box", 1, 2, 3), TopAbs_FACE))
+    assert enclosed(step.read(write(tmp_path / "faces.step", compound(faces)))) == pytest.approx(6)
+    with pytest.raises(FileError, match="sheet that encloses nothing"):
+        step.read(write(tmp_path / "face.step", faces[0]))
+
+
+def test_units(brick):
+    brick.write_text(brick.read_text().replace(".MILLI.", ".CENTI."))
+    assert enclosed(step.read(brick)) == pytest.approx(6000)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_encodings(brick, encoding):
+    brick.write_text(brick.read_text(), encoding, newline="\r\n")
+    assert enclosed(step.read(brick)) == pytest.approx(6)
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda text: text[: len(text) // 2], r"line \d+: the file is cut off"),
+        (lambda text: "solid brick", "not a STEP file"),
+        (lambda text: re.sub(r"#\d+ = ADVANCED_FACE[^;]*;", "", text, count=1), "damaged"),
+        (lambda text: re.sub(r"#\d+ = MANIFOLD_SOLID_BREP[^;]*;", "", text), "damaged"),
+        (lambda text: text.replace("(1.,2.,3.)", "(1.,2.,3.", 1), "damaged"),
+        (lambda text: text.replace("(1.,2.,3.)", "(1.,NaN,3.)", 1), "damaged"),
+    ],
+)
+def test_damage_is_refused_quietly(brick, capfd, damage, words):
+    brick.write_text(damage(brick.read_text()))
+    capfd.readouterr()
+    with pytest.raises(FileError, match=words):
+        step.read(brick)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_wrong_value_in_a_shape_is_a_doubt(brick):
+    brick.write_text(brick.read_text().replace("(1.,2.,3.)", "(1.,'two',3.)", 1))
+    with pytest.warns(VoxmodelWarning):
+        assert re.search(r"#\d+: part of a shape may be lost", step.read(brick).doubts[0])
+
+
+def test_without_the_extra_it_says_what_to_install(brick, monkeypatch):
+    monkeypatch.setattr(step, "find_spec", lambda name: None)
+    with pytest.raises(FileError, match=r"pip install 'voxmodel\[step\]'"):
+        step.read(brick)
+
+
+def test_a_bad_tolerance(brick):
+    with pytest.raises(InputError, match="tolerance must be positive"):
+        step.read(brick, tolerance=0)

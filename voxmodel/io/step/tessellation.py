@@ -1,0 +1,97 @@
+"""A body of OpenCascade's as a polyhedron that knows how far it is from the true one."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from OCP.BRep import BRep_Tool
+from OCP.BRepGProp import BRepGProp
+from OCP.BRepMesh import BRepMesh_IncrementalMesh
+from OCP.BRepTools import BRepTools
+from OCP.GProp import GProp_GProps
+from OCP.IMeshTools import IMeshTools_Parameters
+from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
+from OCP.TopLoc import TopLoc_Location
+from OCP.TopoDS import TopoDS
+
+from voxmodel.io.step.facets import Facets
+from voxmodel.io.step.shapes import within
+from voxmodel.mesh import Mesh
+from voxmodel.mesh.surface import Surface
+from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.limits import setting
+from voxmodel.runtime.threads import thread_count
+from voxmodel.solids.polyhedron import Polyhedron, from_mesh
+
+# Of volume / area. The deviation widens the volume's bracket both ways, and must leave some of its 1e-3.
+_DEFAULT_SHARE = 3e-4
+_AIM = 1.1  # Of the tolerance. OpenCascade keeps outlines within half of what it is asked for.
+_REFINEMENTS = 12
+_ROUGH = 1e-3  # Of the body's size.
+_ROUNDING = 1e-11  # The relative error of the numbers in a STEP file.
+_INTEGRATION_ERROR = 1e-7
+
+
+def tessellate(body: Any, tolerance: float | None, name: str) -> Polyhedron:
+    volume, area = GProp_GProps(), GProp_GProps()
+    BRepGProp.VolumeProperties_s(body, volume, _INTEGRATION_ERROR)
+    BRepGProp.SurfaceProperties_s(body, area)
+    if not area.Mass() > 0:
+        raise InputError("its faces have no area")
+    size = area.Mass() ** 0.5
+    wanted = tolerance or _DEFAULT_SHARE * max(abs(volume.Mass()) / area.Mass(), _ROUGH * size)
+    faces = _facets(body, wanted, size)
+    deviation = max(face.deviation for face in faces)
+    if tolerance and deviation > tolerance:
+        warn(f"{name}: its triangles are within {deviation:.2g} mm of it, and not {tolerance:.2g} mm")
+
+    starts = np.cumsum([0, *(len(face.points) for face in faces)])
+    triangles = np.vstack([face.triangles + start for face, start in zip(faces, starts)])
+    mesh = Mesh(np.vstack([face.points for face in faces]), triangles)
+    solid = from_mesh(mesh, precision=_ROUNDING, name=name)
+    mean = solid.deviation
+    if deviation > _ROUNDING * size:
+        # In many files a few edges lie further from their own faces than any tolerance that is wanted.
+        mean += float(np.average([face.deviation for face in faces], weights=[face.area for face in faces]))
+        solid = replace(solid, deviation=solid.deviation + deviation, mean_deviation=mean)
+
+    # A face that was tessellated wrongly can still lie on its surface, so the volume is checked as well.
+    miss = abs(Surface(solid.vertices, solid.faces).shell_volumes.sum() - abs(volume.Mass()))
+    allowed = mean * area.Mass() + 10 * _INTEGRATION_ERROR * abs(volume.Mass())
+    if body.ShapeType() == TopAbs_SOLID and not solid.doubts and miss > allowed:
+        doubt = f"{name}: the volumes within its faces and its triangles differ by {miss:.3g} mm³"
+        warn(doubt)
+        return replace(solid, doubts=(doubt,))
+    return solid
+
+
+def _facets(body: Any, tolerance: float, size: float) -> list[Facets]:
+    """As near to `tolerance` as the limit on triangles allows. Their number grows at most as 1 / tolerance."""
+    most = setting("VOXMODEL_STEP_TRIANGLES", 500_000)
+    faces = [TopoDS.Face(face) for face in within(body, TopAbs_FACE)]
+    reached = max(tolerance, _ROUGH * size)
+    while True:
+        count = _mesh(body, faces, _AIM * reached)
+        affordable = max(tolerance, reached * count / most)
+        if reached == tolerance or affordable > max(tolerance, reached / 2):
+            break
+        reached = affordable
+    facets = [Facets(face) for face in faces]
+    unfinished = facets
+    for _ in range(_REFINEMENTS):
+        if sum(len(face.triangles) for face in facets) < most:
+            unfinished = [face for face in unfinished if face.refine(reached)]
+    return facets
+
+
+def _mesh(body: Any, faces: list[Any], deflection: float) -> int:
+    """Has OpenCascade attach triangles to the faces, and counts them."""
+    options = IMeshTools_Parameters()
+    options.Deflection = options.DeflectionInterior = deflection
+    options.InParallel = thread_count() > 1
+    # Its own refinement can put half a million triangles on a plain cylinder, and still miss its aim.
+    options.ControlSurfaceDeflection = False
+    BRepTools.Clean_s(body)
+    BRepMesh_IncrementalMesh(body, options)
+    attached = (BRep_Tool.Triangulation_s(face, TopLoc_Location()) for face in faces)
+    return sum(each.NbTriangles() for each in attached if each is not None)

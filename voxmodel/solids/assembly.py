@@ -1,0 +1,129 @@
+"""Named parts, each in its place."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from numpy.typing import ArrayLike
+
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.errors import InputError
+from voxmodel.solids.solid import Solid, as_solid, union
+
+Color: TypeAlias = tuple[float, float, float]
+
+_NAMES_SHOWN = 6
+_Content = TypeVar("_Content", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Part(Generic[_Content]):
+    """A solid, or an assembly within another. `density` is in g/cm³.
+
+    `color` is given as "#rrggbb", or as red, green and blue from 0 to 1, which is how it is kept.
+    """
+
+    solid: _Content
+    name: str | None = None
+    _: KW_ONLY
+    density: float | None = None
+    color: Color | str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.solid, Solid | Assembly):
+            object.__setattr__(self, "solid", as_solid(self.solid))
+        if not isinstance(self.name, str | None):
+            raise InputError(f"a part's name must be text, not {self.name!r:.80}")
+        if self.density is not None:
+            object.__setattr__(self, "density", arrays.positive(self.density, "density"))
+        if self.color is not None:
+            object.__setattr__(self, "color", _color(self.color))
+
+
+def _color(value: Color | str) -> Color:
+    try:
+        given = [byte / 255 for byte in bytes.fromhex(value.lstrip("#"))] if isinstance(value, str) else value
+        red, green, blue = map(float, given)
+    except (TypeError, ValueError):
+        red = green = blue = -1
+    if not all(0 <= share <= 1 for share in (red, green, blue)):
+        raise InputError(f'color must be "#rrggbb" or three numbers from 0 to 1, not {value!r:.80}')
+    return red, green, blue
+
+
+class Assembly:
+    """Parts, solids or other assemblies. Where a solid is expected, it stands for the union of them all.
+
+    Placing an assembly copies no geometry: every instance is a transform of the same solid.
+    """
+
+    def __init__(self, parts: Iterable[object]) -> None:
+        if not isinstance(parts, Iterable):
+            raise InputError(f"an assembly needs a list of parts, not {parts!r:.80}")
+        members = [part if isinstance(part, Part) else Part(part) for part in parts]
+        leaves = [leaf for member in _told_apart(members) for leaf in _leaves(member)]
+        self._parts = tuple(_told_apart(leaves))
+
+    @property
+    def parts(self) -> tuple[Part[Solid], ...]:
+        """Every solid in its place, under a name of its own, such as "axle/wheel (2)"."""
+        return self._parts
+
+    @property
+    def bounds(self) -> Floats:
+        return self.union().bounds
+
+    def union(self) -> Solid:
+        return union(*(part.solid for part in self._parts))
+
+    def translate(self, vector: ArrayLike) -> Assembly:
+        return self._placed(lambda solid: solid.translate(vector))
+
+    def rotate(self, degrees: float, axis: ArrayLike = (0, 0, 1)) -> Assembly:
+        return self._placed(lambda solid: solid.rotate(degrees, axis))
+
+    def scale(self, factor: ArrayLike) -> Assembly:
+        return self._placed(lambda solid: solid.scale(factor))
+
+    def mirror(self, normal: ArrayLike) -> Assembly:
+        return self._placed(lambda solid: solid.mirror(normal))
+
+    def transform(self, matrix: ArrayLike, *, precision: float = 0.0) -> Assembly:
+        return self._placed(lambda solid: solid.transform(matrix, precision=precision))
+
+    def _placed(self, place: Callable[[Solid], Solid]) -> Assembly:
+        return Assembly(replace(part, solid=place(part.solid)) for part in self._parts)
+
+    def __repr__(self) -> str:
+        shown = [repr(part.name) for part in self._parts[:_NAMES_SHOWN]]
+        if len(self._parts) > _NAMES_SHOWN:
+            shown.append(f"<{len(self._parts) - _NAMES_SHOWN:,} more>")
+        return f"Assembly({', '.join(shown)})"
+
+
+def _leaves(member: Part[Any]) -> Iterator[Part[Solid]]:
+    """The parts of a nested assembly take the density and colour that they lack from it."""
+    if not isinstance(member.solid, Assembly):
+        yield member
+        return
+    for part in member.solid.parts:
+        name = f"{member.name}/{part.name}" if member.name else part.name
+        yield Part(part.solid, name, density=part.density or member.density, color=part.color or member.color)
+
+
+def _told_apart(parts: list[Part[Any]]) -> Iterator[Part[Any]]:
+    """Numbers the solids that have no name, and repeated names from the second on."""
+    given, used, copies = {part.name for part in parts}, set[str](), Counter[str]()
+    for number, part in enumerate(parts, 1):
+        if part.name or not isinstance(part.solid, Assembly):
+            name = stem = part.name or f"part {number}"
+            while name in used or (name != part.name and name in given):
+                copies[stem] += 1
+                name = f"{stem} ({copies[stem] + 1})"
+            used.add(name)
+            part = part if name == part.name else replace(part, name=name)
+        yield part
