@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from voxmodel.cli.digits import bracketed, point
+from voxmodel.cli.digits import bracketed, point, to_size
 
 
 @pytest.mark.parametrize(
@@ -38,3 +38,7 @@ def test_a_printed_bracket_holds_the_true_one(numbers, narrowing):
 
 def test_points_hide_rounding_noise():
     assert point([0.1 + 0.2, -0.0, 5_000_000.5]) == "(0.3, 0, 5000000.5)"
+
+
+def test_a_box_is_rounded_to_its_own_size():
+    assert to_size([5e6 + 0.25, -1e-9], [5e6 + 1, 1 / 3]) == ([5000000.25, 0], [5000001, 0.3333333])

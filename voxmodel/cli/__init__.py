@@ -1,5 +1,7 @@
 """The `voxmodel` command: one module for each subcommand, and no geometry."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -10,6 +12,11 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line (by default the process's own), and return its exit status."""
+    if arguments is None:
+        # numba makes very many long-lived objects. Searching them for garbage, while they are made and
+        # again at exit, would be about a quarter of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         from voxmodel.cli.app import run  # In here, so that Ctrl-C is quiet from the start.
 

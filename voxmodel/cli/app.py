@@ -2,8 +2,7 @@
 
 import contextlib
 import sys
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -11,11 +10,12 @@ import voxmodel as vm
 from voxmodel.cli.boolean import boolean
 from voxmodel.cli.info import info
 from voxmodel.cli.mass import mass
+from voxmodel.cli.messages import gathering
 from voxmodel.cli.options import DEFAULTS, Common
 from voxmodel.cli.output import Report, as_json, as_tables, tell
 from voxmodel.cli.progress import showing_progress
 from voxmodel.cli.voxelize import voxelize
-from voxmodel.runtime.errors import VoxmodelError, VoxmodelWarning
+from voxmodel.runtime.errors import VoxmodelError
 
 DONE, BAD_INPUT = 0, 2
 COMMANDS: tuple[Callable[..., Report], ...] = (mass, voxelize, info, boolean)
@@ -35,7 +35,7 @@ def run(arguments: Sequence[str]) -> int:
     common: Common = bound.arguments.get("common", DEFAULTS)
     warned: list[str] = []
     try:
-        with _gathering(warned), showing_progress(), vm.threads(common.threads):
+        with gathering(warned), showing_progress(), vm.threads(common.threads):
             report = command(*bound.args, **bound.kwargs)
         _write(as_json({**report.facts, "warnings": warned}) if common.json else as_tables(report.tables))
     except (VoxmodelError, MemoryError) as error:
@@ -59,23 +59,6 @@ def _app() -> App:
     for order, command in enumerate(COMMANDS):
         app.command(command, sort_key=order)
     return app
-
-
-@contextlib.contextmanager
-def _gathering(warned: list[str]) -> Iterator[None]:
-    """Adds each distinct warning of ours to `warned`, and lets other warnings through."""
-    show_other = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
-        if not issubclass(category, VoxmodelWarning):
-            show_other(message, category, filename, lineno)
-        elif str(message) not in warned:
-            warned.append(str(message))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", VoxmodelWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield
 
 
 def _write(text: str) -> None:

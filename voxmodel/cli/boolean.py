@@ -8,13 +8,14 @@ from cyclopts import Parameter
 
 import voxmodel as vm
 from voxmodel.cli.cells import saved
-from voxmodel.cli.inputs import about, load_all
+from voxmodel.cli.inputs import load_all
+from voxmodel.cli.messages import about
 from voxmodel.cli.options import DEFAULTS, Common, Files, Rule, above_zero
 from voxmodel.cli.output import Report
 from voxmodel.runtime.errors import InputError
 
 _OPERATORS = {"union": operator.or_, "intersection": operator.and_, "difference": operator.sub}
-_OPPOSITES = {"inner": "outer", "center": "center", "outer": "inner"}
+_OPPOSITES: dict[Rule, Rule] = {"inner": "outer", "center": "center", "outer": "inner"}
 
 
 def boolean(

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 MOST_DIGITS = 10
+_BOX_DIGITS = 7
 _PLAIN_POWERS = range(-6, 12)
 
 
@@ -33,6 +34,13 @@ def bracketed(value: float, lower: float, upper: float, scale: float = 0.0) -> t
 def roughly(value: float, digits: int) -> str:
     rounded = Decimal(f"{value:.{digits}g}")
     return format(rounded, "f" if rounded.adjusted() in _PLAIN_POWERS else "e")
+
+
+def to_size(low: Iterable[float], high: Iterable[float]) -> tuple[list[float], list[float]]:
+    """The corners of a box, rounded to a few digits of its size, however far it is from the origin."""
+    spans = [(float(near), float(far)) for near, far in zip(low, high)]
+    places = _BOX_DIGITS - 1 - Decimal(max(far - near for near, far in spans)).adjusted()
+    return [round(near, places) for near, _ in spans], [round(far, places) for _, far in spans]
 
 
 def point(coordinates: Iterable[float]) -> str:

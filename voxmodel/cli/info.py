@@ -1,57 +1,68 @@
 """`voxmodel info`"""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 import voxmodel as vm
 from voxmodel.cli.cells import cell_report
-from voxmodel.cli.digits import extent, point
-from voxmodel.cli.inputs import about, joined, load_all
+from voxmodel.cli.digits import extent, point, to_size
+from voxmodel.cli.inputs import joined, load_all
+from voxmodel.cli.messages import about
 from voxmodel.cli.options import DEFAULTS, Common, Files
 from voxmodel.cli.output import Report, Table
+
+_NO_DETAILS = Report({}, [])
 
 
 def info(*files: Files, common: Common = DEFAULTS) -> Report:
     """What a file holds: its kind and bounds, a mesh's defects, an octree's voxels."""
     things = load_all(files, common)
-    parts = []
-    for file, thing in zip(files, things):
-        with about(file):
-            parts.append(_describe(thing, file))
-    if len(parts) == 1:
-        return parts[0]
     with about(*files):
-        whole = _describe(joined(things), f"Union of {len(files)} files")
-    facts = {**whole.facts, "parts": [{"name": file, **part.facts} for file, part in zip(files, parts)]}
-    return Report(facts, [table for report in (*parts, whole) for table in report.tables])
+        if len(files) == 1:
+            return _describe(things[0], files[0])
+        return _with_parts(_describe(joined(things), f"Union of {len(files)} files"), zip(files, things))
 
 
 def _describe(thing: Any, title: str) -> Report:
     from voxmodel.io.files import kind_of
 
     kind = kind_of(thing)
-    bounds = vm.tight_bounds(thing) if kind == "solid" else thing.bounds
-    details = _mesh_report(thing) if kind == "solid" else cell_report(thing, title)
-    if kind == "solid" and details.facts:
-        kind = "mesh"
+    if kind in ("grid", "octree"):
+        return _outline(kind, thing.bounds, cell_report(thing, title), title)
+    if kind == "assembly":
+        whole = _outline(kind, vm.tight_bounds(thing.union()), _NO_DETAILS, title)
+        return _with_parts(whole, ((part.name, part.solid) for part in thing.parts))
+    details = _mesh_report(thing)
+    return _outline("mesh" if details.facts else "solid", vm.tight_bounds(thing), details, title)
+
+
+def _outline(kind: str, bounds: Any, details: Report, title: str) -> Report:
+    low, high = to_size(bounds[0], bounds[1])
     rows = [
         ("Kind", kind),
-        ("Bounds (mm)", f"{point(bounds[0])} to {point(bounds[1])}"),
-        ("Size (mm)", extent(bounds[1] - bounds[0])),
+        ("Bounds (mm)", f"{point(low)} to {point(high)}"),
+        ("Size (mm)", extent(far - near for near, far in zip(low, high))),
         *(row for table in details.tables for row in table.rows),
     ]
     return Report({"kind": kind, "bounds": bounds, **details.facts}, [Table(rows, title)])
 
 
+def _with_parts(whole: Report, members: Iterable[tuple[str, Any]]) -> Report:
+    parts = [(name, _describe(thing, name)) for name, thing in members]
+    facts = {**whole.facts, "parts": [{"name": name, **part.facts} for name, part in parts]}
+    return Report(facts, [*whole.tables, *(table for _, part in parts for table in part.tables)])
+
+
 def _mesh_report(solid: "vm.Solid") -> Report:
-    """Empty unless `solid` is one mesh of the user's, perhaps scaled to other units."""
+    """Empty unless `solid` is one mesh of the user's, perhaps placed or scaled."""
     from voxmodel.solids.polyhedron import Polyhedron
     from voxmodel.solids.solid import Transformed
 
     while isinstance(solid, Transformed):
         solid = solid.solid
     if not isinstance(solid, Polyhedron) or solid.given is None:
-        return Report({}, [])
+        return _NO_DETAILS
     facts = dataclasses.asdict(solid.topology)
     counts = {**facts, **facts["defects"]}
     rows = [(key.replace("_", " ").capitalize(), f"{n:,}") for key, n in counts.items() if isinstance(n, int)]

@@ -7,9 +7,11 @@ from cyclopts import Parameter
 
 import voxmodel as vm
 from voxmodel.cli.digits import bracketed, roughly
-from voxmodel.cli.inputs import about, joined, load_all
+from voxmodel.cli.inputs import joined, load_all
+from voxmodel.cli.messages import about
 from voxmodel.cli.options import DEFAULTS, Common, Files, above_zero
 from voxmodel.cli.output import Report, Table
+from voxmodel.runtime.errors import warn
 
 _AREA_DIGITS = 4
 _AXES = {"x": 0, "y": 1, "z": 2}
@@ -25,7 +27,7 @@ def mass(
 ) -> Report:
     """Volume, mass, centroid and inertia, each with a bracket that holds the truth.
 
-    Several files stand for their union, and are also measured one by one.
+    Several files, or the parts of an assembly, stand for their union and are also measured one by one.
 
     Args:
         density: In grams per cubic centimetre.
@@ -37,12 +39,28 @@ def mass(
             return vm.mass_properties(thing, density=density, rtol=rtol)
 
     things = load_all(files, common)
-    parts = [measure(thing, file) for file, thing in zip(files, things)]
-    whole = parts[0] if len(parts) == 1 else measure(joined(things), *files)
-    facts = {**_facts(whole), "parts": [{"name": file, **_facts(part)} for file, part in zip(files, parts)]}
+    members = [(file, *member) for file, thing in zip(files, things) for member in _members(file, thing)]
+    names = [name if len(files) == 1 or name == file else f"{file}/{name}" for file, name, _ in members]
+    parts = [measure(solid, file) for file, _, solid in members]
+    whole = parts[0] if len(parts) == 1 else measure(joined([solid for *_, solid in members]), *files)
+
+    facts = {**_facts(whole), "parts": [{"name": name, **_facts(part)} for name, part in zip(names, parts)]}
     if len(parts) == 1:
         return Report(facts, [_table(whole, files[0], density)])
-    return Report(facts, [_table(whole, f"Union of {len(files)} files", density), _part_table(files, parts)])
+    return Report(
+        facts, [_table(whole, f"Union of {len(parts):,} parts", density), _part_table(names, parts)]
+    )
+
+
+def _members(file: str, thing: object) -> list[tuple[str, object]]:
+    """The named parts of an assembly, or else the whole file."""
+    from voxmodel.solids.assembly import Assembly
+
+    if not isinstance(thing, Assembly):
+        return [(file, thing)]
+    if any(part.density for part in thing.parts):
+        warn(f"{file}: the parts' own densities are not used; --density applies to all of them")
+    return [(str(part.name), part.solid) for part in thing.parts]
 
 
 def _facts(properties: "vm.MassProperties") -> dict[str, Any]:
@@ -89,6 +107,6 @@ def _table(properties: "vm.MassProperties", name: str, density: float) -> Table:
     return Table(rows, title, ("", "value", "at least", "at most", "axis"))
 
 
-def _part_table(files: Sequence[str], parts: Sequence["vm.MassProperties"]) -> Table:
-    rows = [(file, *_shown(part.volume), _shown(part.mass)[0]) for file, part in zip(files, parts)]
+def _part_table(names: Sequence[str], parts: Sequence["vm.MassProperties"]) -> Table:
+    rows = [(name, *_shown(part.volume), _shown(part.mass)[0]) for name, part in zip(names, parts)]
     return Table(rows, headings=("Each alone", "volume (mm³)", "at least", "at most", "mass (g)"))

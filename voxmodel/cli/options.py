@@ -18,8 +18,8 @@ Files: TypeAlias = Annotated[
     Parameter(
         name="FILE",
         required=True,
-        help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off), an octree (.vxm), "
-        "or a Python script that sets `model`.",
+        help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb), "
+        "STEP (.step, .stp), an octree (.vxm), or a Python script that sets `model`.",
     ),
 ]
 Rule: TypeAlias = Annotated[
@@ -43,6 +43,11 @@ class Common:
         tuple[str, ...], Parameter(alias="-D", group=_READING, metavar="NAME=VALUE", show_default=False)
     ] = ()
     """Set a variable of a .scad file. May be repeated."""
+
+    tessellation: Annotated[float | None, Parameter(group=_READING, validator=above_zero, metavar="MM")] = (
+        None
+    )
+    """How far the triangles made from a STEP file may stray from its faces."""
 
     json: Annotated[bool, Parameter(group=_RUNNING, show_default=False)] = False
     """Print one JSON object instead of a table."""

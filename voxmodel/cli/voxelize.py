@@ -8,7 +8,8 @@ from cyclopts import Parameter
 
 import voxmodel as vm
 from voxmodel.cli.cells import saved
-from voxmodel.cli.inputs import about, joined, load_all
+from voxmodel.cli.inputs import joined, load_all
+from voxmodel.cli.messages import about
 from voxmodel.cli.options import DEFAULTS, Common, Files, Rule, above_zero
 from voxmodel.cli.output import Report
 from voxmodel.runtime.errors import InputError

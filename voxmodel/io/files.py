@@ -12,6 +12,7 @@ from voxmodel.io.atomic import check_writable
 from voxmodel.io.text import FilePath, read_bytes
 from voxmodel.io.units import millimetres_per
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
+from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid, as_solid
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 class Reader(NamedTuple):
     module: str  # Under voxmodel.io, with a function `read(path, **options)`.
-    options: tuple[str, ...] = ()  # The arguments of `load` that it takes.
+    options: tuple[str, ...] = ()  # Those that it takes.
     has_units: bool = False
 
 
@@ -36,6 +37,11 @@ READERS = {
     ".obj": Reader("meshes.obj"),
     ".ply": Reader("meshes.ply"),
     ".off": Reader("meshes.off"),
+    ".3mf": Reader("meshes.threemf", has_units=True),
+    ".gltf": Reader("meshes.gltf", has_units=True),
+    ".glb": Reader("meshes.gltf", has_units=True),
+    ".step": Reader("step", ("tolerance",), has_units=True),
+    ".stp": Reader("step", ("tolerance",), has_units=True),
     ".vxm": Reader("vxm", has_units=True),
     ".py": Reader("script"),
 }
@@ -52,22 +58,24 @@ def load(
     smooth: bool = False,
     units: str | None = None,
     defines: Mapping[str, object] | None = None,
-) -> Solid | Grid | Octree:
+    tessellation: float | None = None,
+) -> Solid | Assembly | Grid | Octree:
     """What a file holds, in millimetres. A `.py` file is run, and must set `model`.
 
     `smooth` makes OpenSCAD's round shapes truly round, except those with a `$fn` of 12 or less.
     `units` is the unit of a file that does not state its own. `defines` sets variables of a `.scad` file.
+    `tessellation` is how far, in millimetres, the triangles made from a STEP file may stray from its faces.
     """
     reader = reader_for(path)
     scale = 1.0 if units is None else millimetres_per(units)
     if defines and "defines" not in reader.options:
         warn(f"{os.fspath(path)}: only a .scad file has variables to define, so they are ignored")
-    options = {"smooth": smooth, "defines": defines}
+    options = {"smooth": smooth, "defines": defines, "tolerance": tessellation}
     thing = _module(reader.module).read(path, **{name: options[name] for name in reader.options})
     try:
         if scale != 1 and not reader.has_units:
-            return as_solid(thing).scale(scale)
-        return thing if kind_of(thing) in ("grid", "octree") else as_solid(thing)
+            return (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(scale)
+        return thing if kind_of(thing) else as_solid(thing)
     except VoxmodelError as error:
         raise FileError(path, f"the model cannot be used: {error}") from None
 
@@ -84,13 +92,14 @@ def save(thing: Grid | Octree, path: FilePath) -> None:
     _module(writer.module).write(stored, path)
 
 
-def kind_of(thing: object) -> str:
-    """ "solid", "grid", "octree" or "other"."""
-    if isinstance(thing, Solid | Grid):
-        return "solid" if isinstance(thing, Solid) else "grid"
-    from voxmodel.octree.tree import Octree
+def kind_of(thing: object) -> str | None:
+    """The name of one of the types that `load` returns."""
+    for kind in (Solid, Assembly, Grid):
+        if isinstance(thing, kind):
+            return kind.__name__.lower()
+    from voxmodel.octree.tree import Octree  # Only now, since it imports numba.
 
-    return "octree" if isinstance(thing, Octree) else "other"
+    return "octree" if isinstance(thing, Octree) else None
 
 
 def reader_for(path: FilePath) -> Reader:

@@ -80,3 +80,12 @@ def test_a_missing_or_failing_program(tmp_path, monkeypatch):
         monkeypatch.setenv("VOXMODEL_OPENSCAD", str(chosen))
         with pytest.raises(vm.FileError, match=cause):
             vm.load(part)
+
+
+def test_faces_stay_flush_though_openscad_rounds_them(load):
+    row = load(
+        "for (i = [0:2]) translate(i * 10 / 3 * [cos(25), sin(25), 0]) rotate(25) cube([10 / 3, 2, 1]);"
+    )
+    properties = vm.mass_properties(row)
+    assert 20 in properties.volume
+    assert properties.area == pytest.approx(2 * (20 + 10 + 2), rel=1e-3)

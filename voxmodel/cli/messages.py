@@ -1,0 +1,47 @@
+"""Gathering warnings, and making sure that every warning and error names a file."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
+
+from voxmodel.runtime.errors import FileError, VoxmodelError, VoxmodelWarning
+
+_files: ContextVar[tuple[str, ...]] = ContextVar("files", default=())
+
+
+@contextlib.contextmanager
+def about(*files: str) -> Iterator[None]:
+    """Whatever goes wrong in this block is laid to `files`."""
+    token = _files.set(files)
+    try:
+        yield
+    except FileError:
+        raise
+    except (VoxmodelError, MemoryError) as error:
+        cause = str(error) if isinstance(error, VoxmodelError) else "out of memory"
+        raise FileError(", ".join(files), cause) from None
+    finally:
+        _files.reset(token)
+
+
+@contextlib.contextmanager
+def gathering(warned: list[str]) -> Iterator[None]:
+    """Adds each distinct warning of ours to `warned`, and lets other warnings through."""
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
+        if not issubclass(category, VoxmodelWarning):
+            show_other(message, category, filename, lineno)
+        elif (named := _named(str(message))) not in warned:
+            warned.append(named)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", VoxmodelWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+def _named(message: str) -> str:
+    files = _files.get()
+    return message if not files or message.startswith(files) else f"{', '.join(files)}: {message}"
