@@ -66,3 +66,14 @@ def test_ctrl_c_is_quiet(folder):
     assert process.stderr.readline() == "started\n"
     process.send_signal(signal.SIGINT)
     assert (process.communicate(), process.returncode) == (("", ""), 130)
+
+
+def test_ctrl_c_within_a_callback_is_not_lost(folder):
+    Path("slow.py").write_text(
+        "import ctypes, signal, time\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()\n"
+        "for _ in range(1000): time.sleep(0.01)"
+    )
+    process = start("mass", "slow.py")
+    assert (process.communicate(), process.returncode) == (("", ""), 130)
