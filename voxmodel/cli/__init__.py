@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 # What a shell reports for a program ended by SIGINT or SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+_interrupt_lost = threading.Event()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,6 +27,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python flushes once more as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
+    except Exception:
+        if _interrupt_lost.is_set():  # numba trips over the work that the callback left undone.
+            return _INTERRUPTED
+        raise
 
 
 def _take_over_process() -> None:
@@ -39,6 +44,7 @@ def _take_over_process() -> None:
 def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
     """During a compile, Ctrl-C often lands in a callback from LLVM, where Python can only drop it."""
     if lost.exc_type is KeyboardInterrupt:
+        _interrupt_lost.set()
         timer = threading.Timer(0.05, _thread.interrupt_main)
         timer.daemon = True
         timer.start()
