@@ -1,12 +1,40 @@
 """Word-parallel geometry within a brick."""
 
-from voxmodel.octree.nodes import BRICK
-from voxmodel.octree.simd import Brick, repeated, words_from
+import itertools
+
+import numpy as np
+
+from voxmodel.octree.nodes import BRICK, BRICK_SHIFT
+from voxmodel.octree.simd import Brick, load, repeated, words_from
+from voxmodel.runtime.arrays import Ints, frozen
+from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.jit import inlined
 
 Triple = tuple[int, int, int]
 X, Y, Z = range(3)
 _EACH_BYTE = 0x0101010101010101
+_COORDINATE_BITS = np.indices((BRICK,) * 3).reshape(3, 1, -1) >> np.arange(BRICK_SHIFT)[:, None] & 1
+_STRIPES = np.packbits(_COORDINATE_BITS, axis=-1, bitorder="little").view("<u8").reshape(-1, BRICK)
+_CONNECTIVITIES = {2: (4, 8), 3: (6, 18, 26)}
+
+
+def rank_of(connectivity: int, dimensions: int = 3) -> int:
+    """Along how many axes at once a step to a neighbour may move."""
+    *first, last = choices = _CONNECTIVITIES[dimensions]
+    if not isinstance(connectivity, int | np.integer) or connectivity not in choices:
+        raise InputError(f"connectivity must be {', '.join(map(str, first))} or {last}, not {connectivity!r}")
+    return choices.index(connectivity) + 1
+
+
+def steps_within(rank: int, dimensions: int = 3) -> Ints:
+    """No step, then the steps across faces, then edges, then corners, as far as `rank`."""
+    steps = sorted(itertools.product((-1, 0, 1), repeat=dimensions), key=lambda step: -step.count(0))
+    return frozen(np.array([step for step in steps if dimensions - step.count(0) <= rank]))
+
+
+@inlined
+def triple_at(rows: Ints, row: int) -> Triple:
+    return rows[row, 0], rows[row, 1], rows[row, 2]
 
 
 @inlined
@@ -20,6 +48,22 @@ def slide(low: Brick, high: Brick, axis: int, start: int) -> Brick:
         return low >> down >> down | high << up << up
     kept = repeated((0xFF >> start) * _EACH_BYTE)
     return (low >> start) & kept | (high << BRICK - start) & ~kept
+
+
+@inlined
+def lowered(brick: Brick, axis: int, steps: int) -> Brick:
+    return slide(brick, repeated(0), axis, steps)
+
+
+@inlined
+def raised(brick: Brick, axis: int, steps: int) -> Brick:
+    return slide(repeated(0), brick, axis, BRICK - steps)
+
+
+@inlined
+def stripes(axis: int, bit: int) -> Brick:
+    """The voxels whose coordinate along `axis` has this bit set."""
+    return load(_STRIPES, BRICK_SHIFT * axis + bit)
 
 
 @inlined

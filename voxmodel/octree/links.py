@@ -25,7 +25,7 @@ FINISHED = -1
 class Links(NamedTuple):
     children: NDArray[np.int32]  # Shape (branches, 8).
     parents: NDArray[np.int32]
-    masks: Words  # Never without a row, so that `brick_of` can load before it chooses.
+    masks: Words
 
 
 class Cell(NamedTuple):
@@ -42,8 +42,12 @@ def link_nodes(nodes: Nodes) -> Links:
     children, parents = np.zeros((branches, 8), np.int32), np.zeros(branches, np.int32)
     children[FULL] = FULL
     _link(nodes, children, parents, np.full(TOP_LEVEL + 1, ROOT))
-    masks = nodes.masks if len(nodes.masks) else frozen(np.zeros((1, BRICK), np.uint64))
-    return Links(frozen(children), frozen(parents), masks)
+    return Links(frozen(children), frozen(parents), loadable(nodes.masks))
+
+
+def loadable(masks: Words) -> Words:
+    """`masks` with at least one row, since `brick_of` loads before it chooses."""
+    return masks if len(masks) else frozen(np.zeros((1, BRICK), np.uint64))
 
 
 @inlined

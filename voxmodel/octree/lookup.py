@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.octree.bricks import Triple, box_brick
+from voxmodel.octree.bricks import Triple, box_brick, triple_at
 from voxmodel.octree.links import (
     EMPTY,
     FINISHED,
@@ -12,13 +12,17 @@ from voxmodel.octree.links import (
     Cell,
     Links,
     cell_at,
+    cell_near,
     clipped,
     is_void,
     next_cell,
 )
 from voxmodel.octree.nodes import BRICK
 from voxmodel.octree.simd import has_voxels, load
-from voxmodel.runtime.jit import inlined, subkernel
+from voxmodel.octree.tiles import run_rows
+from voxmodel.octree.voxelset import VoxelSet
+from voxmodel.runtime.arrays import Bools, Ints
+from voxmodel.runtime.jit import inlined, kernel, subkernel
 
 
 @inlined
@@ -59,3 +63,36 @@ def box_state(links: Links, low: Triple, high: Triple) -> int:
             return MIXED
         cell = next_cell(links, cell, start, end)
     return FULL if some_set else EMPTY
+
+
+def are_set(voxels: VoxelSet, indices: Ints) -> Bools:
+    """`is_set` for voxel indices of shape (n, 3)."""
+    links, out = voxels.links, np.empty(len(indices), bool)
+    local = np.ascontiguousarray(indices - voxels.key_offset)
+    run_rows(lambda tile: _are_set(links, local[tile], out[tile]), len(out), "Looking up points")
+    return out
+
+
+def box_states(voxels: VoxelSet, boxes: Ints) -> Ints:
+    """`box_state` for ranges of voxel indices, of shape (n, 2, 3)."""
+    links, out = voxels.links, np.empty(len(boxes), np.int64)
+    local = np.ascontiguousarray(boxes - voxels.key_offset)
+    run_rows(lambda tile: _box_states(links, local[tile], out[tile]), len(out), "Looking up boxes")
+    return out
+
+
+@kernel
+def _are_set(links: Links, voxels: Ints, out: Bools) -> None:
+    cell = cell_at(links, (0, 0, 0))
+    for row in range(len(out)):
+        voxel = triple_at(voxels, row)
+        out[row] = False
+        if in_window(voxel):
+            cell = cell_near(links, cell, voxel)
+            out[row] = is_set_in(links, cell, voxel)
+
+
+@kernel
+def _box_states(links: Links, boxes: Ints, out: Ints) -> None:
+    for row in range(len(out)):
+        out[row] = box_state(links, triple_at(boxes[row], 0), triple_at(boxes[row], 1))

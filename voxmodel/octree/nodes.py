@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from voxmodel.runtime.arrays import Ints, Words
 from voxmodel.runtime.intrinsics import lowest_bit
-from voxmodel.runtime.jit import inlined
+from voxmodel.runtime.jit import inlined, kernel, subkernel
 
 BRICK_SHIFT = 3
 BRICK = 1 << BRICK_SHIFT
@@ -68,15 +68,61 @@ def bricks_in(level: int) -> int:
 
 
 @inlined
-def last_key(key: int, level: int) -> int:
+def last_key(key: int, level: int, dimensions: int) -> int:
     """The key of a node's last brick. One past it could overflow."""
-    return key + (bricks_in(level) - 1)
+    return key + ((1 << dimensions * max(level, 0)) - 1)
 
 
 @inlined
 def aligned_level(key: int, dimensions: int, top: int) -> int:
     """The level of the largest node that can start at `key`."""
     return min(lowest_bit(np.uint64(key)) // dimensions, top)
+
+
+@inlined
+def corner_of(key: int) -> tuple[int, int, int]:
+    """The lowest voxel of the brick at `key`."""
+    x, y, z = brick_position(key)
+    return BRICK * x, BRICK * y, BRICK * z
+
+
+@subkernel
+def node_before(keys: Ints, key: int, near: int) -> int:
+    """The index of the last node that starts at or before `key`, or -1. Searches outwards from `near`."""
+    low, high, stride = near, near + 1, 1
+    while low >= 0 and keys[low] > key:
+        low, high, stride = max(low - stride, -1), low, 2 * stride
+    while high < len(keys) and keys[high] <= key:
+        low, high, stride = high, min(high + stride, len(keys)), 2 * stride
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if keys[middle] <= key else (low, middle)
+    return low
+
+
+@kernel
+def _encode(voxels: Ints, keys: Ints) -> None:
+    for row in range(len(keys)):
+        keys[row] = brick_key(voxels[row, 0] // BRICK, voxels[row, 1] // BRICK, voxels[row, 2] // BRICK)
+
+
+@kernel
+def _decode(keys: Ints, voxels: Ints) -> None:
+    for row in range(len(keys)):
+        voxels[row, 0], voxels[row, 1], voxels[row, 2] = corner_of(keys[row])
+
+
+def keys_of(voxels: Ints) -> Ints:
+    """The keys of the bricks that hold these voxels of the window."""
+    keys = np.empty(len(voxels), np.int64)
+    _encode(np.ascontiguousarray(voxels), keys)
+    return keys
+
+
+def corners_of(keys: Ints) -> Ints:
+    voxels = np.empty((len(keys), 3), np.int64)
+    _decode(keys.copy(), voxels)
+    return voxels
 
 
 def blank_nodes(count: int, partial: int) -> Nodes:

@@ -1,35 +1,17 @@
 """Joining pieces of a tree into its one reduced form."""
 
-from collections.abc import Callable, Sequence
-from itertools import accumulate, pairwise
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from voxmodel.octree.nodes import BRICK, PARTIAL, TOP_LEVEL, Nodes
 from voxmodel.octree.simd import Brick, has_voxels, load, store
+from voxmodel.octree.tiles import run_sized, spans
 from voxmodel.runtime.arrays import Ints, Words, frozen
 from voxmodel.runtime.jit import inlined, kernel
-from voxmodel.runtime.threads import run_tiles
 
 DROPPED = -2  # The level of a brick that turned out to be empty.
-TILE_NODES = 1 << 14  # Enough work to be worth a thread.
-
-_Tile = TypeVar("_Tile")
-_Result = TypeVar("_Result")
-
-
-def run_sized(
-    work: Callable[[_Tile], _Result], tiles: Sequence[_Tile], nodes: int, label: str
-) -> list[_Result]:
-    """`run_tiles`, but with no threads for a job that takes less time than starting them."""
-    return run_tiles(work, tiles, label) if nodes > 2 * TILE_NODES else [work(tile) for tile in tiles]
-
-
-def spans(sizes: Sequence[int]) -> list[slice]:
-    """Where parts of these sizes lie, once joined."""
-    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def reduced(pieces: Sequence[Nodes]) -> Nodes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from voxmodel.octree.bricks import Triple, layers
 from voxmodel.octree.links import WINDOW, Links, link_nodes
-from voxmodel.octree.nodes import BRICK, PARTIAL, TOP_LEVEL, TOP_SIDE, Nodes, brick_position
+from voxmodel.octree.nodes import BRICK, PARTIAL, TOP_LEVEL, TOP_SIDE, Nodes, blank_nodes, corner_of
 from voxmodel.octree.simd import has_voxels, load, voxels_in
 from voxmodel.runtime.arrays import Ints, Words, frozen
 from voxmodel.runtime.errors import LimitError
@@ -22,7 +22,7 @@ OCTANTS = frozen(np.arange(8)[:, None] >> np.array([2, 1, 0]) & 1)
 
 
 class VoxelSet:
-    """Reduced `nodes`, whose key 0 is at voxel `offset`. They lie in a window of 2·TOP_SIDE voxels a side."""
+    """Reduced `nodes`, whose key 0 is at voxel `key_offset`, in a window of 2·TOP_SIDE voxels a side."""
 
     def __init__(self, nodes: Nodes, offset: Ints) -> None:
         self._nodes = Nodes(frozen(nodes.keys), frozen(nodes.levels), frozen(nodes.masks))
@@ -33,7 +33,7 @@ class VoxelSet:
         return self._nodes
 
     @property
-    def offset(self) -> Ints:
+    def key_offset(self) -> Ints:
         return self._offset
 
     @functools.cached_property
@@ -79,6 +79,10 @@ def window_for(low: Ints, high: Ints) -> Ints:
     return np.array(offset)
 
 
+def no_voxels() -> VoxelSet:
+    return VoxelSet(blank_nodes(0, 0), np.full(3, -TOP_SIDE))
+
+
 def common_window(*sets: VoxelSet) -> Ints:
     """The offset for the union of `sets`. Looks only at which top nodes are in use."""
     corners = [corner for voxels in sets for corner in _top_corners(voxels)]
@@ -89,15 +93,21 @@ def common_window(*sets: VoxelSet) -> Ints:
 
 def _top_corners(voxels: VoxelSet) -> Ints:
     starts = voxels.nodes.keys.searchsorted(_OCTANT_KEYS).tolist() + [len(voxels.nodes.keys)]
-    return np.asarray(voxels.offset + TOP_SIDE * OCTANTS[[k for k in range(8) if starts[k] < starts[k + 1]]])
+    return np.asarray(
+        voxels.key_offset + TOP_SIDE * OCTANTS[[k for k in range(8) if starts[k] < starts[k + 1]]]
+    )
 
 
 def rebased(voxels: VoxelSet, offset: Ints) -> VoxelSet:
-    """The same voxels in another window, which must hold them. Only the top bits of the keys change."""
-    x, y, z = (voxels.offset != offset).tolist()
+    """Those of the voxels that lie in another window. Only the top bits of their keys change."""
+    x, y, z = (voxels.key_offset != offset).tolist()
     if not (x or y or z):
         return voxels
     keys, levels, masks = voxels.nodes
+    octants = OCTANTS + (voxels.key_offset - offset) // TOP_SIDE
+    inside = ((octants == 0) | (octants == 1)).all(axis=1)[keys >> _KEY_BITS]
+    if not inside.all():
+        keys, levels, masks = keys[inside], levels[inside], masks[inside[levels == PARTIAL]]
     return VoxelSet(Nodes(keys ^ (4 * x + 2 * y + z) << _KEY_BITS, levels, masks), offset)
 
 
@@ -118,10 +128,10 @@ def _count_bits(masks: Words) -> int:
 def _widen(nodes: Nodes, box: Ints) -> None:
     row = -1
     for index in range(len(nodes.keys)):
-        position, level = brick_position(nodes.keys[index]), nodes.levels[index]
+        position, level = corner_of(nodes.keys[index]), nodes.levels[index]
         row += level == PARTIAL
         for axis in range(3):
-            corner = BRICK * position[axis]
+            corner = position[axis]
             low, high = 0, BRICK << max(level, 0)
             if box[0, axis] <= corner and corner + high <= box[1, axis]:
                 continue

@@ -1,0 +1,204 @@
+"""Booleans as a merge of two sorted lists of nodes, for octrees and quadtrees alike.
+
+The merge only plans each mask, as a pair of links. Masks are nearly all of the bytes, and this way each is
+written once, straight to its final place.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voxmodel.octree.links import EMPTY, FULL, MIXED, brick_of, loadable
+from voxmodel.octree.nodes import (
+    BRICK,
+    LAST_KEY,
+    PARTIAL,
+    TOP_LEVEL,
+    Nodes,
+    aligned_level,
+    last_key,
+    node_before,
+)
+from voxmodel.octree.reduce import DROPPED, level_of, merged
+from voxmodel.octree.simd import Brick, repeated, store
+from voxmodel.octree.tiles import TILE_NODES, key_ranges, run_sized, spans
+from voxmodel.octree.voxelset import VoxelSet, canonical, common_window, rebased
+from voxmodel.runtime.arrays import Ints, Words
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+
+# Truth tables: bit 2·a + b says whether a voxel is kept.
+UNION, INTERSECTION, DIFFERENCE, XOR = 0b1110, 0b1000, 0b0100, 0b0110
+
+
+class _Plan(NamedTuple):
+    keys: Ints
+    levels: NDArray[np.int8]
+    pairs: NDArray[np.int32]  # For each mask, its link into either operand.
+
+
+class _Place(NamedTuple):
+    """How many nodes and masks come before a point."""
+
+    node: int
+    mask: int
+
+
+def combine(a: VoxelSet, b: VoxelSet, table: int) -> VoxelSet:
+    # A result that lies within `a` needs no window for both, so there the operands may be any distance apart.
+    offset = a.key_offset if table in (INTERSECTION, DIFFERENCE) else common_window(a, b)
+    return canonical(combine_nodes(rebased(a, offset).nodes, rebased(b, offset).nodes, table), offset)
+
+
+def keeps_any(a: VoxelSet, b: VoxelSet, table: int) -> bool:
+    """Whether an intersection or a difference has a voxel. Stops at the first."""
+    first, second = _operand(a.nodes), _operand(rebased(b, a.key_offset).nodes)
+    _, written = _merge(first, second, table, 3, TOP_LEVEL, -1, LAST_KEY, _blank_plan(1))
+    return written.node > 0
+
+
+def combine_nodes(a: Nodes, b: Nodes, table: int, dimensions: int = 3, top: int = TOP_LEVEL) -> Nodes:
+    """The reduced result for read-only nodes in one window. `top` is the level at which merging stops."""
+    a, b, size = _operand(a), _operand(b), len(a.keys) + len(b.keys)
+
+    def plan(keys: tuple[int, int]) -> list[_Plan]:
+        plans, (done, last) = [], keys
+        while done < last:
+            room = _blank_plan(min(2 * size + 1024, 4 * TILE_NODES))
+            done, (count, partial) = _merge(a, b, table, dimensions, top, done, last, room)
+            plans.append(_Plan(room.keys[:count], room.levels[:count], room.pairs[:partial]))
+        return plans
+
+    def write(tile: int) -> None:
+        _write_masks(a.masks, b.masks, table, plans[tile].pairs, masks[rows[tile]])
+
+    stride = 2 * TILE_NODES
+    ranges = key_ranges(np.concatenate([a.keys[stride::stride], b.keys[stride::stride]]))
+    plans = [each for tile in run_sized(plan, ranges, size, "Combining") for each in tile]
+    rows = spans([len(each.pairs) for each in plans])
+    masks = np.empty((rows[-1].stop, BRICK), np.uint64)
+    run_sized(write, range(len(plans)), len(masks), "Combining")
+    keys = np.concatenate([each.keys for each in plans])
+    levels = np.concatenate([each.levels for each in plans])
+    return Nodes(*merged(keys, levels, dimensions, top), masks)
+
+
+def _operand(nodes: Nodes) -> Nodes:
+    return Nodes(nodes.keys, nodes.levels, loadable(nodes.masks))
+
+
+def _blank_plan(count: int) -> _Plan:
+    return _Plan(np.empty(count, np.int64), np.empty(count, np.int8), np.empty((count, 2), np.int32))
+
+
+@inlined
+def _kept(table: int, a: int, b: int) -> int:
+    """EMPTY or FULL, from two such."""
+    return table >> 2 * a + b & 1
+
+
+@inlined
+def _combined(a_masks: Words, b_masks: Words, table: int, a_link: int, b_link: int) -> Brick:
+    a, b = brick_of(a_masks, a_link), brick_of(b_masks, b_link)
+    only_a, only_b = repeated(-_kept(table, FULL, EMPTY)), repeated(-_kept(table, EMPTY, FULL))
+    return a & ~b & only_a | ~a & b & only_b | a & b & repeated(-_kept(table, FULL, FULL))
+
+
+@kernel
+def _write_masks(a_masks: Words, b_masks: Words, table: int, pairs: NDArray[np.int32], out: Words) -> None:
+    for row in range(len(out)):
+        store(out, row, _combined(a_masks, b_masks, table, pairs[row, 0], pairs[row, 1]))
+
+
+@subkernel
+def _skip(nodes: Nodes, place: _Place, done: int, dimensions: int) -> _Place:
+    """Move on to the first node that ends after the key `done`."""
+    node, mask = place
+    if node == len(nodes.keys) or last_key(nodes.keys[node], nodes.levels[node], dimensions) > done:
+        return place
+    end = node_before(nodes.keys, done, node)
+    end += last_key(nodes.keys[end], nodes.levels[end], dimensions) <= done
+    skipped = nodes.levels[node:end]
+    for index in range(len(skipped)):
+        mask += skipped[index] == PARTIAL
+    return _Place(end, mask)
+
+
+@inlined
+def _stretch(nodes: Nodes, place: _Place, key: int, dimensions: int) -> tuple[int, int]:
+    """The link at `key`, and the last key of that node or gap."""
+    if place.node == len(nodes.keys):
+        return EMPTY, LAST_KEY
+    start, level = nodes.keys[place.node], nodes.levels[place.node]
+    if start > key:
+        return EMPTY, start - 1
+    return (MIXED + place.mask if level == PARTIAL else FULL), last_key(start, level, dimensions)
+
+
+@subkernel
+def _copy(
+    nodes: Nodes,
+    place: _Place,
+    done: int,
+    end: int,
+    dimensions: int,
+    side: int,
+    other: int,
+    out: _Plan,
+    at: _Place,
+) -> tuple[_Place, _Place]:
+    """Copy the whole nodes after `done` and up to `end`, where the other operand has the link `other`."""
+    (node, mask), (count, partial) = place, at
+    while node < len(nodes.keys) and count < len(out.keys):
+        key, level = nodes.keys[node], nodes.levels[node]
+        if key <= done or last_key(key, level, dimensions) > end:
+            break
+        out.keys[count], out.levels[count] = key, level
+        out.pairs[partial, side], out.pairs[partial, 1 - side] = MIXED + mask, other
+        node, count = node + 1, count + 1
+        mask, partial = mask + (level == PARTIAL), partial + (level == PARTIAL)
+    return _Place(node, mask), _Place(count, partial)
+
+
+@kernel
+def _merge(
+    a: Nodes, b: Nodes, table: int, dimensions: int, top: int, done: int, last: int, out: _Plan
+) -> tuple[int, _Place]:
+    """Plan the keys after `done`, as far as `last` or until `out` is full."""
+    in_a = in_b = at = _Place(0, 0)
+    while done < last and at.node < len(out.keys):
+        key = done + 1
+        in_a, in_b = _skip(a, in_a, done, dimensions), _skip(b, in_b, done, dimensions)
+        a_link, a_end = _stretch(a, in_a, key, dimensions)
+        b_link, b_end = _stretch(b, in_b, key, dimensions)
+        a_end, b_end, before = min(a_end, last), min(b_end, last), at.node
+
+        # Over its whole stretch, a full or empty operand may settle the other one, or let it through as it is.
+        if a_end >= b_end and a_link < MIXED:
+            if _kept(table, a_link, EMPTY) == _kept(table, a_link, FULL):
+                b_link, b_end = EMPTY, a_end
+            elif _kept(table, a_link, FULL):
+                in_b, at = _copy(b, in_b, done, a_end, dimensions, 1, a_link, out, at)
+        elif b_end >= a_end and b_link < MIXED:
+            if _kept(table, EMPTY, b_link) == _kept(table, FULL, b_link):
+                a_link, a_end = EMPTY, b_end
+            elif _kept(table, FULL, b_link):
+                in_a, at = _copy(a, in_a, done, b_end, dimensions, 0, b_link, out, at)
+        if at.node > before:
+            done = last_key(out.keys[at.node - 1], out.levels[at.node - 1], dimensions)
+            continue
+
+        done = min(a_end, b_end)
+        if max(a_link, b_link) >= MIXED:
+            level = level_of(_combined(a.masks, b.masks, table, a_link, b_link))
+        elif _kept(table, a_link, b_link):
+            level = aligned_level(key, dimensions, top)
+            while last_key(key, level, dimensions) > done:
+                level -= 1
+            done = last_key(key, level, dimensions)
+        else:
+            level = DROPPED
+        out.keys[at.node], out.levels[at.node] = key, level
+        out.pairs[at.mask, 0], out.pairs[at.mask, 1] = a_link, b_link
+        at = _Place(at.node + (level != DROPPED), at.mask + (level == PARTIAL))
+    return done, at

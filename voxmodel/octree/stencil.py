@@ -1,0 +1,148 @@
+"""The descent behind borders, morphology and exact transforms.
+
+Each cell of the result depends on a few equally large cells of the source, its slots. The slots of a child are
+children of its parent's slots, so one table look-up finds each. Where the slots are all empty or all full the
+cell is settled; the rest are followed down to bricks, which the caller computes.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voxmodel.octree.links import EMPTY, FULL, MIXED, ROOT, WINDOW, Links
+from voxmodel.octree.nodes import (
+    BRICK,
+    BRICK_SHIFT,
+    PARTIAL,
+    TOP_LEVEL,
+    TOP_SIDE,
+    Nodes,
+    aligned_level,
+    corners_of,
+    keys_of,
+    last_key,
+)
+from voxmodel.octree.reduce import reduced
+from voxmodel.octree.tiles import TILE_NODES, sweep
+from voxmodel.octree.voxelset import OCTANTS, VoxelSet, canonical
+from voxmodel.runtime.arrays import Ints, Words, frozen
+from voxmodel.runtime.jit import inlined, kernel
+
+Slots = NDArray[np.int32]
+"""For each brick of the result, the links to the source's bricks in its slots."""
+
+_OCTANT_BITS = np.array([4, 2, 1])
+_SIDE_BITS = BRICK_SHIFT + np.arange(TOP_LEVEL + 1)[:, None]
+
+
+class Stencil(NamedTuple):
+    """The result at point p depends on the source around `linear @ p + shift`, in voxel indices."""
+
+    steps: Ints  # From the source cell that holds the low corner to each slot. The first is zero.
+    # What a cell becomes, by its first slot (rows) and by all of them (columns): each EMPTY, FULL or MIXED.
+    outcomes: Ints = frozen(np.array([[EMPTY, FULL, MIXED]] * 3))
+    linear: Ints = frozen(np.eye(3, dtype=np.int64))
+    shift: Ints | None = None  # If given, steps are taken only where it makes a cell straddle two.
+
+
+class _Routes(NamedTuple):
+    roots: NDArray[np.int32]  # The slots of the eight top cells.
+    turns: NDArray[np.uint8]  # By level, octant and slot: 8 · the parent's slot + which of its children.
+    outcomes: Ints
+
+
+def apply(
+    source: VoxelSet, stencil: Stencil, offset: Ints, compute: Callable[[Slots, Words], None], label: str
+) -> VoxelSet:
+    """The result in the window at `offset`. `compute(slots, out)` writes the masks of its mixed bricks."""
+    links, routes = source.links, _routes(source, stencil, offset)
+    width, room = len(stencil.steps), 2 * TILE_NODES
+
+    def advance(done: int, last: int) -> tuple[Nodes, int]:
+        keys, levels = np.empty(room, np.int64), np.empty(room, np.int8)
+        path, slots = np.empty((TOP_LEVEL + 1, width), np.int32), np.empty((room, width), np.int32)
+        done, count, partial = _descend(links, routes, done, last, path, keys, levels, slots)
+        masks = np.empty((partial, BRICK), np.uint64)
+        compute(slots, masks)
+        return Nodes(keys[:count].copy(), levels[:count].copy(), masks), done
+
+    return canonical(reduced(sweep(advance, _cuts(source, stencil, offset), label)), offset)
+
+
+def _cuts(source: VoxelSet, stencil: Stencil, offset: Ints) -> Ints:
+    """Where a sample of the source's nodes ends up."""
+    sample = corners_of(source.nodes.keys[TILE_NODES::TILE_NODES]) + source.key_offset
+    if stencil.shift is not None:
+        sample -= stencil.shift
+    moved = sample @ stencil.linear // np.square(stencil.linear).sum(axis=0)
+    return keys_of(np.clip(moved - offset, 0, WINDOW - 1))
+
+
+def _routes(source: VoxelSet, stencil: Stencil, offset: Ints) -> _Routes:
+    steps = np.broadcast_to(stencil.steps, (TOP_LEVEL + 1, *stencil.steps.shape))
+    shift = np.zeros(3, np.int64)
+    if stencil.shift is not None:
+        shift = stencil.shift
+        steps = steps * (shift % (1 << _SIDE_BITS) != 0)[:, None]
+    mirrored = (stencil.linear < 0).sum(axis=1)
+
+    first = (offset // TOP_SIDE + OCTANTS) @ stencil.linear.T - mirrored + shift // TOP_SIDE
+    tops = first[:, None] + steps[TOP_LEVEL] - source.key_offset // TOP_SIDE
+    inside = ((tops == 0) | (tops == 1)).all(axis=-1)
+    roots = source.links.children[ROOT, (tops & 1) @ _OCTANT_BITS] * inside
+
+    # Measured in children, from the low corner of the parent's first slot.
+    carry = shift >> _SIDE_BITS[:TOP_LEVEL] & 1
+    places = (OCTANTS @ stencil.linear.T + mirrored)[:, None] + (carry[:, None] + steps[:TOP_LEVEL])[:, None]
+    slot_at = np.zeros((3, 3, 3), np.int64)
+    slot_at[*stencil.steps.T] = np.arange(len(stencil.steps))
+    turns = 8 * slot_at[*np.moveaxis(places >> 1, -1, 0)] + (places & 1) @ _OCTANT_BITS
+    return _Routes(np.ascontiguousarray(roots), np.ascontiguousarray(turns, np.uint8), stencil.outcomes)
+
+
+@inlined
+def _enter(links: Links, routes: _Routes, key: int, level: int, path: Slots) -> int:
+    """Find the slots of the cell that holds `key`, from its parent's. Returns what the cell becomes."""
+    octant, some, not_full = key >> 3 * level & 7, 0, 0
+    for slot in range(path.shape[1]):
+        if level == TOP_LEVEL:
+            link = routes.roots[octant, slot]
+        else:
+            turn = routes.turns[level, octant, slot]
+            link = links.children[np.uint32(path[level + 1, turn >> 3]), turn & 7]
+        path[level, slot] = link
+        some, not_full = some | link, not_full | link ^ FULL
+    around = int(some != EMPTY) + int((some != EMPTY) & (not_full != 0))
+    return int(routes.outcomes[min(path[level, 0], MIXED), around])
+
+
+@kernel
+def _descend(
+    links: Links,
+    routes: _Routes,
+    done: int,
+    last: int,
+    path: Slots,
+    keys: Ints,
+    levels: NDArray[np.int8],
+    slots: Slots,
+) -> tuple[int, int, int]:
+    """List the cells that start after the key `done` and no later than `last`, while there is room."""
+    count, partial, level = 0, 0, TOP_LEVEL
+    while done < last and count < len(keys):
+        outcome = _enter(links, routes, done + 1, level, path)
+        if outcome == MIXED and level > 0:
+            level -= 1
+            continue
+        key = (done + 1) >> 3 * level << 3 * level
+        if outcome == MIXED:
+            for slot in range(path.shape[1]):
+                slots[partial, slot] = path[0, slot]
+            partial += 1
+        keys[count], levels[count] = key, PARTIAL if outcome == MIXED else level
+        count += (outcome != EMPTY) & (key > done)
+        done = last_key(key, level, 3)
+        level = aligned_level(done + 1, 3, TOP_LEVEL)
+    return done, count, partial
