@@ -43,3 +43,5 @@ from .solids.solid import intersection as intersection
 from .solids.solid import union as union
 
 __version__: str
+from .solids.assembly import Assembly as Assembly
+from .solids.assembly import Part as Part

@@ -7,7 +7,8 @@ import numpy as np
 from voxmodel.analysis.estimate import Estimate, between, exactly, mapped, minus, plus, times
 from voxmodel.analysis.integration.refine import Integrals, Refinement, integrate_lone_mesh
 from voxmodel.classify.extent import finite_box, holds_nothing
-from voxmodel.classify.lowering import Model, Placed
+from voxmodel.classify.lowering import Model, lower
+from voxmodel.classify.placed import Placed
 from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Floats, frozen
@@ -98,7 +99,7 @@ def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple
     """The integrals, and the reason if they miss `rtol`."""
     half, fineness = np.ptp(box, axis=0) / 2, COARSE
     while True:
-        model = placed.lower(box)
+        model = lower(placed, box)
         found = integrate_lone_mesh(model, half)
         refinement = None if found else Refinement(model, half, budget)
         if refinement is not None:

@@ -15,7 +15,7 @@ _THIRD_ORDER = 0.385  # Above 2/(3√3), which bounds the cubic term of 2·|v + 
 
 
 @inlined
-def _own_coordinates(surface: Record, point: Vec) -> Vec:
+def own_coordinates(surface: Record, point: Vec) -> Vec:
     frame = surface.frame
     return (
         dot(row(frame, 0), point) + frame[0, 3],
@@ -25,7 +25,7 @@ def _own_coordinates(surface: Record, point: Vec) -> Vec:
 
 
 @inlined
-def _own_reach(surface: Record, half: Vec) -> Vec:
+def own_reach(surface: Record, half: Vec) -> Vec:
     frame = surface.frame
     return reach(row(frame, 0), half), reach(row(frame, 1), half), reach(row(frame, 2), half)
 
@@ -62,8 +62,8 @@ def plane_range(surface: Record, centre: Vec, half: Vec) -> tuple[float, float]:
 @subkernel
 def quadric_range(surface: Record, centre: Vec, half: Vec) -> tuple[float, float]:
     """The better of two bounds: axis by axis, good for large cells; and by the tangent plane, for small."""
-    value, slope = _quadric_at(surface, _own_coordinates(surface, centre))
-    extent, squares = _own_reach(surface, half), vec(surface.squares)
+    value, slope = _quadric_at(surface, own_coordinates(surface, centre))
+    extent, squares = own_reach(surface, half), vec(surface.squares)
     rise = reach(_pulled_back(surface, slope), half)
     low = high = 0.0
     tangent_low, tangent_high = -rise, rise
@@ -83,7 +83,7 @@ def _norm(x: float, y: float) -> float:
 
 @subkernel
 def torus_range(surface: Record, centre: Vec, half: Vec) -> tuple[float, float]:
-    u, extent = _own_coordinates(surface, centre), _own_reach(surface, half)
+    u, extent = own_coordinates(surface, centre), own_reach(surface, half)
     x, y, z = abs(u[0]), abs(u[1]), abs(u[2])
     nearest = _norm(max(x - extent[0], 0.0), max(y - extent[1], 0.0)) - 1
     farthest = _norm(x + extent[0], y + extent[1]) - 1
@@ -117,7 +117,7 @@ def analytic_patch(surface: Record, centre: Vec, half: Vec) -> Patch:
     if surface.kind == PLANE:
         normal = row(surface.frame, 0)
         return Patch(dot(normal, centre) + surface.frame[0, 3], normal, NO_CURVE, NO_CURVE, 0.0, True)
-    u = _own_coordinates(surface, centre)
+    u = own_coordinates(surface, centre)
     squares, products = _curve_of(surface)
     if surface.kind == QUADRIC:
         value, slope = _quadric_at(surface, u)
@@ -125,7 +125,7 @@ def analytic_patch(surface: Record, centre: Vec, half: Vec) -> Patch:
         return Patch(value, _pulled_back(surface, slope), squares, products, surface.noise, convex)
 
     # A torus is |u|² − 2·radius + constants, and only the radius needs expanding.
-    extent = _own_reach(surface, half)
+    extent = own_reach(surface, half)
     radius, stray = _norm(u[0], u[1]), _norm(extent[0], extent[1])
     value = (radius - 1) ** 2 + u[2] * u[2] + surface.constant
     if radius <= 1.5 * stray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.classify.lowering import Placed
+from voxmodel.classify.lowering import lower
 from voxmodel.classify.pieces import (
     FINISHED,
     OVERFLOW,
@@ -15,6 +15,7 @@ from voxmodel.classify.pieces import (
     next_piece,
     start_cutting,
 )
+from voxmodel.classify.placed import Placed
 from voxmodel.classify.polytope import height_range
 from voxmodel.classify.scene import AS_COMPUTED, INSIDE, MESH, OUTSIDE, Scene
 from voxmodel.classify.tape import TRUE
@@ -106,7 +107,7 @@ def _widened(box: Floats, factor: float) -> Floats:
 
 class _Searcher:
     def __init__(self, placed: Placed, box: Floats) -> None:
-        self._box, self._model = box, placed.lower(box)
+        self._box, self._model = box, lower(placed, box)
         self._half = np.ptp(box, axis=0) / 2
         surfaces = self._model.scene.surfaces
         slack = float(surfaces["slack"].min()) if len(surfaces) else 0.0

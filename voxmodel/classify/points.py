@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from voxmodel.classify.lowering import Model, Placed
+from voxmodel.classify.lowering import Model, lower
 from voxmodel.classify.patch import NO_CURVE
 from voxmodel.classify.pieces import Cutter, new_cutter, start_cutting, states_found
+from voxmodel.classify.placed import Placed
 from voxmodel.classify.scene import TOUCHING_CUTS, Scene, holds_point, is_faceted, patch_of
 from voxmodel.classify.tape import A, Span, Tapes, prune
 from voxmodel.classify.walk import Cell, PerThread, Tile, Walk, can_divide, has_cell, narrow, pop, push, steps
@@ -75,7 +76,7 @@ def model_of(thing: object) -> Model:
         placed = Placed(solid, FINE)
         for doubt in placed.doubts:
             warn(doubt)
-        model = _models[solid] = placed.lower(placed.neighbourhood())
+        model = _models[solid] = lower(placed, placed.neighbourhood())
     return model
 
 

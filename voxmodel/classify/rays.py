@@ -5,6 +5,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from voxmodel.classify.points import IN, model_of, states_of
+from voxmodel.classify.scene import BLOCKS
 from voxmodel.classify.tape import A
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Array, Floats
@@ -32,6 +33,7 @@ def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floa
         _quadric_crossings(surfaces[surfaces["kind"] == QUADRIC], near, unit),
         *(_torus_crossings(torus, near, unit) for torus in surfaces[surfaces["kind"] == TORUS]),
         _triangle_crossings(model.scene.meshes.triangles, near, unit),
+        *(_lattice_crossings(blocks, near, unit) for blocks in surfaces[surfaces["kind"] == BLOCKS]),
     ]
     # Between two crossings nothing changes, so one point speaks for the stretch. Spare crossings do no harm.
     ends = np.unique(np.concatenate([[-lead], *crossings]))
@@ -86,3 +88,9 @@ def _triangle_crossings(triangles: Floats, start: Floats, unit: Floats) -> Float
     total = shares.sum(axis=1, keepdims=True)
     hit = (total[:, 0] != 0) & (shares * np.sign(total) >= -_EDGE_MARGIN * np.abs(total)).all(axis=1)
     return np.asarray((shares[hit] / total[hit] * (corners[hit] @ unit)).sum(axis=1))
+
+
+def _lattice_crossings(blocks: Array, start: Floats, unit: Floats) -> Floats:
+    u, v = _in_own_frames(blocks, start, unit)
+    crossed = np.flatnonzero(np.abs(v) > _PARALLEL * np.abs(v).max())
+    return np.concatenate([(np.arange(blocks["shape"][axis] + 1) - u[axis]) / v[axis] for axis in crossed])

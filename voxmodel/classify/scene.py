@@ -9,15 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.classify.analytic import analytic_patch, plane_range, quadric_range, torus_range
+from voxmodel.classify.blocks import block_facets, blocks_hold, blocks_state
 from voxmodel.classify.patch import Patch
 from voxmodel.mesh.boxtree import BoxTree, triangles_in_cell
 from voxmodel.mesh.winding import winding_number
+from voxmodel.octree.links import Links
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, add, leading_sign, reach
 from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
 
-MESH = TORUS + 1
+MESH, BLOCKS = TORUS + 1, TORUS + 2
 OUTSIDE, INSIDE, CUT = range(3)  # The first two are the tape's FALSE and TRUE.
 
 # How a cell treats a surface that touches it to within rounding.
@@ -26,7 +28,7 @@ TOUCHING_MISSES, AS_COMPUTED, TOUCHING_CUTS = -1, 0, 1
 SURFACE = np.dtype(
     [
         ("kind", "i4"),
-        ("root", "i4"),  # A mesh's first box.
+        ("root", "i4"),  # A mesh's first box, or an octree's first link.
         ("slack", "f8"),  # Rounding may have moved the surface this far.
         ("frame", "f8", (3, 4)),  # To its own coordinates. A plane has just row 0, with a unit normal.
         ("squares", "f8", 3),
@@ -35,6 +37,9 @@ SURFACE = np.dtype(
         ("noise", "f8"),
         ("tolerance", "f8"),  # Another surface this near is the same surface.
         ("deviation", "f8"),  # The surface that the facets stand for is this near.
+        ("first_mask", "i4"),
+        ("corner", "i4", 3),  # The box of an octree's voxels, from its offset.
+        ("shape", "i4", 3),
     ],
     align=True,
 )
@@ -43,6 +48,7 @@ SURFACE = np.dtype(
 class Scene(NamedTuple):
     surfaces: Array
     meshes: BoxTree
+    octrees: Links
 
 
 @inlined
@@ -60,6 +66,8 @@ def cell_state(scene: Scene, surface: Record, centre: Vec, half: Vec, touching: 
         low, high = quadric_range(surface, centre, half)
     elif surface.kind == TORUS:
         low, high = torus_range(surface, centre, half)
+    elif surface.kind == BLOCKS:
+        return blocks_state(scene.octrees, surface, centre, half)
     else:
         return _mesh_state(scene.meshes, surface.root, centre, half)
     return OUTSIDE if low >= 0 else INSIDE if high <= 0 else CUT
@@ -80,11 +88,15 @@ def patch_of(scene: Scene, surface: Record, centre: Vec, half: Vec) -> Patch:
 @inlined
 def facets_of(scene: Scene, surface: Record, centre: Vec, half: Vec, found: Floats) -> int:
     """Copies the triangles in the cell to `found`, and counts them: len(found) + 1 if they overflow."""
+    if surface.kind == BLOCKS:
+        return block_facets(scene.octrees, surface, centre, half, found)
     return triangles_in_cell(scene.meshes, surface.root, centre, half, found)
 
 
 @inlined
 def facets_hold(scene: Scene, surface: Record, point: Vec, tolerance: float) -> bool:
+    if surface.kind == BLOCKS:
+        return blocks_hold(scene.octrees, surface, point, tolerance)
     return winding_number(scene.meshes, surface.root, point, tolerance) > 0
 
 

@@ -135,7 +135,7 @@ def influence(table: np.uint64, leaf: int) -> tuple[bool, bool]:
 
 
 @subkernel
-def drop_idle_leaves(tapes: Tapes, span: Span) -> Span:
+def _drop_idle_leaves(tapes: Tapes, span: Span) -> Span:
     """Removes leaves that cannot change the result, such as a face that two parts of a union share."""
     if span.size < 2 * span.leaves or span.leaves == 0 or not fits_table(span):
         return span  # Where each leaf is read once, each matters.
@@ -147,6 +147,14 @@ def drop_idle_leaves(tapes: Tapes, span: Span) -> Span:
         tapes.known[leaf] = 2 * leaf if raises or lowers else FALSE
         idle |= not (raises or lowers)
     return prune(tapes, span) if idle else span
+
+
+@inlined
+def shorten(tapes: Tapes, span: Span, undecided: int) -> Span:
+    """The shortest tape that we can find, given `tapes.known` for each leaf and how many are undecided."""
+    if span.size == 1:
+        return span if undecided else Span(span.base + 1, 0, 0, tapes.known[1] ^ span.result & 1)
+    return _drop_idle_leaves(tapes, span if undecided == span.leaves else prune(tapes, span))
 
 
 def write_tape(flat: Flat, owners: Ints, literals: Ints, surfaces: int) -> tuple[Array, Span]:

@@ -6,14 +6,14 @@ of its state is in arrays, so it can return at any cell and be called again.
 
 import itertools
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from voxmodel.classify.lowering import Model
 from voxmodel.classify.scene import CUT, Scene, cell_state
-from voxmodel.classify.tape import FALSE, A, Span, Tapes, cut_out, drop_idle_leaves, new_tapes, prune
+from voxmodel.classify.tape import FALSE, A, Span, Tapes, cut_out, new_tapes, shorten
 from voxmodel.runtime.arrays import Array, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.threads import checkpoint
@@ -102,9 +102,7 @@ def narrow(scene: Scene, tapes: Tapes, span: Span, centre: Vec, half: Vec, touch
         state = cell_state(scene, scene.surfaces[tapes.rows[span.base + leaf, A]], centre, half, touching)
         tapes.known[leaf] = 2 * leaf if state == CUT else state
         cutting += state == CUT
-    if span.size == 1:
-        return span if cutting else Span(span.base + 1, 0, 0, tapes.known[1] ^ span.result & 1)
-    return drop_idle_leaves(tapes, span if cutting == span.leaves else prune(tapes, span))
+    return shorten(tapes, span, cutting)
 
 
 @subkernel
@@ -131,12 +129,14 @@ def steps(tile: Tile) -> Iterator[Walk]:
         yield walk
 
 
-def whole_model(model: Model, centre: Sequence[float], half: Sequence[float]) -> Tile:
+def whole_model(model: Model, centre: Iterable[float], half: Iterable[float]) -> Tile:
     (x, y, z), (dx, dy, dz) = map(float, centre), map(float, half)
     return Tile(Cell((x, y, z), (dx, dy, dz), model.span, NO_NOTES), model.rows)
 
 
-def divide_tiles(scene: Scene, tiles: list[Tile], touching: int, axes: Sequence[int]) -> list[Tile]:
+def divide_tiles(
+    tiles: list[Tile], axes: Sequence[int], narrowed: Callable[[Tapes, Span, Vec, Vec], Span]
+) -> list[Tile]:
     """Halves along `axes` each tile that holds surface, in Morton order, and leaves out the empty parts."""
     size = max(tile.cell.span.size for tile in tiles)
     tapes = new_tapes(size, 3 * size + 1)
@@ -150,7 +150,7 @@ def divide_tiles(scene: Scene, tiles: list[Tile], touching: int, axes: Sequence[
         dx, dy, dz = (whole[axis] / 2 if axis in axes else whole[axis] for axis in range(3))
         for i, j, k in itertools.product(*((-1, 1) if axis in axes else (0,) for axis in range(3))):
             centre, half = (x + i * dx, y + j * dy, z + k * dz), (dx, dy, dz)
-            rows, short = cut_out(tapes, narrow(scene, tapes, span, centre, half, touching))
+            rows, short = cut_out(tapes, narrowed(tapes, span, centre, half))
             if short.result != FALSE:
                 parts.append(Tile(Cell(centre, half, short, notes), rows))
     return parts

@@ -1,18 +1,20 @@
 """Descending one tile of a lattice to full nodes and bricks, in Morton order."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from voxmodel.classify.pieces import Cutter, start_cutting, states_found
 from voxmodel.classify.points import tape_holds
-from voxmodel.classify.scene import TOUCHING_CUTS, TOUCHING_MISSES, Scene
-from voxmodel.classify.tape import FALSE, TRUE, A, Span, Tapes
+from voxmodel.classify.scene import CUT, MESH, TOUCHING_CUTS, TOUCHING_MISSES, Scene, cell_state
+from voxmodel.classify.tape import FALSE, TRUE, A, Span, Tapes, shorten
 from voxmodel.classify.walk import NO_NOTES, Cell, Tile, Walk, has_cell, narrow, pop, push, steps
 from voxmodel.classify.walls import TOO_MANY, raise_walls
-from voxmodel.convert.bricks import VOXEL_HALF, Masks, bit_at, evaluate_brick, new_masks, voxel_centre
+from voxmodel.convert.bricks import VOXEL_HALF, bit_at, evaluate_brick, voxel_centre
+from voxmodel.convert.scans import Scans, scanned_state
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT, NO_BITS, ONE_BIT, PARTIAL, Nodes, brick_key
-from voxmodel.runtime.arrays import Ints, Words
+from voxmodel.runtime.arrays import Words
 from voxmodel.runtime.intrinsics import lowest_bit
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import Vec, sub
@@ -21,14 +23,39 @@ CENTER, INNER, OUTER = range(3)
 _BUFFER = 4096
 
 
-def tile_nodes(scene: Scene, tile: Tile, rule: int, corner: Ints, cutter: Cutter | None) -> Iterator[Nodes]:
-    """The tile's nodes, in order but not reduced. `corner` is where the lattice's origin is among the keys."""
-    masks = new_masks(tile.cell.span)
+class Job(NamedTuple):
+    scene: Scene
+    scans: Scans
+    rule: int
+    corner: tuple[int, int, int]  # Where the model's origin is among the octree's voxels.
+
+
+@kernel
+def narrow_cube(job: Job, tapes: Tapes, span: Span, centre: Vec, half: Vec) -> Span:
+    """The tape of the surfaces that matter to the voxels of a cube of whole bricks."""
+    tested, touching = (
+        (sub(half, VOXEL_HALF), TOUCHING_CUTS) if job.rule == CENTER else (half, TOUCHING_MISSES)
+    )
+    cutting = 0
+    for leaf in range(1, span.leaves + 1):
+        index = tapes.rows[span.base + leaf, A]
+        if job.scene.surfaces[index].kind == MESH:
+            state = scanned_state(job.scans, index, centre, half[0])
+        else:
+            state = cell_state(job.scene, job.scene.surfaces[index], centre, tested, touching)
+        tapes.known[leaf] = 2 * leaf if state >= CUT else state
+        cutting += state >= CUT
+    return shorten(tapes, span, cutting)
+
+
+def tile_nodes(job: Job, tile: Tile, cutter: Cutter | None) -> Iterator[Nodes]:
+    """The tile's nodes, in order but not reduced. A `cutter` settles the voxels that several surfaces cut."""
+    sure = np.empty((2 * tile.cell.span.size + 2, BRICK), np.uint64)
     buffer = Nodes(
         np.empty(_BUFFER, np.int64), np.empty(_BUFFER, np.int8), np.empty((_BUFFER, BRICK), np.uint64)
     )
     for walk in steps(tile):
-        nodes, partial = _descend(scene, walk, rule, corner, masks, cutter, buffer)
+        nodes, partial = _descend(job, walk, sure, cutter, buffer)
         yield Nodes(buffer.keys[:nodes].copy(), buffer.levels[:nodes].copy(), buffer.masks[:partial].copy())
 
 
@@ -76,16 +103,12 @@ def _settle_junctions(
 
 
 @kernel
-def _descend(
-    scene: Scene, walk: Walk, rule: int, corner: Ints, masks: Masks, cutter: Cutter | None, out: Nodes
-) -> tuple[int, int]:
+def _descend(job: Job, walk: Walk, sure: Words, cutter: Cutter | None, out: Nodes) -> tuple[int, int]:
+    scene, scans, rule, corner = job
     nodes = partial = 0
     while nodes < len(out.keys) and has_cell(walk):
         centre, half, span, _ = pop(walk)
-        if rule == CENTER:
-            span = narrow(scene, walk.tapes, span, centre, sub(half, VOXEL_HALF), TOUCHING_CUTS)
-        else:
-            span = narrow(scene, walk.tapes, span, centre, half, TOUCHING_MISSES)
+        span = narrow_cube(job, walk.tapes, span, centre, half)
         if span.result == FALSE:
             continue
         side = int(2 * half[0])
@@ -105,11 +128,12 @@ def _descend(
         out.levels[nodes] = PARTIAL if span.leaves else lowest_bit(np.uint64(side)) - BRICK_SHIFT
         nodes += 1
         if span.leaves:
-            evaluate_brick(scene, walk.tapes, span, centre, rule != CENTER, masks)
+            evaluate_brick(scene, scans, walk.tapes, span, centre, rule != CENTER, sure)
             if cutter is not None:
-                _settle_junctions(scene, walk.tapes, cutter, span, centre, masks.sure)
+                _settle_junctions(scene, walk.tapes, cutter, span, centre, sure)
             for word in range(BRICK):
-                sure = masks.sure[span.result ^ (rule == OUTER), word]
-                out.masks[partial, word] = ~sure if rule == OUTER else sure
+                out.masks[partial, word] = (
+                    ~sure[span.result ^ 1, word] if rule == OUTER else sure[span.result, word]
+                )
             partial += 1
     return nodes, partial

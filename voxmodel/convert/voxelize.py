@@ -1,32 +1,34 @@
 """Solids to octrees and grids."""
 
+import functools
 import itertools
 import math
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from voxmodel.classify.extent import finite_box, holds_nothing, tight_box
-from voxmodel.classify.lowering import Model, Placed
+from voxmodel.classify.lowering import lower
 from voxmodel.classify.pieces import new_cutter
-from voxmodel.classify.scene import TOUCHING_CUTS
+from voxmodel.classify.placed import Placed
 from voxmodel.classify.walk import PerThread, Tile, divide_tiles, whole_model
-from voxmodel.convert.descent import CENTER, INNER, OUTER, tile_nodes
+from voxmodel.convert.descent import CENTER, INNER, OUTER, Job, narrow_cube, tile_nodes
 from voxmodel.convert.lattice import CellChoice, Lattice
+from voxmodel.convert.scans import scan_meshes
 from voxmodel.grid import Grid
 from voxmodel.octree.build import assemble
 from voxmodel.octree.dense import fill
 from voxmodel.octree.nodes import BRICK, TOP_SIDE, Nodes
 from voxmodel.octree.tree import Octree
-from voxmodel.octree.voxelset import window_for
+from voxmodel.octree.voxelset import triple, window_for
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats, Ints, frozen
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.runtime.threads import run_tiles
 from voxmodel.solids import primitives
+from voxmodel.solids.polyhedron import Polyhedron
 
 Rule = Literal["center", "inner", "outer"]
 
@@ -78,7 +80,10 @@ def _voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
     offset, pieces = window_for(lattice.low, lattice.high), []
     if all(lattice.shape):
         pieces = _nodes(
-            _cropped(placed, lattice.box) if rule == "outer" else placed, lattice, _RULES[rule], offset
+            _cropped(placed, lattice.box) if rule == "outer" and not _is_lone_mesh(placed) else placed,
+            lattice,
+            _RULES[rule],
+            offset,
         )
     tree = assemble(pieces, offset, float(lattice.spacing[0]), lattice.anchor)
     for doubt in placed.doubts:
@@ -92,6 +97,11 @@ def _voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
     return tree
 
 
+def _is_lone_mesh(placed: Placed) -> bool:
+    """Its scan is exact, so there is nothing to crop or to settle."""
+    return len(placed.flat.leaves) == 1 and isinstance(placed.flat.leaves[0], Polyhedron)
+
+
 def _cropped(placed: Placed, box: Floats) -> Placed:
     """Cells beyond the tight box cannot meet the solid, though their own tests may leave that in doubt."""
     return Placed(placed.solid & primitives.box(box[1] - box[0]).translate(box[0]), placed.fineness)
@@ -99,18 +109,25 @@ def _cropped(placed: Placed, box: Floats) -> Placed:
 
 def _nodes(placed: Placed, lattice: Lattice, rule: int, offset: Ints) -> list[Nodes]:
     side = min(max(1 << (max(lattice.shape) - 1).bit_length(), BRICK), TOP_SIDE)
-    model = placed.lower(
-        lattice.box, lattice.anchor + lattice.low // BRICK * BRICK * lattice.spacing, lattice.spacing
+    first = lattice.low // BRICK * BRICK
+    settles = rule != CENTER and not _is_lone_mesh(placed)
+    model = lower(
+        placed, lattice.box, lattice.anchor + first * lattice.spacing, lattice.spacing, box_trees=settles
     )
-    corner = lattice.low // BRICK * BRICK - offset
-    tiles = _tiles(
-        model, replace(lattice, low=lattice.low - offset, high=lattice.high - offset), side, corner
-    )
+    low, high = lattice.low // side * side, -(-lattice.high // side) * side
+    scans = scan_meshes(model, low - first, high - first, whole=rule != CENTER)
+    job = Job(model.scene, scans, rule, triple(first - offset))
+
+    # Aligned cubes that cover the solid, in Morton order.
+    cubes = sorted(itertools.product(*map(range, low - offset, high - offset, [side] * 3)), key=_morton)
+    tiles = [whole_model(model, np.subtract(cube, job.corner) + side / 2, [side / 2] * 3) for cube in cubes]
+    while side > _SMALLEST_TILE and 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < _TILES:
+        tiles, side = divide_tiles(tiles, (0, 1, 2), functools.partial(narrow_cube, job)), side // 2
     cutters, limit, sizes = PerThread(new_cutter), memory_limit(), []
 
     def descend(tile: Tile) -> list[Nodes]:
         pieces = []
-        for piece in tile_nodes(model.scene, tile, rule, corner, None if rule == CENTER else cutters.get()):
+        for piece in tile_nodes(job, tile, cutters.get() if settles else None):
             pieces.append(piece)
             sizes.append(sum(array.nbytes for array in piece))
             # Joining the pieces takes as much again.
@@ -119,21 +136,6 @@ def _nodes(placed: Placed, lattice: Lattice, rule: int, offset: Ints) -> list[No
         return pieces
 
     return list(itertools.chain.from_iterable(run_tiles(descend, tiles, "Voxelizing")))
-
-
-def _tiles(model: Model, window: Lattice, side: int, corner: Ints) -> list[Tile]:
-    """Aligned cubes that cover the solid, in Morton order."""
-    blocks = itertools.product(
-        *(range(low // side, (high - 1) // side + 1) for low, high in zip(window.low, window.high))
-    )
-    tiles = [
-        whole_model(model, ((np.array(block) + 0.5) * side - corner).tolist(), [side / 2] * 3)
-        for block in sorted(blocks, key=_morton)
-    ]
-    while side > _SMALLEST_TILE and 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < _TILES:
-        side //= 2
-        tiles = divide_tiles(model.scene, tiles, TOUCHING_CUTS, (0, 1, 2))
-    return tiles
 
 
 def _morton(block: tuple[int, ...]) -> list[str]:

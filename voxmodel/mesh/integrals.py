@@ -35,20 +35,24 @@ def add_tetrahedron(moments: Floats, a: Vec, b: Vec, c: Vec, volume: float) -> N
         moments[PRODUCT + i] += twentieth * (a[i] * a[j] + b[i] * b[j] + c[i] * c[j] + total[i] * total[j])
 
 
-def surface_integrals(triangles: Floats) -> tuple[Floats, float]:
-    """The moments of the space inside closed `triangles` (n, 3, 3), and their area."""
+def surface_integrals(triangles: Floats) -> Floats:
+    """The moments of the space inside closed `triangles` (n, 3, 3)."""
     runs = np.zeros((-(-len(triangles) // _RUN), MOMENTS))
-    area = _integrate_runs(triangles, runs)
+    _integrate_runs(triangles, runs)
     # NumPy adds in pairs only along the contiguous axis.
-    return np.ascontiguousarray(runs.T).sum(axis=1), area
+    return np.ascontiguousarray(runs.T).sum(axis=1)
 
 
 @kernel
-def _integrate_runs(triangles: Floats, runs: Floats) -> float:
-    area = 0.0
+def _integrate_runs(triangles: Floats, runs: Floats) -> None:
     for index in range(len(triangles)):
         a, b, c = corners(triangles, index)
-        normal = triangle_normal((a, b, c))
-        add_tetrahedron(runs[index // _RUN], a, b, c, dot(a, normal) / 6)
-        area += length(normal) / 2
+        add_tetrahedron(runs[index // _RUN], a, b, c, dot(a, triangle_normal((a, b, c))) / 6)
+
+
+@kernel
+def surface_area(triangles: Floats) -> float:
+    area = 0.0
+    for index in range(len(triangles)):
+        area += length(triangle_normal(corners(triangles, index))) / 2
     return area

@@ -7,7 +7,7 @@ if moved an infinitesimal step along +x, then +y. So no ray slips between triang
 import math
 
 from voxmodel.mesh.boxtree import BoxTree, Triangle, corners, next_leaf, triangle_box, triangle_normal
-from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import Vec, determinant, leading_sign, reach
 
 
@@ -38,7 +38,7 @@ def crossing(triangle: Triangle, x: float, y: float) -> tuple[int, float]:
     return step, a[2] + (at_b * (b[2] - a[2]) + at_c * (c[2] - a[2])) / (at_a + at_b + at_c)
 
 
-@subkernel
+@inlined
 def tie_break(triangle: Triangle, height: float, tolerance: float) -> float:
     """Moves a crossing so that points within `tolerance` of the triangle obey the rule for ties."""
     normal = triangle_normal(triangle)

@@ -10,6 +10,7 @@ from voxmodel.solids.flatten import AND, LEAF, Flat, flatten
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.shapes import Primitive, Shape
 from voxmodel.solids.solid import Solid
+from voxmodel.solids.voxels import Voxels
 
 # Here a box is (−low, high), so that intersection is a minimum and union a maximum.
 _Box = tuple[float, ...]
@@ -65,8 +66,12 @@ def leaf_boxes(flat: Flat, primitives: Primitives) -> Floats:
     for index, leaf in enumerate(flat.leaves):
         if isinstance(leaf, Polyhedron):
             vertices, swell = placed_vertices(leaf, flat.matrices[index]), leaf.deviation * flat.norms[index]
-            boxes[index] = vertices.min(axis=0, initial=np.inf), vertices.max(axis=0, initial=-np.inf)
+            boxes[index] = vertices.min(axis=0), vertices.max(axis=0)
             boxes[index] += [[-swell], [swell]]
+        elif isinstance(leaf, Voxels):
+            edges = flat.matrices[index, :3, :3] * leaf.tree.shape
+            boxes[index] = np.minimum(edges, 0).sum(axis=1), np.maximum(edges, 0).sum(axis=1)
+            boxes[index] += flat.matrices[index, :3, 3]
     return boxes
 
 

@@ -12,6 +12,7 @@ from voxmodel.runtime.matrices import affine, independence
 from voxmodel.solids.refinable import COARSE, Refinable
 from voxmodel.solids.shapes import Primitive
 from voxmodel.solids.solid import Boolean, Complement, Operation, Solid, Transformed
+from voxmodel.solids.voxels import Voxels
 
 LEAF, AND, XOR = range(3)
 _MAX_NODES = 10_000_000
@@ -119,7 +120,7 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
                 gates.append(Gate(LEAF, [len(leaves)]))
                 leaves.append(node)
                 leaf_placements.append(
-                    placements.child(place, node.matrix) if isinstance(node, Primitive) else place
+                    placements.child(place, node.matrix) if isinstance(node, Primitive | Voxels) else place
                 )
             elif operands_ready:
                 first = len(literals) - len(node.operands)

@@ -11,25 +11,34 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.classify.patch import Patch, curve_times, slab
-from voxmodel.runtime.arrays import Record
+from voxmodel.runtime import lanes
+from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, along, cross, dot, length, reach, scaled, vec, with_component
 
 _LEAST_STEEPNESS = 0.3
 
 
-def _triangle_rule() -> list[tuple[float, float, float]]:
-    """Rows (s, t, weight): six points with positive weights that integrate degree 4 exactly."""
+def _triangle_rule() -> Floats:
+    """Rows s, t and weight for six points that integrate degree 4 exactly, padded to fill the lanes."""
     rule = []
     for sign in (1, -1):
         a = (8 - math.sqrt(10) + sign * math.sqrt(38 - 44 * math.sqrt(0.4))) / 18
         weight = (620 + sign * math.sqrt(213125 - 53320 * math.sqrt(10))) / 3720
         rule += [(a, a, weight), (a, 1 - 2 * a, weight), (1 - 2 * a, a, weight)]
-    return rule
+    return np.array(rule + [(1 / 3, 1 / 3, 0.0)] * (lanes.WIDTH - len(rule))).T.copy()
 
 
-RULE = np.array(_triangle_rule())
+_RULE = _triangle_rule()
 EDGE_RULE = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))  # Each has half the weight.
+
+
+@inlined
+def triangle_nodes(apex: Vec, one: Vec, other: Vec, area: float) -> tuple[Vec, lanes.Lanes]:
+    """The points and weights, in lanes, for the triangle with these two edges from its apex."""
+    return along(along(apex, one, lanes.load(_RULE[0])), other, lanes.load(_RULE[1])), area * lanes.load(
+        _RULE[2]
+    )
 
 
 class Bend(NamedTuple):

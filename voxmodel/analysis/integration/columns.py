@@ -5,20 +5,21 @@ from typing import NamedTuple
 
 from voxmodel.analysis.integration.bend import (
     EDGE_RULE,
-    RULE,
     Bend,
     bend_along,
     face_error,
     largest_section,
     lift,
+    triangle_nodes,
 )
 from voxmodel.analysis.integration.totals import Doubt
 from voxmodel.classify.faces import clip_polygon
 from voxmodel.classify.patch import Patch, gradient_at
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME, add_point
+from voxmodel.runtime import lanes
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
-from voxmodel.runtime.vectors import Vec, add, along, largest_axis, length, row, scaled, store_row, sub
+from voxmodel.runtime.vectors import Vec, add, along, dot, largest_axis, length, row, scaled, store_row, sub
 
 _UP = (0.0, 0.0, 1.0)
 _ON_FACE = 1 - 1e-9
@@ -106,39 +107,42 @@ def integrate_columns(cell: Upright, centre: Vec, negated: bool, corners: Floats
     if max(sign * corners[0, 2], sign * corners[1, 2], sign * corners[2, 2], sign * corners[3, 2]) > half[2]:
         full_end = clip_polygon(corners, 0, 4, inward, half[2], wall_end)
 
-    volume = area = 0.0
-    first = squares = products = (0.0, 0.0, 0.0)
+    volume = area = nothing = lanes.spread(0.0)
+    first = squares = products = (nothing, nothing, nothing)
     for start, end, on_wall in ((wall_start, wall_end, True), (wall_end, full_end, False)):
         for corner in range(start + 2, end):
             apex = row(corners, start)
             one, other = sub(row(corners, corner - 1), apex), sub(row(corners, corner), apex)
-            base = abs(one[0] * other[1] - one[1] * other[0]) / 2
-            for node in range(len(RULE)):
-                x, y, z = along(along(apex, one, RULE[node, 0]), other, RULE[node, 1])
-                weight = base * RULE[node, 2]
-                if not on_wall:
-                    z = -floor
-                elif bend.valid:
-                    z += lift(patch, bend, (x, y, z))
-                    normal = gradient_at(patch, (x, y, z))
-                    area += weight * length(normal) / normal[2]
-                else:
-                    area += weight * length(patch.gradient) * bend.run
-                height, middle = sign * (z - floor), (z + floor) / 2
-                column = weight * height
-                moment = scaled((x, y, middle), column)
-                volume += column
-                first = add(first, moment)
-                own = column * height * height * (1 / 12)
-                squares = add(squares, (moment[0] * x, moment[1] * y, moment[2] * middle + own))
-                products = add(products, (moment[0] * y, moment[1] * middle, moment[2] * x))
+            (x, y, z), weight = triangle_nodes(
+                apex, one, other, abs(one[0] * other[1] - one[1] * other[0]) / 2
+            )
+            if not on_wall:
+                z = lanes.spread(-floor)
+            elif bend.valid:
+                z += lift(patch, bend, (x, y, z))
+                normal = gradient_at(patch, (x, y, z))
+                area += weight * lanes.root(dot(normal, normal)) / normal[2]
+            else:
+                area += weight * (length(patch.gradient) * bend.run)
+            height, middle = sign * (z - floor), (z + floor) * 0.5
+            column = weight * height
+            moment = scaled((x, y, middle), column)
+            volume += column
+            first = add(first, moment)
+            own = column * height * height * (1 / 12)
+            squares = add(squares, (moment[0] * x, moment[1] * y, moment[2] * middle + own))
+            products = add(products, (moment[0] * y, moment[1] * middle, moment[2] * x))
 
-    totals.area += area + _polish_rim(cell, sign, corners[wall_start:wall_end], centre, totals.polish)
-    totals.local[VOLUME] = volume
-    first = first[0], first[1], cell.sign * first[2]
-    products = products[0], cell.sign * products[1], cell.sign * products[2]
-    for turned in range(3):
-        axis = (cell.axis + 1 + turned) % 3
-        totals.local[FIRST + axis] = first[turned]
-        totals.local[SQUARE + axis] = squares[turned]
-        totals.local[PRODUCT + axis] = products[turned]
+    totals.area += lanes.total(area) + _polish_rim(
+        cell, sign, corners[wall_start:wall_end], centre, totals.polish
+    )
+    local, z, x, y = totals.local, cell.axis, (cell.axis + 1) % 3, (cell.axis + 2) % 3
+    local[VOLUME] = lanes.total(volume)
+    local[FIRST + x], local[FIRST + y], local[FIRST + z] = _totals(first, 1.0, cell.sign)
+    local[SQUARE + x], local[SQUARE + y], local[SQUARE + z] = _totals(squares, 1.0, 1.0)
+    local[PRODUCT + x], local[PRODUCT + y], local[PRODUCT + z] = _totals(products, cell.sign, cell.sign)
+
+
+@inlined
+def _totals(sums: Vec, second_sign: float, third_sign: float) -> Vec:
+    return lanes.total(sums[0]), second_sign * lanes.total(sums[1]), third_sign * lanes.total(sums[2])

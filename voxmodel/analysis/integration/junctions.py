@@ -4,12 +4,12 @@ import math
 
 from voxmodel.analysis.integration.bend import (
     EDGE_RULE,
-    RULE,
     bend_along,
     crossing_error,
     face_error,
     largest_section,
     lift,
+    triangle_nodes,
 )
 from voxmodel.analysis.integration.totals import Doubt, box_area, set_box
 from voxmodel.classify.faces import next_face, start_faces
@@ -20,7 +20,8 @@ from voxmodel.classify.scene import INSIDE, Scene
 from voxmodel.classify.tape import Tapes, fits_table, influence, truth_table
 from voxmodel.classify.walk import Cell
 from voxmodel.classify.walls import Walls, patch_at
-from voxmodel.mesh.integrals import add_point
+from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME, add_point
+from voxmodel.runtime import lanes
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, cross, dot, length, row, sub, vec, with_component
@@ -87,12 +88,16 @@ def _add_face(wall: Record, side: int, polygon: Floats, half: Vec, local: Floats
         if wall.thickness == 0 or not bend.valid:
             area += base
             continue
-        for node in range(len(RULE)):
-            point = along(along(apex, one, RULE[node, 0]), other, RULE[node, 1])
-            weight, height = base * RULE[node, 2], lift(patch, bend, point)
-            add_point(local, along(point, normal, height / 2), side * weight * height)
-            gradient = gradient_at(patch, along(point, normal, height))
-            area += weight * length(gradient) / dot(gradient, normal)
+        point, weight = triangle_nodes(apex, one, other, base)
+        height = lift(patch, bend, point)
+        middle, volume = along(point, normal, height * 0.5), side * weight * height
+        local[VOLUME] += lanes.total(volume)
+        for axis in range(3):
+            local[FIRST + axis] += lanes.total(volume * middle[axis])
+            local[SQUARE + axis] += lanes.total(volume * middle[axis] * middle[axis])
+            local[PRODUCT + axis] += lanes.total(volume * middle[axis] * middle[(axis + 1) % 3])
+        gradient = gradient_at(patch, along(point, normal, height))
+        area += lanes.total(weight * lanes.root(dot(gradient, gradient)) / dot(gradient, normal))
     return area
 
 

@@ -9,7 +9,7 @@ from voxmodel.analysis.integration.tiles import Goal, integrate_tile, new_worksh
 from voxmodel.analysis.integration.totals import TOTALS
 from voxmodel.classify.lowering import Model
 from voxmodel.classify.scene import AS_COMPUTED, MESH
-from voxmodel.classify.walk import PerThread, Tile, divide_tiles, whole_model
+from voxmodel.classify.walk import PerThread, Tile, divide_tiles, narrow, whole_model
 from voxmodel.mesh import integrals
 from voxmodel.mesh.crossings import is_simple
 from voxmodel.mesh.integrals import VOLUME
@@ -61,7 +61,7 @@ def integrate_lone_mesh(model: Model, half: Floats) -> Integrals | None:
     radius = float(np.linalg.norm(half))
     if not is_simple(meshes, 16 * EPS * radius):
         return None
-    moments, area = integrals.surface_integrals(meshes.triangles)
+    moments, area = integrals.surface_integrals(meshes.triangles), integrals.surface_area(meshes.triangles)
     exact = Integrals(model.origin, moments, np.zeros_like(moments), np.zeros_like(moments), 0.0, 0.0, area)
     rounding = integrals.ROUNDINGS * EPS * radius * area / 3
     return exact.widened(rounding + model.stray_volume + model.facet_volume, half)
@@ -156,5 +156,5 @@ def _tiles_of(model: Model, half: Floats) -> list[Tile]:
             break
         axis = int(sides.argmax())
         sides[axis] /= 2
-        tiles = divide_tiles(model.scene, tiles, AS_COMPUTED, [axis])
+        tiles = divide_tiles(tiles, [axis], lambda *cell: narrow(model.scene, *cell, AS_COMPUTED))
     return tiles

@@ -1,0 +1,173 @@
+"""The surfaces of each kind of leaf, about a new origin, with how far each may be from where it should be."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from voxmodel.classify.merge import EXTENT, merge_surfaces
+from voxmodel.classify.placed import Placed
+from voxmodel.classify.scene import BLOCKS, MESH, SURFACE
+from voxmodel.mesh.integrals import surface_area
+from voxmodel.octree.links import Links
+from voxmodel.octree.nodes import BRICK
+from voxmodel.runtime.arrays import EPS, Array, Floats, Ints, frozen
+from voxmodel.runtime.limits import require_memory
+from voxmodel.solids.bounds import placed_vertices
+from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.shapes import PLANE, Shape
+from voxmodel.solids.voxels import Voxels
+
+_EVALUATION_ROUNDING = 8 * EPS
+_THINNEST_SHARE = 1e-3  # Merging never moves a surface by more than this share of its primitive's thickness.
+_FOLDS = 2  # No curved primitive has more area within a box than this many times the box's.
+_RIM = 1.25  # The layer around a mesh is a little larger than area × thickness, for its convex edges.
+_BYTES_PER_TRIANGLE = 300
+
+_Leaf = TypeVar("_Leaf")
+
+
+class Surfaces(NamedTuple):
+    """Leaf `owners[i]` lies within `literals[i]`, which counts `records` from 1."""
+
+    records: Array
+    owners: Ints
+    literals: Ints
+    stray_volume: float  # The most that rounding and merging can have changed, within the region.
+    facet_volume: float = 0.0  # The same for faceting.
+
+
+class Leaves:
+    def __init__(self, placed: Placed, region: Floats, origin: Floats) -> None:
+        self._flat, self._primitives, self._origin = placed.flat, placed.primitives, origin
+        flat = placed.flat
+        bounded = np.isfinite(placed.boxes).all(axis=(1, 2))
+        boxes = np.where(bounded[:, None, None], placed.boxes, region)
+        self._scale = float(np.abs(region - origin).max())
+        shifts = flat.matrices[:, :3, 3] - origin
+        inverses = np.linalg.inv(flat.matrices[:, :3, :3])
+        self._frames = np.concatenate([inverses, -inverses @ shifts[:, :, None]], axis=2)
+
+        own_reach = np.abs(boxes - flat.matrices[:, None, :3, 3]).max(axis=(1, 2)) * 3**0.5
+        lengths = np.linalg.norm(flat.matrices[:, :3, :3], axis=1)
+        own_size = own_reach / lengths.min(axis=1)
+        # A bounded primitive is of about unit size in its own coordinates, however it is stretched.
+        sized = self._primitives.leaves[bounded[self._primitives.leaves]]
+        own_size[sized] = 2 * own_reach[sized] / lengths[sized].max(axis=1)
+        evaluated = np.abs(origin).max() / 4 + self._scale + np.abs(shifts).max(axis=1) + own_reach
+        self._slack = (
+            flat.rounding.shift + flat.rounding.stretch * own_size + _EVALUATION_ROUNDING * evaluated
+        )
+        self._tolerance = 4 * self._slack + flat.blur.shift + flat.blur.stretch * own_size
+
+        self._extents = np.zeros(len(boxes), EXTENT)
+        self._extents["centre"] = boxes.mean(axis=1) - origin
+        self._extents["half"] = (boxes[:, 1] - boxes[:, 0]) / 2
+        self._extents["radius"] = lengths[:, :2].max(axis=1)
+        self._extents["most"] = _THINNEST_SHARE * np.where(bounded, lengths.min(axis=1), self._scale)
+
+        sides = np.minimum(boxes[:, 1], region[1]) - np.maximum(boxes[:, 0], region[0])
+        sides += 2 * self._tolerance[:, None]
+        self._box_areas = 2 * (sides * np.roll(sides, 1, axis=1)).sum(axis=1) * (sides > 0).all(axis=1)
+
+    def _of_kind(self, kind: type[_Leaf]) -> list[tuple[int, _Leaf]]:
+        if len(self._primitives.leaves) == len(self._flat.leaves):
+            return []
+        return [(index, leaf) for index, leaf in enumerate(self._flat.leaves) if isinstance(leaf, kind)]
+
+    def _records(self, kind: int | Floats, owners: Ints | list[int]) -> Array:
+        records = np.zeros(len(owners), SURFACE)
+        records["kind"], records["frame"] = kind, self._frames[owners]
+        records["slack"], records["tolerance"] = self._slack[owners], self._tolerance[owners]
+        return records
+
+    def primitives(self) -> Surfaces:
+        if not self._primitives.shapes:
+            return _distinct(np.empty(0, SURFACE), {}, 0.0)
+        owners, rows = self._primitives.rows([_surface_table(shape) for shape in self._primitives.shapes])
+        records = self._records(rows[:, 0], owners)
+        records["squares"], records["linear"] = rows[:, 1:4], rows[:, 4:7]
+        records["constant"], records["noise"] = rows[:, 7], rows[:, 8]
+        flat = records["kind"] == PLANE
+        planes = np.einsum("ni,nij->nj", rows[flat, 4:7], records["frame"][flat])
+        planes[:, 3] += rows[flat, 7]
+        records["frame"][flat, 0] = planes / np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
+        literals, moved = merge_surfaces(records, self._extents[owners], self._scale)
+        stray = _FOLDS * (_FOLDS * moved + self._slack[owners]) @ self._box_areas[owners]
+        return Surfaces(records, owners, literals, float(stray))
+
+    def meshes(self) -> tuple[Surfaces, list[Floats]]:
+        """Also gives the triangles of each."""
+        found = self._of_kind(Polyhedron)
+        count = sum(len(leaf.faces) for _, leaf in found)
+        require_memory(count * _BYTES_PER_TRIANGLE, f"a model of {count:,} triangles", "Use fewer")
+        soups: list[Floats] = []
+        kept: list[tuple[int, Polyhedron]] = []
+        numbers: dict[int, int] = {}
+        known: dict[tuple[bytes, float], list[int]] = {}
+        for index, leaf in found:
+            matrix = self._flat.matrices[index]
+            vertices = np.ascontiguousarray(placed_vertices(leaf, matrix) - self._origin)
+            soup = vertices.take(leaf.faces[:, ::-1] if np.linalg.det(matrix) < 0 else leaf.faces, axis=0)
+            alike = known.setdefault((self._extents[index].tobytes(), leaf.deviation), [])
+            numbers[index] = next(
+                (other for other in alike if np.array_equal(soups[other], soup)), len(soups)
+            )
+            if numbers[index] == len(soups):
+                alike.append(len(soups))
+                soups.append(soup)
+                kept.append((index, leaf))
+
+        owners = [index for index, _ in kept]
+        records, norms = self._records(MESH, owners), self._flat.norms[owners]
+        stored = np.array([2 * leaf.precision * np.abs(leaf.vertices).max() for _, leaf in kept])
+        thickness = 2 * self._extents["half"][owners].min(axis=1)
+        records["tolerance"] = np.minimum(records["tolerance"] + stored * norms, _THINNEST_SHARE * thickness)
+        records["deviation"] = norms * [leaf.deviation for _, leaf in kept]
+        layers = _RIM * np.array([surface_area(soup) for soup in soups])
+        typical = norms * [
+            leaf.deviation if leaf.mean_deviation is None else leaf.mean_deviation for _, leaf in kept
+        ]
+        return _distinct(records, numbers, records["slack"] @ layers, typical @ layers), soups
+
+    def octrees(self) -> tuple[Surfaces, Links]:
+        """Also gives the links of all their trees, joined."""
+        found = self._of_kind(Voxels)
+        known: dict[tuple[int, bytes], int] = {}
+        numbers = {
+            index: known.setdefault((id(leaf.tree), self._frames[index].tobytes()), len(known))
+            for index, leaf in found
+        }
+        kept = list({numbers[index]: (index, leaf.tree) for index, leaf in found}.values())
+        records = self._records(BLOCKS, [index for index, _ in kept])
+        parts = [Links(np.empty((0, 8), np.int32), np.empty(0, np.int32), np.empty((0, BRICK), np.uint64))]
+        starts: dict[int, tuple[int, int]] = {}
+        stray = 0.0
+        for record, (index, tree) in zip(records, kept):
+            if id(tree) not in starts:
+                starts[id(tree)] = (
+                    sum(len(part.parents) for part in parts),
+                    sum(len(part.masks) for part in parts),
+                )
+                parts.append(tree.links)
+            record["root"], record["first_mask"] = starts[id(tree)]
+            record["corner"], record["shape"] = tree.extent[0] - tree.offset, tree.shape
+            stray += record["slack"] * tree.area * (self._flat.norms[index] / tree.voxel) ** 2
+        links = (
+            parts[1] if len(parts) == 2 else Links(*(frozen(np.concatenate(each)) for each in zip(*parts)))
+        )
+        return _distinct(records, numbers, stray), links
+
+
+def _distinct(records: Array, numbers: dict[int, int], stray: float, facets: float = 0.0) -> Surfaces:
+    """For leaves that are one surface each: `numbers` maps them to their records."""
+    owners, literals = np.array(list(numbers), np.int64), 2 * np.array(list(numbers.values()), np.int64) + 2
+    return Surfaces(records, owners, literals, float(stray), float(facets))
+
+
+def _surface_table(shape: Shape) -> Floats:
+    """Rows of kind, squares, linear, constant and noise."""
+    table = np.zeros((len(shape.planes) + (shape.curved is not None), 9))
+    table[: len(shape.planes), 4:8] = shape.planes
+    if (curved := shape.curved) is not None:
+        table[-1] = curved.kind, *curved.squares, *curved.linear, curved.constant, curved.noise
+    return table

@@ -1,0 +1,52 @@
+"""A solid with its leaves placed in the world: what is known of it before any frame is chosen."""
+
+import numpy as np
+
+from voxmodel.runtime.arrays import Floats
+from voxmodel.solids.bounds import leaf_boxes, primitives_of, tree_box
+from voxmodel.solids.flatten import AND, LEAF, flatten
+from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.refinable import COARSE
+from voxmodel.solids.shapes import Primitive
+from voxmodel.solids.solid import as_solid
+from voxmodel.solids.voxels import Voxels
+
+
+class Placed:
+    """`box` holds the solid, and may be loose or infinite. It is None if the leaves' boxes leave no room."""
+
+    def __init__(self, thing: object, fineness: float = COARSE) -> None:
+        self.solid, self.fineness = as_solid(thing), fineness
+        self.flat = flatten(self.solid, fineness)
+        self.primitives = primitives_of(self.flat)
+        self.boxes = leaf_boxes(self.flat, self.primitives)
+        self.box = tree_box(self.flat, self.boxes)
+
+    @property
+    def doubts(self) -> list[str]:
+        leaves = self.flat.leaves
+        return list(dict.fromkeys(d for leaf in leaves if isinstance(leaf, Polyhedron) for d in leaf.doubts))
+
+    def box_is_tight(self) -> bool:
+        """True for a union of leaves whose own boxes are exact."""
+        is_union: list[bool] = []  # By literal. A union is the complement of an AND of complements.
+        for operation, operands in self.flat.gates:
+            if operation == LEAF:
+                is_union += (self._has_exact_box(operands[0]), False)
+            else:
+                is_union += (False, operation == AND and all(is_union[operand ^ 1] for operand in operands))
+        return is_union[self.flat.result]
+
+    def _has_exact_box(self, index: int) -> bool:
+        if isinstance(self.flat.leaves[index], Voxels):
+            return bool(np.count_nonzero(self.flat.matrices[index, :3, :3]) == 3)
+        return isinstance(self.flat.leaves[index], Primitive | Polyhedron)
+
+    def neighbourhood(self) -> Floats:
+        """A finite box, never a point, around the solid if it is bounded and else around all its features."""
+        if self.box is not None and np.isfinite(self.box).all() and (self.box[1] > self.box[0]).any():
+            return self.box
+        anchors, radii = self.flat.matrices[:, :3, 3], self.flat.norms[:, None]
+        points = np.concatenate([anchors - radii, anchors + radii, self.boxes.reshape(-1, 3)])
+        points = points[np.isfinite(points).all(axis=1)]
+        return np.array([points.min(axis=0), points.max(axis=0)] if len(points) else [[-1.0] * 3, [1.0] * 3])
