@@ -157,7 +157,7 @@ def test_damage_is_refused_quietly(brick, capfd, damage, words):
 def test_a_wrong_value_in_a_shape_is_a_doubt(brick):
     brick.write_text(brick.read_text().replace("(1.,2.,3.)", "(1.,'two',3.)", 1))
     with pytest.warns(VoxmodelWarning):
-        assert re.search(r"#\d+: part of a shape may be lost", step.read(brick).doubts[0])
+        assert "a CartesianPoint is damaged" in step.read(brick).doubts[0]
 
 
 def test_without_the_extra_it_says_what_to_install(brick, monkeypatch):

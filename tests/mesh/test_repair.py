@@ -60,8 +60,6 @@ def test_harmless_meshes_pass_without_a_word(parts, volume):
         ([HOLLOW, reversed_(HOLLOW + 20)], 1568, "turned 24 of 48"),
         ([reversed_(cube(2)), reversed_(cube(2, (1, 0, 0)))], 16, "inside out"),
         ([cube(), reversed_(cube(1, (1, 1, 0)))], 2, "turned 12 of 24"),
-        ([cube(), reversed_(NEIGHBOUR)], 2, "turned"),
-        ([cube(), reversed_(OTHER_NEIGHBOUR)], 2, "turned"),
         ([cube(), reversed_(NEIGHBOUR, [0, 7])], 2, "turned"),
         ([cube(10), reversed_(cube(2, (10, 4, 4)))], 1008, "turned 12 of 24"),
     ],
@@ -82,6 +80,8 @@ def test_faces_are_turned_with_a_warning(parts, volume, words):
         ([reversed_(cube(10)[1:], [3])], 1000, "1 hole"),
         ([np.delete(cube(), 2, axis=0), cube(1, (1, 1, 0))], 2, "1 hole"),
         ([cube()[:-1], NEIGHBOUR], 2, "1 hole"),
+        ([cube(), reversed_(NEIGHBOUR)], 2, "opposite ways"),
+        ([cube(), reversed_(OTHER_NEIGHBOUR)], 2, "opposite ways"),
         ([cube(), FIN], 1, "1 triangle of sheets"),
         ([cube(), cube(1, 5)[:2]], 1, "2 triangles of sheets"),
         ([reversed_(HOLLOW, slice(12))], 784, "void from a body"),
@@ -95,6 +95,12 @@ def test_guesses_become_doubts(parts, volume, words):
     assert words in doubt
     assert doubt in [str(warning.message) for warning in caught]
     assert enclosed(solid) == pytest.approx(volume)
+
+
+def test_a_shell_within_two_bodies_that_face_opposite_ways_is_in_doubt():
+    with pytest.warns(VoxmodelWarning):
+        solid = solid_of(reversed_(cube(10)), cube(9, (8, 0.5, 0.5)), cube((8, 1, 1), 5))
+    assert "2 shells" in solid.doubts[0]
 
 
 def terrain():

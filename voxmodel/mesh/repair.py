@@ -80,11 +80,12 @@ def _unfolded(surface: Surface, votes: Floats, doubts: list[str]) -> tuple[Surfa
     counts = unfold(surface)
     if counts is None:
         return surface, votes
+    # Where two such bodies overlap their faces cancel, which looks just like a gap between them.
+    place = _places(surface.vertices[surface.faces[counts.argmin(), :1]])
+    doubts.append(f"bodies that are joined face opposite ways, so what they enclose was guessed ({place})")
     mended = Surface(surface.vertices, turned(surface.faces, counts < 0)[counts != 0])
     if len(mended.faces) and not len(mended.open_sides):
         return mended, (votes * counts)[counts != 0]
-    place = _places(surface.vertices[surface.faces[counts < 1][:1, 0]])
-    doubts.append(f"part of the mesh is inside out and crosses the rest, so it counts as empty ({place})")
     return surface, votes
 
 

@@ -57,26 +57,31 @@ def unfold(surface: Surface) -> Ints | None:
     if len(patches.firsts) == len(shells.firsts):
         return None
     faces_of_patch = members(patches.labels, len(patches.firsts))
-    counts = np.ones(len(patches.firsts), np.int64)
+    counts, mixed = np.ones(len(patches.firsts), np.int64), False
     for own in members(shells.labels[patches.firsts], len(shells.firsts)):
         if len(own) == 1:
             continue
         faces = [faces_of_patch[patch] for patch in own]
-        largest = np.array([group[surface.areas[group].argmax()] for group in faces])
-        depths = _DEPTH * np.sqrt(surface.areas[largest])
-        points = points_behind(surface, np.tile(largest, 2), np.concatenate([depths, -depths]))
+        picks = [
+            group if len(group) <= _SAMPLES else _spread_over(surface, group, _SAMPLES) for group in faces
+        ]
+        picked = np.concatenate(picks)
+        picked = picked[surface.areas[picked] > 0]
+        depths = _DEPTH * np.sqrt(surface.areas[picked])
+        points = points_behind(surface, np.tile(picked, 2), np.concatenate([depths, -depths]))
         found = windings(surface.vertices[surface.faces[np.concatenate(faces)]], points)
-        if found.min() < 0 < found.max():
+        if found.min(initial=0) < 0 < found.max(initial=0):
             back, front = found.reshape(2, -1)
-            counts[own] = np.where(back == front, 1, np.sign((abs(back) - abs(front)) * (back - front)))
-    return None if (counts == 1).all() else counts[patches.labels]
+            verdicts = np.where(back == front, 1, np.sign((abs(back) - abs(front)) * (back - front)))
+            counts[patches.labels[picked]], mixed = verdicts, True
+    return counts[patches.labels] if mixed else None
 
 
 def face_outward(surface: Surface, votes: Floats) -> Facing:
     """`votes` says for each face whether it was given this way round (1), the other way (−1) or neither.
 
     A shell that is not buried in material is a body. One that is buried is a void, unless it and the
-    outermost shell around it were both given facing outward.
+    outermost shells around it were all given facing outward.
     """
     shells, volumes = surface.shells, surface.shell_volumes
     signs = np.where(volumes < 0, -1, 1)
@@ -107,8 +112,10 @@ def face_outward(surface: Surface, votes: Floats) -> Facing:
         if len(near):
             inside = signs[shell] * windings(triangles, samples[near].reshape(-1, 3)).reshape(-1, _SAMPLES)
             around[near] += roles[shell] * inside
-            first_met = near[(inside > 0).any(axis=1) & np.isnan(outer_given[near])]
-            outer_given[first_met] = given[shell]
+            if buried < 1:
+                met = near[(inside > 0).any(axis=1)]
+                agreed = np.isnan(outer_given[met]) | (outer_given[met] == given[shell])
+                outer_given[met] = np.where(agreed, given[shell], 0)
     return Facing((roles != signs)[shells.labels], samples[guessed, 0])
 
 

@@ -35,7 +35,10 @@ from voxmodel.solids.solid import Solid
 
 # What OpenCascade calls a shape that the file gives no name.
 _PLACEHOLDER = re.compile(r"=>.*|COMPOUND|SOLID|SHELL|ASSEMBLY|Open CASCADE STEP translator.*|\s*")
-_SHAPING = re.compile(r"StepGeom|StepShape_(?!.*(Dimension|Toler|Qualif|Limits))|StepRepr_.*(Usage|Transf)")
+# The kinds of entity that make up solids and place them. Notes and dimensions often fail to parse.
+_SHAPING = re.compile(
+    r"StepGeom|StepShape_(?!ShapeRepresentation$|.*(Dimension|Toler|Qualif|Limits))|StepRepr_.*(Usage|Transf)"
+)
 _one_at_a_time = threading.Lock()
 
 
@@ -105,10 +108,10 @@ def _damage(path: FilePath, session: Any) -> tuple[str, ...]:
     checks.Start()
     while checks.More():
         if checks.Number() > 0 and checks.Value().NbFails():
-            entity = model.Value(checks.Number())
-            if _SHAPING.match(entity.DynamicType().Name()):
-                doubt = f"{path}, #{model.IdentLabel(entity)}: part of a shape may be lost"
-                return (f"{doubt}, since this entity is damaged ({checks.Value().CFail(1)})",)
+            kind = model.Value(checks.Number()).DynamicType().Name()
+            if _SHAPING.match(kind):
+                fault = f"a {kind.partition('_')[2]} is damaged ({checks.Value().CFail(1)})"
+                return (f"{path}: part of a shape may be lost, since {fault}",)
         checks.Next()
     return ()
 

@@ -69,6 +69,10 @@ def _facets(body: Any, tolerance: float, size: float) -> list[Facets]:
     """As near to `tolerance` as the limit on triangles allows. Their number grows at most as 1 / tolerance."""
     most = setting("VOXMODEL_STEP_TRIANGLES", 500_000)
     faces = [TopoDS.Face(face) for face in within(body, TopAbs_FACE)]
+    if any(BRep_Tool.Surface_s(face) is None for face in faces):
+        raise InputError(
+            "it holds triangles in place of surfaces. Export it with exact geometry, or as a mesh"
+        )
     reached = max(tolerance, _ROUGH * size)
     while True:
         count = _mesh(body, faces, _AIM * reached)
