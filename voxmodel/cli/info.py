@@ -31,7 +31,7 @@ def _describe(thing: Any, title: str) -> Report:
     if kind in ("grid", "octree"):
         return _outline(kind, thing.bounds, cell_report(thing, title), title)
     if kind == "assembly":
-        whole = _outline(kind, vm.tight_bounds(thing.union()), _NO_DETAILS, title)
+        whole = _outline(kind, vm.tight_bounds(thing), _NO_DETAILS, title)
         return _with_parts(whole, ((part.name, part.solid) for part in thing.parts))
     details = _mesh_report(thing)
     return _outline("mesh" if details.facts else "solid", vm.tight_bounds(thing), details, title)
