@@ -1,0 +1,1 @@
+"""Standard parts from their parameters, and patterns."""

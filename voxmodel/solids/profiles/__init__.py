@@ -1,0 +1,1 @@
+"""Regions of the plane, for sweeps to carry through space."""

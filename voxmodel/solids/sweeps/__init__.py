@@ -1,0 +1,1 @@
+"""Solids that a profile leaves behind as it moves, and convex hulls."""
