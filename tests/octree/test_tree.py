@@ -69,6 +69,8 @@ def test_a_result_too_large_is_refused(monkeypatch):
 def test_voxels_too_far_apart_are_refused():
     with pytest.raises(vm.LimitError, match="too far apart"):
         vm.Octree.from_points([[0, 0, 0], [1e8, 0, 0]], voxel=1)
+    with pytest.raises(vm.LimitError, match="too far apart"):
+        SAMPLES["one voxel"].tree.dilate(1e30)
     with pytest.raises(vm.LimitError, match="from the origin"):
         vm.Octree.from_points([[1e30, 0, 0]], voxel=1)
 

@@ -4,6 +4,7 @@ The merge only plans each mask, as a pair of links. Masks are nearly all of the 
 written once, straight to its final place.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from numpy.typing import NDArray
 
 from voxmodel.octree.links import EMPTY, FULL, MIXED, brick_of, loadable
 from voxmodel.octree.nodes import (
-    BRICK,
     LAST_KEY,
     PARTIAL,
     TOP_LEVEL,
@@ -19,10 +19,11 @@ from voxmodel.octree.nodes import (
     aligned_level,
     last_key,
     node_before,
+    unsigned,
 )
-from voxmodel.octree.reduce import DROPPED, level_of, merged
+from voxmodel.octree.reduce import DROPPED, joined, level_of, merged
 from voxmodel.octree.simd import Brick, repeated, store
-from voxmodel.octree.tiles import TILE_NODES, key_ranges, run_sized, spans
+from voxmodel.octree.tiles import TILE_NODES, key_ranges, run_sized
 from voxmodel.octree.voxelset import VoxelSet, canonical, common_window, rebased
 from voxmodel.runtime.arrays import Ints, Words
 from voxmodel.runtime.jit import inlined, kernel, subkernel
@@ -63,24 +64,22 @@ def combine_nodes(a: Nodes, b: Nodes, table: int, dimensions: int = 3, top: int 
 
     def plan(keys: tuple[int, int]) -> list[_Plan]:
         plans, (done, last) = [], keys
+        # Tight, since fresh memory costs more than the merge. If it runs out, another piece follows.
+        room = 256 + sum(
+            int(end - first) for first, end in (a.keys.searchsorted(keys), b.keys.searchsorted(keys))
+        )
         while done < last:
-            room = _blank_plan(min(2 * size + 1024, 4 * TILE_NODES))
-            done, (count, partial) = _merge(a, b, table, dimensions, top, done, last, room)
-            plans.append(_Plan(room.keys[:count], room.levels[:count], room.pairs[:partial]))
+            out = _blank_plan(room)
+            done, (count, partial) = _merge(a, b, table, dimensions, top, done, last, out)
+            plans.append(
+                _Plan(*merged(out.keys[:count], out.levels[:count], dimensions, top), out.pairs[:partial])
+            )
         return plans
-
-    def write(tile: int) -> None:
-        _write_masks(a.masks, b.masks, table, plans[tile].pairs, masks[rows[tile]])
 
     stride = 2 * TILE_NODES
     ranges = key_ranges(np.concatenate([a.keys[stride::stride], b.keys[stride::stride]]))
     plans = [each for tile in run_sized(plan, ranges, size, "Combining") for each in tile]
-    rows = spans([len(each.pairs) for each in plans])
-    masks = np.empty((rows[-1].stop, BRICK), np.uint64)
-    run_sized(write, range(len(plans)), len(masks), "Combining")
-    keys = np.concatenate([each.keys for each in plans])
-    levels = np.concatenate([each.levels for each in plans])
-    return Nodes(*merged(keys, levels, dimensions, top), masks)
+    return joined(plans, functools.partial(_write_masks, a.masks, b.masks, table), dimensions, top)
 
 
 def _operand(nodes: Nodes) -> Nodes:
@@ -105,23 +104,37 @@ def _combined(a_masks: Words, b_masks: Words, table: int, a_link: int, b_link: i
 
 
 @kernel
-def _write_masks(a_masks: Words, b_masks: Words, table: int, pairs: NDArray[np.int32], out: Words) -> None:
+def _write_masks(a_masks: Words, b_masks: Words, table: int, out: Words, pairs: NDArray[np.int32]) -> None:
     for row in range(len(out)):
         store(out, row, _combined(a_masks, b_masks, table, pairs[row, 0], pairs[row, 1]))
 
 
+@inlined
+def _last_of(nodes: Nodes, node: int, dimensions: int) -> int:
+    return last_key(nodes.keys[unsigned(node)], nodes.levels[unsigned(node)], dimensions)
+
+
 @subkernel
-def _skip(nodes: Nodes, place: _Place, done: int, dimensions: int) -> _Place:
-    """Move on to the first node that ends after the key `done`."""
-    node, mask = place
-    if node == len(nodes.keys) or last_key(nodes.keys[node], nodes.levels[node], dimensions) > done:
-        return place
-    end = node_before(nodes.keys, done, node)
-    end += last_key(nodes.keys[end], nodes.levels[end], dimensions) <= done
-    skipped = nodes.levels[node:end]
+def _leap(nodes: Nodes, place: _Place, done: int, dimensions: int) -> _Place:
+    """Move on to the first node that ends after the key `done`, which the one at `place` does not."""
+    end, mask = node_before(nodes.keys, done, place.node), place.mask
+    end += _last_of(nodes, end, dimensions) <= done
+    skipped = nodes.levels[place.node : end]
     for index in range(len(skipped)):
         mask += skipped[index] == PARTIAL
     return _Place(end, mask)
+
+
+@inlined
+def _skip(nodes: Nodes, place: _Place, done: int, dimensions: int) -> _Place:
+    """Like `_leap`, from any place, and quicker for the usual one step or none."""
+    if place.node < len(nodes.keys):
+        passed = _last_of(nodes, place.node, dimensions) <= done
+        masked = nodes.levels[unsigned(place.node)] == PARTIAL
+        place = _Place(place.node + passed, place.mask + (passed & masked))
+    if place.node < len(nodes.keys) and _last_of(nodes, place.node, dimensions) <= done:
+        return _leap(nodes, place, done, dimensions)
+    return place
 
 
 @inlined
@@ -129,13 +142,13 @@ def _stretch(nodes: Nodes, place: _Place, key: int, dimensions: int) -> tuple[in
     """The link at `key`, and the last key of that node or gap."""
     if place.node == len(nodes.keys):
         return EMPTY, LAST_KEY
-    start, level = nodes.keys[place.node], nodes.levels[place.node]
+    start, level = nodes.keys[unsigned(place.node)], nodes.levels[unsigned(place.node)]
     if start > key:
         return EMPTY, start - 1
     return (MIXED + place.mask if level == PARTIAL else FULL), last_key(start, level, dimensions)
 
 
-@subkernel
+@inlined
 def _copy(
     nodes: Nodes,
     place: _Place,
@@ -148,16 +161,22 @@ def _copy(
     at: _Place,
 ) -> tuple[_Place, _Place]:
     """Copy the whole nodes after `done` and up to `end`, where the other operand has the link `other`."""
-    (node, mask), (count, partial) = place, at
-    while node < len(nodes.keys) and count < len(out.keys):
-        key, level = nodes.keys[node], nodes.levels[node]
-        if key <= done or last_key(key, level, dimensions) > end:
-            break
-        out.keys[count], out.levels[count] = key, level
-        out.pairs[partial, side], out.pairs[partial, 1 - side] = MIXED + mask, other
-        node, count = node + 1, count + 1
-        mask, partial = mask + (level == PARTIAL), partial + (level == PARTIAL)
-    return _Place(node, mask), _Place(count, partial)
+    if (
+        place.node == len(nodes.keys)
+        or nodes.keys[place.node] <= done
+        or _last_of(nodes, place.node, dimensions) > end
+    ):
+        return place, at
+    furthest = min(place.node + len(out.keys) - at.node, len(nodes.keys)) - 1
+    stop = _leap(nodes, place, min(end, _last_of(nodes, furthest, dimensions)), dimensions)
+    count, partial = stop.node - place.node, stop.mask - place.mask
+    for step in range(count):
+        out.keys[unsigned(at.node + step)] = nodes.keys[unsigned(place.node + step)]
+        out.levels[unsigned(at.node + step)] = nodes.levels[unsigned(place.node + step)]
+    for step in range(partial):
+        pair = out.pairs[unsigned(at.mask + step)]
+        pair[side], pair[1 - side] = MIXED + place.mask + step, other
+    return stop, _Place(at.node + count, at.mask + partial)
 
 
 @kernel
@@ -189,8 +208,10 @@ def _merge(
             continue
 
         done = min(a_end, b_end)
-        if max(a_link, b_link) >= MIXED:
+        if min(a_link, b_link) >= MIXED:
             level = level_of(_combined(a.masks, b.masks, table, a_link, b_link))
+        elif max(a_link, b_link) >= MIXED:
+            level = PARTIAL
         elif _kept(table, a_link, b_link):
             level = aligned_level(key, dimensions, top)
             while last_key(key, level, dimensions) > done:

@@ -14,9 +14,9 @@ from voxmodel.octree.nodes import (
     corner_of,
     last_key,
 )
-from voxmodel.octree.reduce import reduced
+from voxmodel.octree.reduce import sweep
 from voxmodel.octree.simd import store
-from voxmodel.octree.tiles import TILE_NODES, sweep, trimmed
+from voxmodel.octree.tiles import TILE_NODES, trimmed
 from voxmodel.octree.voxelset import VoxelSet, no_voxels, triple, window_for
 from voxmodel.runtime.arrays import Ints
 from voxmodel.runtime.jit import inlined, kernel
@@ -33,7 +33,7 @@ def box_of(low: Ints, high: Ints) -> VoxelSet:
         done, count, partial = _list_box(triple(low - offset), triple(high - offset), done, last, room)
         return trimmed(room, count, partial), done
 
-    return VoxelSet(reduced(sweep(advance, np.zeros(0, np.int64), "Making a box")), offset)
+    return VoxelSet(sweep(advance, np.zeros(0, np.int64), "Making a box"), offset)
 
 
 @inlined

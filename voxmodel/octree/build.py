@@ -12,5 +12,5 @@ from voxmodel.octree.voxelset import canonical
 
 
 def assemble(pieces: Sequence[Nodes], offset: ArrayLike, voxel: float, anchor: ArrayLike) -> Octree:
-    """The octree of disjoint pieces in order of key, which need not be reduced."""
+    """The octree of disjoint pieces in order of key, which need not be reduced. Overwrites them."""
     return Octree(canonical(reduced(pieces), np.array(offset, np.int64)), voxel, anchor)

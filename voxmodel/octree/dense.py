@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 
 from voxmodel.octree.bricks import Triple
 from voxmodel.octree.links import EMPTY, FINISHED, FULL, MIXED, Links, cell_at, clipped, is_void, next_cell
-from voxmodel.octree.nodes import BRICK, PARTIAL, Nodes, corner_of, keys_of
+from voxmodel.octree.moves import shifted
+from voxmodel.octree.nodes import BRICK, PARTIAL, Nodes, keys_of
 from voxmodel.octree.reduce import reduced
-from voxmodel.octree.tiles import run_rows
 from voxmodel.octree.voxelset import VoxelSet, canonical, no_voxels, triple, window_for
-from voxmodel.runtime.arrays import Bools, Ints, Words, frozen
+from voxmodel.runtime.arrays import Bools, Ints, Words
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.threads import run_tiles
 
@@ -54,31 +54,24 @@ def _fill(links: Links, start: Triple, out: Bools) -> None:
 
 def pack(solid: Bools, low: Ints) -> VoxelSet:
     """The set voxels of an array whose first cell has the voxel index `low`."""
+    # A byte of packed bits is one row of a brick, if the array starts at a brick's corner. It is moved there after.
+    bricks = -(-np.array(solid.shape) // BRICK)
+
+    def pack_slab(x: int) -> tuple[Ints, Words]:
+        rows = np.packbits(solid[BRICK * x : BRICK * (x + 1)], axis=2, bitorder="little")
+        padded = np.zeros((BRICK, BRICK * bricks[1], bricks[2]), np.uint8)
+        padded[: len(rows), : solid.shape[1]] = rows
+        masks = padded.reshape(BRICK, bricks[1], BRICK, bricks[2]).transpose(1, 3, 0, 2).copy()
+        words = masks.reshape(-1, BRICK**2).view(np.uint64)
+        (used,) = np.nonzero(words.any(axis=1))
+        return keys_of(BRICK * np.column_stack([np.full(len(used), x), *np.divmod(used, bricks[2])])), words[
+            used
+        ]
+
     if not solid.size:
         return no_voxels()
-    offset = window_for(low, low + solid.shape)
-    start, solid = low - offset, frozen(np.ascontiguousarray(solid).view())
-    first, end = start // BRICK, -(-(start + solid.shape) // BRICK)
-    keys = np.sort(keys_of(BRICK * (first + np.indices(triple(end - first)).reshape(3, -1).T)))
-
-    def pack_tile(tile: slice) -> Nodes:
-        masks = np.zeros((len(keys[tile]), BRICK), np.uint64)
-        _pack(solid, triple(start), keys[tile], masks)
-        return reduced([Nodes(keys[tile], np.full(len(masks), PARTIAL, np.int8), masks)])
-
-    return canonical(reduced(run_rows(pack_tile, len(keys), "Packing the grid")), offset)
-
-
-@kernel
-def _pack(solid: Bools, start: Triple, keys: Ints, masks: Words) -> None:
-    for row in range(len(keys)):
-        x0, y0, z0 = corner_of(keys[row])
-        x0, y0, z0 = x0 - start[0], y0 - start[1], z0 - start[2]
-        for x in range(max(x0, 0), min(x0 + BRICK, solid.shape[0])):
-            word = 0
-            for y in range(max(y0, 0), min(y0 + BRICK, solid.shape[1])):
-                line, bits = solid[x, y, max(z0, 0) : z0 + BRICK], 0
-                for z in range(min(len(line), BRICK)):
-                    bits |= int(line[z]) << z
-                word |= bits << BRICK * (y - y0) + max(-z0, 0)
-            masks[row, x - x0] = word
+    window_for(low, low + solid.shape)  # Refuses an array too long for the keys.
+    keys, masks = map(np.concatenate, zip(*run_tiles(pack_slab, range(bricks[0]), "Packing the grid")))
+    order = np.argsort(keys)
+    nodes = reduced([Nodes(keys[order], np.full(len(keys), PARTIAL, np.int8), masks[order])])
+    return shifted(canonical(nodes, np.zeros(3, np.int64)), low)

@@ -9,11 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from voxmodel.octree.booleans import DIFFERENCE, UNION, combine
 from voxmodel.octree.bricks import Triple
-from voxmodel.octree.links import EMPTY, FINISHED, FULL, MIXED, Links, cell_at, clipped, next_cell
+from voxmodel.octree.links import EMPTY, FINISHED, FULL, MIXED, WINDOW, Links, cell_at, clipped, next_cell
 from voxmodel.octree.morphology import border, dilate
 from voxmodel.octree.nodes import (
     BRICK,
@@ -25,10 +24,13 @@ from voxmodel.octree.nodes import (
     brick_key,
     corner_of,
     last_key,
+    unsigned,
 )
-from voxmodel.octree.reduce import reduced
-from voxmodel.octree.tiles import sweep, trimmed
+from voxmodel.octree.reduce import sweep
+from voxmodel.octree.simd import Brick, halves_at_most, lesser_halves, load, repeated, store
+from voxmodel.octree.tiles import trimmed
 from voxmodel.octree.voxelset import VoxelSet, no_voxels, rebased, window_for
+from voxmodel.runtime.arrays import Bools, Words
 from voxmodel.runtime.errors import LimitError
 from voxmodel.runtime.intrinsics import lowest_bit
 from voxmodel.runtime.jit import inlined, kernel, subkernel
@@ -39,26 +41,29 @@ _BLOCK_BRICKS = 8**_BLOCK_LEVEL
 _PIECE_NODES = 64 * _BLOCK_BRICKS
 _LONGEST = 1 << 14  # Squares of distances must fit 32 bits.
 _FAR = 1 << 30
+_RUN = 16  # Squared distances in one vector. A line through a block is two such.
 _SLACK = 1e-9  # 0.3 reaches three voxels of 0.1.
+
+
+_Line = tuple[Brick, Brick]
 
 
 class _Reach(NamedTuple):
     layer: Links
     steps: int  # Whole voxels along one axis.
     square: int
+    margin: int  # How far from a block a voxel can be, if its brick is within reach.
+    lines: Words  # For each z within the margin, its squared distance to each z of the block.
 
 
 class _Scratch(NamedTuple):
-    planes: NDArray[
-        np.int32
-    ]  # For each x within reach: squared distances in that plane, by the block's y and z.
-    used: NDArray[np.bool_]
-    nearest: NDArray[np.int32]
+    planes: Words  # For each x within reach, and the block's y and z: the squared distance within that plane.
+    used: Bools
 
 
 def offset_by(voxels: VoxelSet, distance: float) -> VoxelSet:
     """With the voxels within `distance` of the set added; if negative, those that near to empty ones removed."""
-    square = math.floor(distance**2 * (1 + _SLACK))
+    square = math.floor(min(abs(distance), WINDOW) ** 2 * (1 + _SLACK))
     steps = math.isqrt(square)
     if not voxels or steps == 0:
         return voxels
@@ -66,23 +71,29 @@ def offset_by(voxels: VoxelSet, distance: float) -> VoxelSet:
     if distance < 0 and 2 * steps >= int((high - low).min()):
         return no_voxels()
     if steps > _LONGEST:
-        raise LimitError(f"an offset can span {_LONGEST:,} voxels, not {steps:,}. Coarsen the octree first.")
+        raise LimitError(
+            f"an offset can span {_LONGEST:,} voxels, not {abs(distance):,.0f}. Coarsen the octree first."
+        )
     if distance > 0:
         layer, window = border(voxels, 1), window_for(low - steps, high + steps)
     else:
         layer, window = combine(dilate(voxels, 1, 1), voxels, DIFFERENCE), window_for(low - 1, high + 1)
     layer, own = rebased(layer, window), rebased(voxels, window).links
-    reach, unchanged = _Reach(layer.links, steps, square), FULL if distance > 0 else EMPTY
+    margin = steps + BRICK
+    lines = (np.arange(-margin, _BLOCK + margin)[:, None] - np.arange(_BLOCK)) ** 2
+    reach = _Reach(
+        layer.links, steps, square, margin, lines.astype(np.uint32).view(np.uint64).reshape(-1, BRICK)
+    )
+    unchanged, depth = FULL if distance > 0 else EMPTY, _BLOCK + 2 * steps
 
     def advance(done: int, last: int) -> tuple[Nodes, int]:
-        planes = np.empty((_BLOCK + 2 * steps, _BLOCK**2), np.int32)
-        scratch = _Scratch(planes, np.empty(len(planes), bool), np.empty(_BLOCK**2, np.int32))
+        scratch = _Scratch(np.empty((depth * 2 * _BLOCK, BRICK), np.uint64), np.empty(depth, bool))
         room = blank_nodes(_PIECE_NODES, _PIECE_NODES)
         done, count, partial = _list_reached(reach, own, unchanged, done, last, scratch, room)
         return trimmed(room, count, partial), done
 
     cuts = layer.nodes.keys[_PIECE_NODES::_PIECE_NODES]
-    reached = VoxelSet(reduced(sweep(advance, cuts, "Offsetting")), window)
+    reached = VoxelSet(sweep(advance, cuts, "Offsetting"), window)
     return combine(voxels, reached, UNION if distance > 0 else DIFFERENCE)
 
 
@@ -122,31 +133,42 @@ def _coverage(reach: _Reach, corner: Triple, side: int) -> int:
 
 
 @inlined
-def _relax(nearest: NDArray[np.int32], found: NDArray[np.int32], extra: int) -> None:
-    for index in range(len(nearest)):
-        nearest[index] = min(nearest[index], np.int32(found[index] + extra))
+def _all(square: int) -> Brick:
+    return repeated(square << 32 | square)
 
 
-@subkernel
+@inlined
+def _nearer(line: _Line, rows: Words, index: int, square: int) -> _Line:
+    """The lesser of `line`, and line number `index` of `rows` with `square` added."""
+    low, high = load(rows, 2 * index) + _all(square), load(rows, 2 * index + 1) + _all(square)
+    return lesser_halves(line[0], low), lesser_halves(line[1], high)
+
+
+@inlined
+def _put(rows: Words, index: int, line: _Line) -> None:
+    store(rows, 2 * index, line[0])
+    store(rows, 2 * index + 1, line[1])
+
+
+@inlined
 def _add_column(reach: _Reach, start: Triple, bits: int, scratch: _Scratch) -> None:
     """Spread a column of a brick along z and y. It begins at `start`, counted from the block's corner."""
     x, y, z = start
     left = reach.square - max(-x, x - _BLOCK + 1, 0) ** 2 - max(-z - BRICK + 1, z - _BLOCK + 1, 0) ** 2
     if left < max(-y, y - _BLOCK + 1, 0) ** 2:
         return
-    plane, line = scratch.planes[x + reach.steps], scratch.nearest[:_BLOCK]
-    if not scratch.used[x + reach.steps]:
-        scratch.used[x + reach.steps] = True
-        plane.fill(_FAR)
-    line.fill(_FAR)
+    plane, line = x + reach.steps, (_all(_FAR), _all(_FAR))
+    if not scratch.used[plane]:
+        scratch.used[plane] = True
+        for j in range(_BLOCK):
+            _put(scratch.planes, plane * _BLOCK + j, line)
     while bits:
-        source = z + lowest_bit(np.uint64(bits))
-        for k in range(_BLOCK):
-            line[k] = min(line[k], np.int32((k - source) ** 2))
+        line = _nearer(line, reach.lines, reach.margin + z + lowest_bit(np.uint64(bits)), 0)
         bits &= bits - 1
     across = int(math.sqrt(left))
     for j in range(max(y - across, 0), min(y + across + 1, _BLOCK)):
-        _relax(plane[j * _BLOCK : (j + 1) * _BLOCK], line, (j - y) ** 2)
+        index, square = plane * _BLOCK + j, _all((j - y) * (j - y))
+        _put(scratch.planes, index, _nearer((line[0] + square, line[1] + square), scratch.planes, index, 0))
 
 
 @subkernel
@@ -169,19 +191,21 @@ def _measure_planes(reach: _Reach, corner: Triple, scratch: _Scratch) -> None:
 @subkernel
 def _write_block(reach: _Reach, scratch: _Scratch, out: Nodes, first_row: int) -> None:
     """Spread the planes along x, and write the block's masks."""
+    limit = _all(reach.square)
     for x in range(_BLOCK):
-        scratch.nearest.fill(_FAR)
-        for step in range(-reach.steps, reach.steps + 1):
-            if scratch.used[x + step + reach.steps]:
-                _relax(scratch.nearest, scratch.planes[x + step + reach.steps], step**2)
         for y in range(_BLOCK):
-            line, bits = scratch.nearest[y * _BLOCK :], 0
-            for z in range(_BLOCK):
-                bits |= int(line[z] <= reach.square) << z
+            line = _all(_FAR), _all(_FAR)
+            for step in range(-reach.steps, reach.steps + 1):
+                plane = x + step + reach.steps
+                if scratch.used[unsigned(plane)]:
+                    line = _nearer(line, scratch.planes, plane * _BLOCK + y, step * step)
+            bits = halves_at_most(line[0], limit) | halves_at_most(line[1], limit) << _RUN
             for k in range(_BLOCK // BRICK):
-                words = out.masks[first_row + brick_key(x // BRICK, y // BRICK, k)]
-                # Each row comes in at the top, and eight of them push out whatever was there.
-                words[x % BRICK] = words[x % BRICK] >> np.uint64(BRICK) | np.uint64(bits >> BRICK * k << 56)
+                row, word = unsigned(first_row + brick_key(x // BRICK, y // BRICK, k)), unsigned(x % BRICK)
+                # Each byte comes in at the top, and eight of them push out whatever was there.
+                out.masks[row, word] = out.masks[row, word] >> np.uint64(BRICK) | np.uint64(
+                    bits >> BRICK * k << 56
+                )
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from voxmodel.octree import stencil
 from voxmodel.octree.booleans import INTERSECTION, UNION, combine
 from voxmodel.octree.bricks import X, Y, Z, beside, steps_within
-from voxmodel.octree.links import EMPTY, FULL, MIXED, brick_of
+from voxmodel.octree.links import EMPTY, FULL, MIXED, WINDOW, brick_of
 from voxmodel.octree.moves import shifted
 from voxmodel.octree.nodes import BRICK
 from voxmodel.octree.simd import Brick, repeated, store
@@ -40,7 +40,7 @@ def border(voxels: VoxelSet, rank: int) -> VoxelSet:
 def dilate(voxels: VoxelSet, steps: int, rank: int) -> VoxelSet:
     if not voxels:
         return voxels
-    low, high = voxels.extent
+    (low, high), steps = voxels.extent, min(steps, WINDOW)  # No window holds more, and more could overflow.
     return _repeat(voxels, _DILATE, steps, rank, window_for(low - steps, high + steps))
 
 

@@ -33,6 +33,12 @@ class Nodes(NamedTuple):
 
 
 @inlined
+def unsigned(index: int) -> np.uint64:
+    """An index for a hot loop. numba tests every signed one for being negative."""
+    return np.uint64(index)
+
+
+@inlined
 def _spread(bits: int) -> int:
     bits = (bits | bits << 32) & 0x1F00000000FFFF
     bits = (bits | bits << 16) & 0x1F0000FF0000FF

@@ -1,43 +1,91 @@
 """Joining pieces of a tree into its one reduced form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from voxmodel.octree.nodes import BRICK, PARTIAL, TOP_LEVEL, Nodes
+from voxmodel.octree.nodes import PARTIAL, TOP_LEVEL, Nodes, blank_nodes, unsigned
 from voxmodel.octree.simd import Brick, has_voxels, load, store
-from voxmodel.octree.tiles import run_sized, spans
-from voxmodel.runtime.arrays import Ints, Words, frozen
+from voxmodel.octree.tiles import key_ranges, run_sized, spans
+from voxmodel.runtime.arrays import Array, Ints, Words
 from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.limits import require_memory
+from voxmodel.runtime.threads import checkpoint, run_tiles
 
 DROPPED = -2  # The level of a brick that turned out to be empty.
+_SEAM = np.arange(-7, 7)
+_CHECKED_BYTES = 1 << 25
 
 
 def reduced(pieces: Sequence[Nodes]) -> Nodes:
-    """Join disjoint pieces that are in order of key. They may hold full siblings, and empty or full masks."""
-    places = spans([len(piece.keys) for piece in pieces])
-    total = places[-1].stop if places else 0
-    keys, levels = np.empty(total, np.int64), np.empty(total, np.int8)
-    sources = [frozen(np.ascontiguousarray(piece.masks).view()) for piece in pieces]
+    """Join disjoint pieces that are in order of key, overwriting them.
 
-    def settle(tile: int) -> int:
-        keys[places[tile]], levels[places[tile]] = pieces[tile].keys, pieces[tile].levels
-        return _settle_levels(levels[places[tile]], sources[tile])
+    They may hold full siblings, and empty or full masks.
+    """
+    return joined(run_sized(settled, pieces, sum(len(piece.keys) for piece in pieces), "Reducing"))
 
-    tiles = range(len(pieces))
-    kept = run_sized(settle, tiles, total, "Reducing")
-    rows, masks = spans(kept), np.empty((sum(kept), BRICK), np.uint64)
-    run_sized(lambda tile: _copy_partial(sources[tile], masks[rows[tile]]), tiles, total, "Reducing")
-    return Nodes(*merged(keys, levels), masks)
+
+def sweep(advance: Callable[[int, int], tuple[Nodes, int]], cuts: Ints, label: str) -> Nodes:
+    """The reduced nodes of a result whose size is not known beforehand.
+
+    `advance(done, last)` makes a piece that starts after the key `done`, and says how far towards `last` it got.
+    """
+    size = 0
+
+    def cover(keys: tuple[int, int]) -> list[Nodes]:
+        nonlocal size
+        pieces, (done, last) = [], keys
+        while done < last:
+            checkpoint()
+            piece, done = advance(done, last)
+            kept = settled(piece)  # Copied next, to give back the room that was left over.
+            pieces.append(Nodes(kept.keys.copy(), kept.levels.copy(), kept.masks.copy()))
+            size += sum(array.nbytes for array in kept)
+            if size > _CHECKED_BYTES:
+                # Twice over, since the pieces are copied again when they are joined.
+                require_memory(2 * size, "the first part of this octree already", "Use a larger voxel")
+        return pieces
+
+    return joined([piece for pieces in run_tiles(cover, key_ranges(cuts), label) for piece in pieces])
+
+
+def settled(piece: Nodes) -> Nodes:
+    """One piece, reduced in place."""
+    keys, levels, masks = piece
+    kept = _drop_uniform(levels, masks)
+    return Nodes(*merged(keys, levels), masks[:kept])
+
+
+def joined(
+    pieces: Sequence[tuple[Ints, NDArray[np.int8], Array]],
+    write_masks: Callable[[Words, Array], None] = np.copyto,
+    dimensions: int = 3,
+    top: int = TOP_LEVEL,
+) -> Nodes:
+    """Join pieces that are each reduced. `write_masks(out, rows)` makes masks of a piece's third array."""
+    places, rows = spans([len(piece[0]) for piece in pieces]), spans([len(piece[2]) for piece in pieces])
+    keys, levels, masks = blank_nodes(places[-1].stop, rows[-1].stop) if pieces else blank_nodes(0, 0)
+
+    def write(tile: int) -> None:
+        keys[places[tile]], levels[places[tile]], source = pieces[tile]
+        write_masks(masks[rows[tile]], source)
+
+    run_sized(write, range(len(pieces)), len(keys), "Joining")
+    # Any siblings that are left to merge lie across a seam, and seldom are there any.
+    near = np.unique(np.array([place.start for place in places[1:]], np.int64)[:, None] + _SEAM)
+    near = near[(near >= 0) & (near < len(keys))]
+    if len(merged(keys[near], levels[near], dimensions, top)[0]) < len(near):
+        keys, levels = merged(keys, levels, dimensions, top)
+    return Nodes(keys, levels, masks)
 
 
 def merged(
     keys: Ints, levels: NDArray[np.int8], dimensions: int = 3, top: int = TOP_LEVEL
 ) -> tuple[Ints, NDArray[np.int8]]:
-    """The nodes without the DROPPED ones, and with full siblings merged. Overwrites its arguments."""
+    """The nodes without the DROPPED ones, and with full siblings merged in place, as far as level `top`."""
     count = _merge_siblings(keys, levels, dimensions, top)
-    return keys[:count].copy(), levels[:count].copy()
+    return keys[:count], levels[:count]
 
 
 @inlined
@@ -46,24 +94,16 @@ def level_of(brick: Brick) -> int:
 
 
 @kernel
-def _settle_levels(levels: NDArray[np.int8], masks: Words) -> int:
+def _drop_uniform(levels: NDArray[np.int8], masks: Words) -> int:
+    """Take out the empty and the full masks, and mark their nodes. Returns how many are left."""
     row = kept = 0
     for index in range(len(levels)):
         if levels[index] == PARTIAL:
-            levels[index] = level_of(load(masks, row))
-            kept += levels[index] == PARTIAL
-            row += 1
+            brick = load(masks, row)
+            store(masks, kept, brick)
+            levels[index] = level = level_of(brick)
+            row, kept = row + 1, kept + (level == PARTIAL)
     return kept
-
-
-@kernel
-def _copy_partial(masks: Words, out: Words) -> None:
-    row = kept = 0
-    while kept < len(out):
-        brick = load(masks, row)
-        store(out, kept, brick)
-        kept += level_of(brick) == PARTIAL
-        row += 1
 
 
 @kernel
@@ -73,17 +113,16 @@ def _merge_siblings(keys: Ints, levels: NDArray[np.int8], dimensions: int, top: 
     for index in range(len(keys)):
         key, level = keys[index], int(levels[index])
         while count >= others:
-            # Only the last of its siblings has the first one this far back, both in place and in key.
-            shift = dimensions * max(level, 0)
-            first = count - others
-            if (keys[first] != key - (others << shift)) | (key >> shift & others != others) | (level < 0):
+            first, shift = unsigned(count - others), dimensions * max(level, 0)
+            # Zero only for a full node whose first sibling is this far back. One test, so that it is predictable.
+            if (keys[first] ^ key ^ others << shift) | (keys[first] & others << shift) | level >> 7:
                 break
             alike = level < top
-            for sibling in range(first, count):
+            for sibling in range(count - others, count):
                 alike &= levels[sibling] == level
             if not alike:
                 break
-            key, level, count = keys[first], level + 1, first
-        keys[count], levels[count] = key, level
+            key, level, count = keys[first], level + 1, count - others
+        keys[unsigned(count)], levels[unsigned(count)] = key, level
         count += level != DROPPED
     return count

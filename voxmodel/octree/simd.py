@@ -17,14 +17,16 @@ from voxmodel.runtime.arrays import Words
 _LANES = 8
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, _LANES)
+_HALVES = ir.VectorType(ir.IntType(32), 2 * _LANES)
 
 
 class Brick(Protocol):
-    """512 voxels. Shifts act on each word alone."""
+    """512 voxels. Shifts and sums act on each word alone."""
 
     def __and__(self, other: "Brick") -> "Brick": ...
     def __or__(self, other: "Brick") -> "Brick": ...
     def __xor__(self, other: "Brick") -> "Brick": ...
+    def __add__(self, other: "Brick") -> "Brick": ...
     def __invert__(self) -> "Brick": ...
     def __lshift__(self, bits: int) -> "Brick": ...
     def __rshift__(self, bits: int) -> "Brick": ...
@@ -63,6 +65,7 @@ def _define(operations: tuple[Any, ...], right: Any, instruction: str) -> None:
 _define((operator.and_, operator.iand), _BrickType, "and_")
 _define((operator.or_, operator.ior), _BrickType, "or_")
 _define((operator.xor, operator.ixor), _BrickType, "xor")
+_define((operator.add,), _BrickType, "add")
 _define((operator.lshift,), types.Integer, "shl")
 _define((operator.rshift,), types.Integer, "lshr")
 type_callable(operator.invert)(lambda _: lambda a: _BRICK if a == _BRICK else None)
@@ -89,7 +92,7 @@ def _store(context: Any, masks: Any, row: Any, brick: Any) -> Any:
         builder.store(args[2], _row(target, builder, signature, args), align=8)
         return target.get_dummy_value()
 
-    return (types.none(masks, types.int64, _BRICK), emit) if masks.layout == "C" else None
+    return (types.none(masks, types.int64, _BRICK), emit) if masks.layout == "C" and masks.mutable else None
 
 
 def _repeated(context: Any, word: Any) -> Any:
@@ -133,6 +136,24 @@ def _voxels_in(context: Any, brick: Any) -> Any:
     return types.int64(_BRICK), emit
 
 
+def _lesser_halves(context: Any, a: Any, b: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        first, second = (builder.bitcast(vector, _HALVES) for vector in args)
+        return builder.bitcast(
+            builder.select(builder.icmp_unsigned("<", first, second), first, second), _VECTOR
+        )
+
+    return _BRICK(_BRICK, _BRICK), emit
+
+
+def _halves_at_most(context: Any, a: Any, b: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        flags = builder.icmp_unsigned("<=", *(builder.bitcast(vector, _HALVES) for vector in args))
+        return builder.zext(builder.bitcast(flags, ir.IntType(2 * _LANES)), _WORD)
+
+    return types.int64(_BRICK, _BRICK), emit
+
+
 load: Callable[[Words, int], Brick] = intrinsic(_load)
 """One row of an array of masks."""
 
@@ -147,3 +168,9 @@ words_from: Callable[[Brick, Brick, int], Brick] = intrinsic(_words_from)
 has_voxels: Callable[[Brick], bool] = intrinsic(_has_voxels)
 
 voxels_in: Callable[[Brick], int] = intrinsic(_voxels_in)
+
+lesser_halves: Callable[[Brick, Brick], Brick] = intrinsic(_lesser_halves)
+"""With the words taken as sixteen 32-bit numbers, the lesser of each pair."""
+
+halves_at_most: Callable[[Brick, Brick], int] = intrinsic(_halves_at_most)
+"""Likewise, one bit for each number of the first that is at most that of the second."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from voxmodel.octree.links import EMPTY, FULL, MIXED, ROOT, WINDOW, Links
+from voxmodel.octree.links import EMPTY, FULL, MIXED, ROOT, WINDOW
 from voxmodel.octree.nodes import (
     BRICK,
     BRICK_SHIFT,
@@ -23,9 +23,10 @@ from voxmodel.octree.nodes import (
     corners_of,
     keys_of,
     last_key,
+    unsigned,
 )
-from voxmodel.octree.reduce import reduced
-from voxmodel.octree.tiles import TILE_NODES, sweep
+from voxmodel.octree.reduce import sweep
+from voxmodel.octree.tiles import TILE_NODES
 from voxmodel.octree.voxelset import OCTANTS, VoxelSet, canonical
 from voxmodel.runtime.arrays import Ints, Words, frozen
 from voxmodel.runtime.jit import inlined, kernel
@@ -48,7 +49,6 @@ class Stencil(NamedTuple):
 
 
 class _Routes(NamedTuple):
-    roots: NDArray[np.int32]  # The slots of the eight top cells.
     turns: NDArray[np.uint8]  # By level, octant and slot: 8 · the parent's slot + which of its children.
     outcomes: Ints
 
@@ -57,18 +57,19 @@ def apply(
     source: VoxelSet, stencil: Stencil, offset: Ints, compute: Callable[[Slots, Words], None], label: str
 ) -> VoxelSet:
     """The result in the window at `offset`. `compute(slots, out)` writes the masks of its mixed bricks."""
-    links, routes = source.links, _routes(source, stencil, offset)
+    children, routes = source.links.children, _routes(source, stencil, offset)
     width, room = len(stencil.steps), 2 * TILE_NODES
 
     def advance(done: int, last: int) -> tuple[Nodes, int]:
         keys, levels = np.empty(room, np.int64), np.empty(room, np.int8)
-        path, slots = np.empty((TOP_LEVEL + 1, width), np.int32), np.empty((room, width), np.int32)
-        done, count, partial = _descend(links, routes, done, last, path, keys, levels, slots)
+        path, slots = np.full((TOP_LEVEL + 2, width), EMPTY, np.int32), np.empty((room, width), np.int32)
+        path[-1, 0] = ROOT
+        done, count, partial = _descend(children, routes, done, last, path, keys, levels, slots)
         masks = np.empty((partial, BRICK), np.uint64)
         compute(slots, masks)
-        return Nodes(keys[:count].copy(), levels[:count].copy(), masks), done
+        return Nodes(keys[:count], levels[:count], masks), done
 
-    return canonical(reduced(sweep(advance, _cuts(source, stencil, offset), label)), offset)
+    return canonical(sweep(advance, _cuts(source, stencil, offset), label), offset)
 
 
 def _cuts(source: VoxelSet, stencil: Stencil, offset: Ints) -> Ints:
@@ -88,10 +89,10 @@ def _routes(source: VoxelSet, stencil: Stencil, offset: Ints) -> _Routes:
         steps = steps * (shift % (1 << _SIDE_BITS) != 0)[:, None]
     mirrored = (stencil.linear < 0).sum(axis=1)
 
+    # A slot of a top cell is a child of the source's root, or else beyond its window.
     first = (offset // TOP_SIDE + OCTANTS) @ stencil.linear.T - mirrored + shift // TOP_SIDE
     tops = first[:, None] + steps[TOP_LEVEL] - source.key_offset // TOP_SIDE
-    inside = ((tops == 0) | (tops == 1)).all(axis=-1)
-    roots = source.links.children[ROOT, (tops & 1) @ _OCTANT_BITS] * inside
+    top_turns = np.where(((tops == 0) | (tops == 1)).all(axis=-1), tops @ _OCTANT_BITS, 8)
 
     # Measured in children, from the low corner of the parent's first slot.
     carry = shift >> _SIDE_BITS[:TOP_LEVEL] & 1
@@ -99,28 +100,24 @@ def _routes(source: VoxelSet, stencil: Stencil, offset: Ints) -> _Routes:
     slot_at = np.zeros((3, 3, 3), np.int64)
     slot_at[*stencil.steps.T] = np.arange(len(stencil.steps))
     turns = 8 * slot_at[*np.moveaxis(places >> 1, -1, 0)] + (places & 1) @ _OCTANT_BITS
-    return _Routes(np.ascontiguousarray(roots), np.ascontiguousarray(turns, np.uint8), stencil.outcomes)
+    return _Routes(np.concatenate([turns, top_turns[None]]).astype(np.uint8, order="C"), stencil.outcomes)
 
 
 @inlined
-def _enter(links: Links, routes: _Routes, key: int, level: int, path: Slots) -> int:
-    """Find the slots of the cell that holds `key`, from its parent's. Returns what the cell becomes."""
-    octant, some, not_full = key >> 3 * level & 7, 0, 0
-    for slot in range(path.shape[1]):
-        if level == TOP_LEVEL:
-            link = routes.roots[octant, slot]
-        else:
-            turn = routes.turns[level, octant, slot]
-            link = links.children[np.uint32(path[level + 1, turn >> 3]), turn & 7]
-        path[level, slot] = link
+def _enter(children: Slots, routes: _Routes, level: int, octant: int, parent: Slots, own: Slots) -> int:
+    """Find the slots of a cell from its parent's. Returns what the cell becomes."""
+    turns, some, not_full = routes.turns[unsigned(level), unsigned(octant)], 0, 0
+    for slot in range(len(own)):
+        turn = turns[slot]
+        own[slot] = link = children[unsigned(parent[unsigned(turn >> 3)]), unsigned(turn & 7)]
         some, not_full = some | link, not_full | link ^ FULL
     around = int(some != EMPTY) + int((some != EMPTY) & (not_full != 0))
-    return int(routes.outcomes[min(path[level, 0], MIXED), around])
+    return int(routes.outcomes[unsigned(min(own[0], MIXED)), unsigned(around)])
 
 
 @kernel
 def _descend(
-    links: Links,
+    children: Slots,
     routes: _Routes,
     done: int,
     last: int,
@@ -131,18 +128,21 @@ def _descend(
 ) -> tuple[int, int, int]:
     """List the cells that start after the key `done` and no later than `last`, while there is room."""
     count, partial, level = 0, 0, TOP_LEVEL
-    while done < last and count < len(keys):
-        outcome = _enter(links, routes, done + 1, level, path)
-        if outcome == MIXED and level > 0:
+    while done < last and count + 8 <= len(keys):
+        key = (done + 1) >> 3 * level << 3 * level
+        outcome = _enter(children, routes, level, key >> 3 * level & 7, path[level + 1], path[level])
+        if outcome == MIXED and level > 1:
             level -= 1
             continue
-        key = (done + 1) >> 3 * level << 3 * level
-        if outcome == MIXED:
-            for slot in range(path.shape[1]):
-                slots[partial, slot] = path[0, slot]
-            partial += 1
-        keys[count], levels[count] = key, PARTIAL if outcome == MIXED else level
-        count += (outcome != EMPTY) & (key > done)
+        if key > done and outcome == FULL:
+            keys[count], levels[count] = key, level
+            count += 1
+        elif key > done and outcome == MIXED:
+            # Most cells are bricks, and here none takes a branch that could be mispredicted.
+            for brick in range(8):
+                outcome = _enter(children, routes, 0, brick, path[1], slots[unsigned(partial)])
+                keys[unsigned(count)], levels[unsigned(count)] = key + brick, PARTIAL * (outcome == MIXED)
+                count, partial = count + (outcome != EMPTY), partial + (outcome == MIXED)
         done = last_key(key, level, 3)
         level = aligned_level(done + 1, 3, TOP_LEVEL)
     return done, count, partial

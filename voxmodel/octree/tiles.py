@@ -8,11 +8,9 @@ import numpy as np
 
 from voxmodel.octree.nodes import LAST_KEY, PARTIAL, Nodes
 from voxmodel.runtime.arrays import Ints
-from voxmodel.runtime.limits import require_memory
-from voxmodel.runtime.threads import checkpoint, run_tiles
+from voxmodel.runtime.threads import run_tiles
 
 TILE_NODES = 1 << 14  # Enough work to be worth a thread, and little enough to stay in its cache.
-_CHECKED_BYTES = 1 << 25
 
 _Tile = TypeVar("_Tile")
 _Result = TypeVar("_Result")
@@ -47,28 +45,6 @@ def spans(sizes: Sequence[int]) -> list[slice]:
 def key_ranges(cuts: Ints) -> list[tuple[int, int]]:
     """All keys, divided after each cut: the key before each range and its last key."""
     return list(pairwise(sorted({-1, *cuts.tolist(), LAST_KEY})))
-
-
-def sweep(advance: Callable[[int, int], tuple[Nodes, int]], cuts: Ints, label: str) -> list[Nodes]:
-    """The pieces of a result of unknown size, in order of key.
-
-    `advance(done, last)` makes a piece that starts after the key `done`, and says how far towards `last` it got.
-    """
-    sizes: list[int] = []
-
-    def cover(keys: tuple[int, int]) -> list[Nodes]:
-        pieces, (done, last) = [], keys
-        while done < last:
-            checkpoint()
-            piece, done = advance(done, last)
-            pieces.append(piece)
-            sizes.append(sum(array.nbytes for array in piece))
-            if (size := sum(sizes)) > _CHECKED_BYTES:
-                # Twice over, since the pieces are copied when they are joined.
-                require_memory(2 * size, "the first part of this octree already", "Use a larger voxel")
-        return pieces
-
-    return [piece for pieces in run_tiles(cover, key_ranges(cuts), label) for piece in pieces]
 
 
 def trimmed(room: Nodes, count: int, partial: int) -> Nodes:
