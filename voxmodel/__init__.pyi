@@ -43,5 +43,7 @@ from .solids.solid import intersection as intersection
 from .solids.solid import union as union
 
 __version__: str
+from .octree.leaves import Leaves as Leaves
+from .octree.quadtree import Quadtree as Quadtree
 from .solids.assembly import Assembly as Assembly
 from .solids.assembly import Part as Part

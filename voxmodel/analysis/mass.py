@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from voxmodel.analysis.estimate import Estimate, between, exactly, mapped, minus, plus, times
-from voxmodel.analysis.integration.refine import Integrals, Refinement, integrate_lone_mesh
+from voxmodel.analysis.integration.direct import integrate_directly
+from voxmodel.analysis.integration.refine import Refinement
+from voxmodel.analysis.integration.totals import Integrals
 from voxmodel.classify.extent import finite_box, holds_nothing
 from voxmodel.classify.lowering import Model, lower
 from voxmodel.classify.placed import Placed
@@ -100,7 +102,7 @@ def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple
     half, fineness = np.ptp(box, axis=0) / 2, COARSE
     while True:
         model = lower(placed, box)
-        found = integrate_lone_mesh(model, half)
+        found = integrate_directly(placed, model, half)
         refinement = None if found else Refinement(model, half, budget)
         if refinement is not None:
             refinement.narrow(max(rtol, 0.1) if placed.flat.refinable else rtol, stop_if_doubtful=True)

@@ -20,7 +20,7 @@ from voxmodel.solids.voxels import Voxels
 _EVALUATION_ROUNDING = 8 * EPS
 _THINNEST_SHARE = 1e-3  # Merging never moves a surface by more than this share of its primitive's thickness.
 _FOLDS = 2  # No curved primitive has more area within a box than this many times the box's.
-_RIM = 1.25  # The layer around a mesh is a little larger than area × thickness, for its convex edges.
+_RIM = 1.25  # The layer over a surface is a little larger than area × thickness, for its convex edges.
 _BYTES_PER_TRIANGLE = 300
 
 _Leaf = TypeVar("_Leaf")
@@ -67,7 +67,9 @@ class Leaves:
 
         sides = np.minimum(boxes[:, 1], region[1]) - np.maximum(boxes[:, 0], region[0])
         sides += 2 * self._tolerance[:, None]
-        self._box_areas = 2 * (sides * np.roll(sides, 1, axis=1)).sum(axis=1) * (sides > 0).all(axis=1)
+        self._box_faces = (
+            np.roll(sides, 1, axis=1) * np.roll(sides, 2, axis=1) * (sides > 0).all(axis=1)[:, None]
+        )
 
     def _of_kind(self, kind: type[_Leaf]) -> list[tuple[int, _Leaf]]:
         if len(self._primitives.leaves) == len(self._flat.leaves):
@@ -92,7 +94,8 @@ class Leaves:
         planes[:, 3] += rows[flat, 7]
         records["frame"][flat, 0] = planes / np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
         literals, moved = merge_surfaces(records, self._extents[owners], self._scale)
-        stray = _FOLDS * (_FOLDS * moved + self._slack[owners]) @ self._box_areas[owners]
+        shadows = np.where(flat[:, None], np.abs(records["frame"][:, 0, :3]), 2 * _FOLDS)
+        stray = _RIM * (moved + self._slack[owners]) @ (shadows * self._box_faces[owners]).sum(axis=1)
         return Surfaces(records, owners, literals, float(stray))
 
     def meshes(self) -> tuple[Surfaces, list[Floats]]:
@@ -150,7 +153,7 @@ class Leaves:
                 )
                 parts.append(tree.links)
             record["root"], record["first_mask"] = starts[id(tree)]
-            record["corner"], record["shape"] = tree.extent[0] - tree.offset, tree.shape
+            record["corner"], record["shape"] = tree.extent[0] - tree.key_offset, tree.shape
             stray += record["slack"] * tree.area * (self._flat.norms[index] / tree.voxel) ** 2
         links = (
             parts[1] if len(parts) == 2 else Links(*(frozen(np.concatenate(each)) for each in zip(*parts)))

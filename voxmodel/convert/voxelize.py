@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,17 +19,16 @@ from voxmodel.grid import Grid
 from voxmodel.octree.build import assemble
 from voxmodel.octree.dense import fill
 from voxmodel.octree.nodes import BRICK, TOP_SIDE, Nodes
+from voxmodel.octree.rescale import Rule, check_rule
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import triple, window_for
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats, Ints, frozen
-from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.errors import warn
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.runtime.threads import run_tiles
 from voxmodel.solids import primitives
 from voxmodel.solids.polyhedron import Polyhedron
-
-Rule = Literal["center", "inner", "outer"]
 
 _RULES = {"center": CENTER, "inner": INNER, "outer": OUTER}
 _TILES = 24
@@ -65,8 +63,7 @@ def to_grid(
 
 
 def _prepare(solid: object, choice: CellChoice, rule: str, tight: bool) -> tuple[Placed, Lattice]:
-    if rule not in _RULES:
-        raise InputError(f'rule must be "center", "inner" or "outer", not {rule!r}')
+    check_rule(rule)
     placed = Placed(solid)
     if placed.flat.refinable and (box := finite_box(placed)) is not None:
         placed = Placed(solid, max(_FACET_ERROR / max(choice.cells_across(box), 20), _FINEST_FACETS))

@@ -1,17 +1,14 @@
 """Integrating a whole model to a given width of bracket, in an order that no thread can change."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from voxmodel.analysis.integration.tiles import Goal, integrate_tile, new_workshop
-from voxmodel.analysis.integration.totals import TOTALS
+from voxmodel.analysis.integration.totals import TOTALS, Integrals
 from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import AS_COMPUTED, MESH
+from voxmodel.classify.scene import AS_COMPUTED
 from voxmodel.classify.walk import PerThread, Tile, divide_tiles, narrow, whole_model
-from voxmodel.mesh import integrals
-from voxmodel.mesh.crossings import is_simple
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import EPS, Array, Floats
 from voxmodel.runtime.threads import run_tiles
@@ -19,52 +16,12 @@ from voxmodel.runtime.threads import run_tiles
 _TILES = 48
 _TILING_ROUNDS = 12
 _GROUPS = 4  # Tiles are refined a group at a time, so that later groups can correct the aim.
+_GOLDEN = (5**0.5 - 1) / 2
 _AIM = 0.92
 _LONGEST_STEP = 300  # The most that one round tries to narrow a bracket by.
 _USUAL_ORDER = 0.6  # A bracket goes as h³ and a cell's share of it as h⁵.
 _CELL_ORDER = 0.45
 _MOST_ROUNDS = 40
-
-
-@dataclass(frozen=True)
-class Integrals:
-    """Moments about `origin`, and bounds on their errors. The volume's bounds are `under` and `over`."""
-
-    origin: Floats
-    moments: Floats
-    errors: Floats
-    polish: Floats  # Added to `moments`, gives the best values.
-    under: float
-    over: float
-    area: float
-
-    @property
-    def width(self) -> float:
-        return self.under + self.over
-
-    @property
-    def least_volume(self) -> float:
-        return max(float(self.moments[VOLUME]) - self.under, 0.0)
-
-    def widened(self, volume: float, reach: Floats) -> "Integrals":
-        """Allows for `volume` more or less, anywhere within ±reach of the origin."""
-        weights = np.concatenate([[1], reach, reach**2, reach * np.roll(reach, -1)])
-        errors = self.errors + volume * weights
-        return replace(self, errors=errors, under=self.under + volume, over=self.over + volume)
-
-
-def integrate_lone_mesh(model: Model, half: Floats) -> Integrals | None:
-    """The surface integral, if the model is one mesh that provably does not overlap itself."""
-    surfaces, meshes = model.scene.surfaces, model.scene.meshes
-    if len(surfaces) != 1 or surfaces["kind"][0] != MESH or model.span.result != 2:
-        return None
-    radius = float(np.linalg.norm(half))
-    if not is_simple(meshes, 16 * EPS * radius):
-        return None
-    moments, area = integrals.surface_integrals(meshes.triangles), integrals.surface_area(meshes.triangles)
-    exact = Integrals(model.origin, moments, np.zeros_like(moments), np.zeros_like(moments), 0.0, 0.0, area)
-    rounding = integrals.ROUNDINGS * EPS * radius * area / 3
-    return exact.widened(rounding + model.stray_volume + model.facet_volume, half)
 
 
 class Refinement:
@@ -78,9 +35,8 @@ class Refinement:
         self.cells = 0.0
         first = 8 * half.prod() / (2e4 + 400 * model.span.leaves)
         self._thresholds = np.full(_GROUPS, first)
-        self._group_of = (
-            np.bitwise_count(np.arange(len(self._tiles)) * 5) % 2 * 2 + np.arange(len(self._tiles)) % 2
-        )
+        # Neighbouring tiles go to different groups, so that each group is a fair sample of the model.
+        self._group_of = (np.arange(len(self._tiles)) * _GOLDEN % 1 * _GROUPS).astype(np.int64)
         self._order = _USUAL_ORDER
         self._totals[:] = self._run(np.arange(len(self._tiles)), first)
 

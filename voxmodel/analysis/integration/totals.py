@@ -1,5 +1,6 @@
 """Running sums of moments and of their errors."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,33 @@ TOTALS = np.dtype(
         ("local", "f8", MOMENTS),  # The current cell's, about its centre.
     ]
 )
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """Moments about `origin`, and bounds on their errors. The volume's bounds are `under` and `over`."""
+
+    origin: Floats
+    moments: Floats
+    errors: Floats
+    polish: Floats  # Added to `moments`, gives the best values.
+    under: float
+    over: float
+    area: float
+
+    @property
+    def width(self) -> float:
+        return self.under + self.over
+
+    @property
+    def least_volume(self) -> float:
+        return max(float(self.moments[VOLUME]) - self.under, 0.0)
+
+    def widened(self, volume: float, reach: Floats) -> "Integrals":
+        """Allows for `volume` more or less, anywhere within ±reach of the origin."""
+        weights = np.concatenate([[1], reach, reach**2, reach * np.roll(reach, -1)])
+        errors = self.errors + volume * weights
+        return replace(self, errors=errors, under=self.under + volume, over=self.over + volume)
 
 
 class Doubt(NamedTuple):
