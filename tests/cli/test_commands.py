@@ -124,6 +124,7 @@ def test_an_octree_file_is_an_input_like_any_other(facts):
     facts("voxelize b.csg --voxel 0.5 -o b.vxm")
     found = facts("info b.vxm")
     assert (found["kind"], found["count"], found["bounds"]) == ("octree", 384, [[1, 0, 0], [3, 4, 6]])
+    assert holds(facts("mass b.vxm")["volume"], 48)
     facts("voxelize b.vxm -o b.npy")
     assert np.load("b.npy").sum() == 384
 
