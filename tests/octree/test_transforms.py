@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -65,3 +66,32 @@ def test_refine(sample):
     tree = sample.tree.refine(4)
     assert tree.voxel == 0.25
     assert_holds(tree, np.kron(sample.data, np.ones((4, 4, 4), bool)), 4 * sample.low)
+
+
+@pytest.mark.parametrize("name", ["empty", "one voxel", "blobs"])
+def test_other_maps_resample(name):
+    sample = SAMPLES[name]
+    matrix = np.array([[0.9, -0.41, 0.13, 2.37], [0.43, 1.11, 0, -1.19], [0, 0.29, -0.77, 0.53]]) * np.sqrt(
+        1.1
+    )
+    cells = np.moveaxis(np.indices((120,) * 3), 0, -1) - 60
+    sources = np.floor((cells + 0.5 - matrix[:, 3]) @ np.linalg.inv(matrix[:, :3]).T).astype(int) - sample.low
+    expected = np.pad(sample.data, (0, 1))[*np.moveaxis(np.clip(sources, -1, sample.data.shape), -1, 0)]
+    with warnings.catch_warnings(
+        action="ignore", category=vm.VoxmodelWarning
+    ):  # Nothing is left of one voxel.
+        inner, centre, outer = (sample.tree.transform(matrix, rule) for rule in ("inner", "center", "outer"))
+    assert_holds(centre, expected, np.full(3, -60))
+    assert inner <= centre <= outer
+
+
+def test_half_a_voxel_under_each_rule():
+    cube = vm.Octree.from_grid(np.ones((4, 4, 4)))
+    counts = [cube.translate([0.5, 0, 0], rule).count for rule in ("inner", "center", "outer")]
+    assert counts == [48, 64, 80]
+    assert cube.scale(2).count == 512
+
+
+def test_a_solid_operand_gives_a_solid():
+    bitten = vm.Octree.from_grid(np.ones((4, 4, 4))) - vm.box(2)
+    assert isinstance(bitten, vm.Solid) and vm.to_octree(bitten, voxel=1).count == 56
