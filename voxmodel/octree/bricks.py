@@ -12,7 +12,7 @@ from voxmodel.runtime.jit import inlined
 
 Triple = tuple[int, int, int]
 X, Y, Z = range(3)
-_EACH_BYTE = 0x0101010101010101
+EACH_BYTE = 0x0101010101010101
 _COORDINATE_BITS = np.indices((BRICK,) * 3).reshape(3, 1, -1) >> np.arange(BRICK_SHIFT)[:, None] & 1
 _STRIPES = np.packbits(_COORDINATE_BITS, axis=-1, bitorder="little").view("<u8").reshape(-1, BRICK)
 _CONNECTIVITIES = {2: (4, 8), 3: (6, 18, 26)}
@@ -46,7 +46,7 @@ def slide(low: Brick, high: Brick, axis: int, start: int) -> Brick:
         # In two halves, since a shift by 64 is undefined.
         down, up = 4 * start, 4 * (BRICK - start)
         return low >> down >> down | high << up << up
-    kept = repeated((0xFF >> start) * _EACH_BYTE)
+    kept = repeated((0xFF >> start) * EACH_BYTE)
     return (low >> start) & kept | (high << BRICK - start) & ~kept
 
 

@@ -82,7 +82,8 @@ def last_key(key: int, level: int, dimensions: int) -> int:
 @inlined
 def aligned_level(key: int, dimensions: int, top: int) -> int:
     """The level of the largest node that can start at `key`."""
-    return min(lowest_bit(np.uint64(key)) // dimensions, top)
+    zeros = lowest_bit(np.uint64(key))
+    return min(zeros // 3 if dimensions == 3 else zeros // 2, top)  # Dividing by a variable is slow.
 
 
 @inlined

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from voxmodel.octree.bricks import EACH_BYTE
 from voxmodel.octree.nodes import PARTIAL, TOP_LEVEL, Nodes, blank_nodes, unsigned
 from voxmodel.octree.simd import Brick, has_voxels, load, store
 from voxmodel.octree.tiles import key_ranges, run_sized, spans
@@ -110,19 +111,17 @@ def _drop_uniform(levels: NDArray[np.int8], masks: Words) -> int:
 def _merge_siblings(keys: Ints, levels: NDArray[np.int8], dimensions: int, top: int) -> int:
     others = (1 << dimensions) - 1
     count = 0
+    recent = -1  # The levels of the last eight nodes, a byte each: the usual test then needs no memory.
+    window = (1 << 8 * others) - 1
     for index in range(len(keys)):
         key, level = keys[index], int(levels[index])
-        while count >= others:
-            first, shift = unsigned(count - others), dimensions * max(level, 0)
-            # Zero only for a full node whose first sibling is this far back. One test, so that it is predictable.
-            if (keys[first] ^ key ^ others << shift) | (keys[first] & others << shift) | level >> 7:
+        while (recent ^ level * EACH_BYTE | level >> 7) & window == 0:
+            shift, first = dimensions * level, count - others
+            if level == top or keys[first] != key - (others << shift) or keys[first] >> shift & others:
                 break
-            alike = level < top
-            for sibling in range(count - others, count):
-                alike &= levels[sibling] == level
-            if not alike:
-                break
-            key, level, count = keys[first], level + 1, count - others
+            key, level, count, recent = keys[first], level + 1, first, -1
+            for earlier in range(max(count - others, 0), count):
+                recent = recent << 8 | levels[earlier] & 0xFF
         keys[unsigned(count)], levels[unsigned(count)] = key, level
-        count += level != DROPPED
+        count, recent = count + (level != DROPPED), recent << 8 | level & 0xFF
     return count

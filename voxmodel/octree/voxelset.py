@@ -85,6 +85,8 @@ def no_voxels() -> VoxelSet:
 
 def common_window(*sets: VoxelSet) -> Ints:
     """The offset for the union of `sets`. Looks only at which top nodes are in use."""
+    if all(voxels.key_offset.tolist() == [-TOP_SIDE] * 3 for voxels in sets):
+        return np.full(3, -TOP_SIDE)
     corners = [corner for voxels in sets for corner in _top_corners(voxels)]
     if not corners:
         return np.full(3, -TOP_SIDE)
@@ -113,7 +115,7 @@ def rebased(voxels: VoxelSet, offset: Ints) -> VoxelSet:
 
 def canonical(nodes: Nodes, offset: Ints) -> VoxelSet:
     voxels = VoxelSet(nodes, offset)
-    return voxels if (offset == -TOP_SIDE).all() else rebased(voxels, common_window(voxels))
+    return rebased(voxels, common_window(voxels))
 
 
 @kernel
