@@ -23,6 +23,12 @@ from .runtime.errors import UnboundedError as UnboundedError
 from .runtime.errors import VoxmodelError as VoxmodelError
 from .runtime.errors import VoxmodelWarning as VoxmodelWarning
 from .runtime.threads import threads as threads
+from .solids.families.fasteners import bolt as bolt
+from .solids.families.fasteners import nut as nut
+from .solids.families.gears import spur_gear as spur_gear
+from .solids.families.patterns import circular_pattern as circular_pattern
+from .solids.families.patterns import grid_pattern as grid_pattern
+from .solids.families.patterns import linear_pattern as linear_pattern
 from .solids.polyhedron import polyhedron as polyhedron
 from .solids.primitives import box as box
 from .solids.primitives import cone as cone
@@ -36,11 +42,23 @@ from .solids.primitives import quadric as quadric
 from .solids.primitives import sphere as sphere
 from .solids.primitives import torus as torus
 from .solids.primitives import wedge as wedge
+from .solids.profiles.primitives import circle as circle
+from .solids.profiles.primitives import polygon as polygon
+from .solids.profiles.primitives import rectangle as rectangle
+from .solids.profiles.profile import Profile as Profile
 from .solids.solid import Solid as Solid
 from .solids.solid import as_solid as as_solid
 from .solids.solid import difference as difference
 from .solids.solid import intersection as intersection
 from .solids.solid import union as union
+from .solids.sweeps.along import generalized_cylinder as generalized_cylinder
+from .solids.sweeps.along import tube as tube
+from .solids.sweeps.curves import Curve as Curve
+from .solids.sweeps.curves import helix as helix
+from .solids.sweeps.curves import spline as spline
+from .solids.sweeps.extrude import extrude as extrude
+from .solids.sweeps.hull import hull as hull
+from .solids.sweeps.revolve import revolve as revolve
 
 __version__: str
 from .octree.leaves import Leaves as Leaves

@@ -1,9 +1,13 @@
 """Curved solids that are computed with through facets."""
 
+import functools
+
 from voxmodel.solids.solid import Solid
 
 COARSE = 1e-3
 FINE = 1e-5
+
+_REMEMBERED = 4
 
 
 class Refinable(Solid):
@@ -12,6 +16,18 @@ class Refinable(Solid):
     def facets(self, fineness: float) -> Solid:
         """A stand-in whose polyhedra have a `deviation` of at most `fineness` times this solid's diagonal.
 
-        Equal arguments should give the very same object, so that instances share their triangles.
+        The last few are remembered, so that jobs and instances share their triangles.
         """
+        known = self._stand_ins
+        remembered = known.pop(fineness, None)
+        found = known[fineness] = remembered or self.make_facets(fineness)
+        for oldest in list(known)[:-_REMEMBERED]:
+            del known[oldest]
+        return found
+
+    def make_facets(self, fineness: float) -> Solid:
         raise NotImplementedError
+
+    @functools.cached_property
+    def _stand_ins(self) -> dict[float, Solid]:
+        return {}

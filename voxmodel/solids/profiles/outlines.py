@@ -8,26 +8,38 @@ import numpy as np
 import shapely
 
 from voxmodel.runtime.arrays import Floats, Ints
-from voxmodel.solids.profiles.profile import Outline, Profile, fold
+from voxmodel.solids.profiles.profile import Outline, Profile, ellipses_of, fold, points_around
 from voxmodel.solids.solid import Operation
 
 CIRCLE_ERROR = 1e-7  # Of a circle's radius.
+_SNAP = 2.0**-40  # Of the profile's reach.
 _SIDES = 4 * math.ceil(math.pi / math.sqrt(32 * CIRCLE_ERROR))
 
 
 def outlines(profile: Profile, snap: float = 0.0) -> list[Outline]:
     """What is left after the profile's Booleans. Circles become inscribed polygons within `CIRCLE_ERROR`.
 
-    If `snap` is given, corners are first rounded to multiples of it, which closes hairline gaps.
+    If `snap` is given, corners are rounded to multiples of it, which removes hairline slivers and gaps.
     """
 
     def polygons(parts: list[Outline]) -> shapely.Geometry:
         shape = shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in parts])
-        if not shape.is_valid:  # Placing rounds the corners, so rings that touched may now cross.
-            shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
-        return shapely.set_precision(shape, snap) if snap else shape
+        # Placing rounds the corners, so rings that touched may now cross.
+        return (
+            shape if shape.is_valid else shapely.make_valid(shape, method="structure", keep_collapsed=False)
+        )
 
-    return outlines_in(fold(profile, polygons, lambda matrix: polygons([[_inscribed(matrix)]]), _join))
+    shape = fold(profile, polygons, lambda matrix: polygons([[_inscribed(matrix)]]), _join)
+    return outlines_in(shapely.set_precision(shape, snap) if snap else shape)
+
+
+def clean_outlines(profile: Profile) -> tuple[list[Outline], float]:
+    """Outlines without the slivers that rounding leaves along flush edges, and how far off they may be."""
+    has_booleans = fold(profile, lambda _: False, lambda _: False, lambda *_: True)
+    reach = np.abs(points_around(profile)).max(initial=1e-300)
+    snap = _SNAP * 2.0 ** math.ceil(math.log2(reach)) if has_booleans else 0.0
+    radius = max((float(np.linalg.norm(matrix[:2, :2], 2)) for matrix in ellipses_of(profile)), default=0)
+    return outlines(profile, snap), CIRCLE_ERROR * radius + 2 * snap
 
 
 def _inscribed(matrix: Floats) -> Floats:

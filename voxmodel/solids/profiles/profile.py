@@ -154,6 +154,25 @@ def ellipses_of(profile: Profile) -> list[Floats]:
     return found
 
 
+def points_around(profile: Profile) -> Floats:
+    """Points (n, 2) whose convex hull holds every shape in the tree."""
+
+    def box(matrix: Floats) -> Floats:
+        radii = np.linalg.norm(matrix[:2, :2], axis=1)
+        return np.asarray(matrix[:2, 3] + radii * [(-1, -1), (1, -1), (1, 1), (-1, 1)])
+
+    def corners(parts: list[Outline]) -> Floats:
+        return np.concatenate([np.empty((0, 2)), *(rings[0] for rings in parts)])
+
+    return fold(profile, corners, box, lambda _, found: np.concatenate(found))
+
+
+def is_round(matrix: Floats) -> bool:
+    """Whether `matrix` keeps a circle a circle, but for rounding."""
+    major, minor = np.linalg.svd(matrix[:2, :2], compute_uv=False)
+    return bool(major - minor <= 4 * arrays.EPS * major)
+
+
 def _placed(ring: Floats, matrix: Floats) -> Floats:
     # Spelled out, as BLAS may round equal points differently by their place in the array.
     points = ring[:, :1] * matrix[:2, 0] + ring[:, 1:] * matrix[:2, 1] + matrix[:2, 3]

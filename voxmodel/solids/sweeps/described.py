@@ -1,0 +1,14 @@
+"""A solid that is built from others, but shows the call that made it."""
+
+from voxmodel.runtime.matrices import affine
+from voxmodel.solids.solid import Call, Solid, Transformed
+
+
+class Described(Transformed):
+    """The engine sees only an identity transform."""
+
+    def __init__(self, solid: Solid, call: Call) -> None:
+        super().__init__(solid, affine(), call)
+
+    def describe(self, depth: int, budget: list[int]) -> str:
+        return str(self.call)
