@@ -71,6 +71,46 @@ def _hyperboloid(_, s):
     )
 
 
+def _superellipsoid(rng, s):
+    n, e = rng.uniform(0.3, 2.2, 2)
+
+    def holds(p):
+        x, y, z = np.moveaxis(np.abs(2 * p / s), -1, 0)
+        return (x ** (2 / e) + y ** (2 / e)) ** (e / n) + z ** (2 / n) < 1
+
+    return Model(vm.superellipsoid(s / 2, n, e), holds)
+
+
+def _gyroid(_, s):
+    def holds(p):
+        angles = 2 * np.pi * p / 1.7
+        return _in_box(p, s) & ((np.sin(angles) * np.cos(np.roll(angles, -1, axis=-1))).sum(axis=-1) < 0.2)
+
+    return Model(vm.gyroid(1.7, level=0.2) & vm.box(s), holds)
+
+
+def _every_function(x, y, z):
+    ripple = np.maximum(np.tanh(x * y), abs(z) ** 1.5) - np.minimum(
+        np.log(1.5 + y), np.cos(3 * x) / (2 + z**3)
+    )
+    return np.hypot(x, y) + ripple / 2 - np.exp(-z) * np.sqrt(0.6 - x) + np.tan(y / 2) / 9
+
+
+def _implicit(function, s, traced):
+    def holds(p):
+        with np.errstate(all="ignore"):
+            return _in_box(p + s / 2, s) & (function(*np.moveaxis(p, -1, 0)) < 0)
+
+    return Model(
+        vm.implicit(function(vm.x, vm.y, vm.z) if traced else function, [-s / 2, s / 2], lipschitz=1), holds
+    )
+
+
+def opaque_leaf(_, s):
+    """Too slow for the random trees."""
+    return _implicit(lambda x, y, z: np.hypot(np.hypot(x, y) - 0.3, z) - 0.25, s, traced=False)
+
+
 # Each takes a generator and three sizes.
 LEAVES = {
     "box": lambda _, s: Model(vm.box(s), lambda p: _in_box(p, s)),
@@ -89,6 +129,9 @@ LEAVES = {
         vm.torus(s[0] / 2, s[1] / 4), lambda p: np.hypot(_radius(p) - s[0] / 2, p[..., 2]) < s[1] / 4
     ),
     "hyperboloid": _hyperboloid,
+    "superellipsoid": _superellipsoid,
+    "gyroid": _gyroid,
+    "formula": lambda _, s: _implicit(_every_function, s, traced=True),
 }
 FLAT = ["box", "mesh", "voxels", "wedge", "pyramid"]
 
@@ -106,7 +149,7 @@ def moved(model, matrix):
 
 def random_leaf(rng, kinds=tuple(LEAVES), aligned=False):
     """With `aligned`, sizes and places are multiples of 1/2, so faces coincide and round things touch."""
-    make = LEAVES[rng.choice(kinds)]
+    make = {**LEAVES, "opaque": opaque_leaf}[rng.choice(kinds)]
     matrix = np.eye(4)
     if aligned:
         matrix[:3, :3] = np.eye(3)[rng.permutation(3)] * rng.choice([-1, 1], 3)

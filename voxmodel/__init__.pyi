@@ -65,3 +65,14 @@ from .octree.leaves import Leaves as Leaves
 from .octree.quadtree import Quadtree as Quadtree
 from .solids.assembly import Assembly as Assembly
 from .solids.assembly import Part as Part
+from .solids.implicit.fields import implicit as implicit
+from .solids.implicit.formula import Formula as Formula
+from .solids.implicit.formula import x as x
+from .solids.implicit.formula import y as y
+from .solids.implicit.formula import z as z
+from .solids.implicit.shapes import blobs as blobs
+from .solids.implicit.shapes import gyroid as gyroid
+from .solids.implicit.shapes import schwarz_d as schwarz_d
+from .solids.implicit.shapes import schwarz_p as schwarz_p
+from .solids.implicit.shapes import superellipsoid as superellipsoid
+from .solids.implicit.shapes import supertoroid as supertoroid

@@ -103,13 +103,14 @@ def test_principal_axes_of_a_turned_box():
 @pytest.mark.parametrize(
     ("solid", "area"),
     [
+        (CLOSED_FORMS["voxels"][0], 2 * (A * B + B * C + C * A)),
         (vm.sphere(2), 16 * PI),
         (vm.torus(3, 1), 12 * PI**2),
         (vm.cone(3, 4), 24 * PI),
         (vm.box((6, 6, 2), center=True) - vm.cylinder(1, 2, center=True), 120 + 2 * PI),
     ],
 )
-def test_area_of_round_things(solid, area):
+def test_area(solid, area):
     assert vm.mass_properties(solid.rotate(20, (1, 2, 3)), rtol=1e-4).area == pytest.approx(area, rel=5e-4)
 
 

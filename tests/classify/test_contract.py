@@ -10,13 +10,14 @@ from voxmodel.classify.placed import Placed
 from voxmodel.classify.points import classify_points, contains
 from voxmodel.classify.polytope import add_moments
 from voxmodel.classify.rays import classify_ray
-from voxmodel.classify.scene import AS_COMPUTED, CUT, INSIDE
+from voxmodel.classify.scene import AS_COMPUTED
+from voxmodel.classify.surfaces import CUT, INSIDE
 from voxmodel.classify.tape import new_tapes
 from voxmodel.classify.walk import Cell, narrow
 from voxmodel.classify.walls import TOO_MANY, raise_walls
 from voxmodel.runtime.jit import kernel
 
-every_kind = pytest.mark.parametrize("kind", LEAVES)
+every_kind = pytest.mark.parametrize("kind", [*LEAVES, "opaque"])
 
 
 @kernel

@@ -48,7 +48,7 @@ def package(tmp_path):
 
 
 def call(package, **environment):
-    script = "import numpy; from voxmodel.caller import outer; print(outer(numpy.arange(2)), len(outer.stats.cache_hits))"
+    script = "import numpy; from voxmodel.caller import outer as f; print(f(numpy.arange(2)), len(f.stats.cache_hits))"
     environment = {**os.environ, "NUMBA_CACHE_DIR": "", "NUMBA_BOUNDSCHECK": "0", **environment}
     run = subprocess.run(
         [sys.executable, "-B", "-c", script],

@@ -19,6 +19,7 @@ from voxmodel.solids.refinable import COARSE
 
 _CUBIC_CM = 1e-3  # In a cubic millimetre.
 _BUDGET = 200_000_000
+_MOST_BLUR = 2e-5
 _MOST_FACETS = 4_000_000
 _SECOND = np.array(
     [
@@ -58,7 +59,7 @@ class MassProperties:
         """One unit vector a row, in the order of `principal_moments`; right-handed."""
         axes = np.linalg.eigh(self.inertia.value).eigenvectors.T
         axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
-        return frozen(np.array([axes[0], axes[1], np.cross(axes[0], axes[1])]) + 0.0)
+        return frozen(np.asarray(np.array([axes[0], axes[1], np.cross(axes[0], axes[1])]) + 0.0))
 
 
 def mass_properties(
@@ -99,11 +100,22 @@ def _nothing(most: float) -> Integrals:
 
 def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
     """The integrals, and the reason if they miss `rtol`."""
+    # Sizes and turns that were rounded when written scale the volume. There is room for that within rtol.
+    blur = min(
+        3 * float((placed.flat.blur.stretch / placed.flat.norms).max(initial=0)), _MOST_BLUR, rtol / 20
+    )
+    found, shortfall = _integrate_as_written(placed, box, rtol - 3 * blur, budget)
+    return found.widened(blur * abs(found.moments[VOLUME]), np.ptp(box, axis=0) / 2), shortfall
+
+
+def _integrate_as_written(
+    placed: Placed, box: Floats, rtol: float, budget: float
+) -> tuple[Integrals, str | None]:
     half, fineness = np.ptp(box, axis=0) / 2, COARSE
     while True:
         model = lower(placed, box)
         found = integrate_directly(placed, model, half)
-        refinement = None if found else Refinement(model, half, budget)
+        refinement = None if found else Refinement(model, half, budget / model.cost)
         if refinement is not None:
             refinement.narrow(max(rtol, 0.1) if placed.flat.refinable else rtol, stop_if_doubtful=True)
             found = refinement.result()
@@ -123,9 +135,9 @@ def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple
         return found, None
     if model.facet_volume > found.width / 4:
         return found, "the facets of its meshes are too coarse for that"
-    if refinement is None or refinement.cells < budget / 4:
+    if refinement is None or refinement.cells < budget / model.cost / 4:
         return found, "rounding, and the merging of surfaces that nearly coincide, allow no better"
-    return found, f"the budget of {budget:,.0f} cells ran out"
+    return found, f"the budget of {budget / model.cost:,.0f} cells ran out"
 
 
 def _finer_facets(model: Model, found: Integrals, rtol: float) -> float:

@@ -14,10 +14,12 @@ from voxmodel.classify.pieces import (
     new_cutter,
     next_piece,
     start_cutting,
+    states_found,
 )
 from voxmodel.classify.placed import Placed
 from voxmodel.classify.polytope import height_range
-from voxmodel.classify.scene import AS_COMPUTED, INSIDE, MESH, OUTSIDE, Scene
+from voxmodel.classify.scene import AS_COMPUTED, Scene
+from voxmodel.classify.surfaces import INSIDE, MESH, OUTSIDE
 from voxmodel.classify.tape import TRUE
 from voxmodel.classify.walk import (
     Cell,
@@ -33,13 +35,15 @@ from voxmodel.classify.walk import (
 from voxmodel.classify.walls import TOO_MANY, crowding, most_curved_axis, raise_walls
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.runtime.errors import UnboundedError, warn
-from voxmodel.runtime.jit import inlined, kernel
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.jit import kernel, subkernel
 from voxmodel.runtime.vectors import largest_axis, with_component
 from voxmodel.solids.refinable import FINE
 
-ACCURACY = 1e-9  # Of the box's longest side, where surfaces are curved.
-_SLACKS = (1e-2, 1e-4, 1e-6, ACCURACY)  # Each search starts from the last one's best, and so prunes early.
+ACCURACY = 1e-7  # Of the box's longest side: curved surfaces that overlap by less may be taken to touch.
+_FLAT = (
+    1e-4  # Of a cell's width. A slab this thin shows that the cell is small beside the radius of curvature.
+)
+_SLACKS = (1e-2, 1e-4, 1e-6, 1e-9)  # Each search starts from the last one's best, and so prunes early.
 _MOST_CELLS = 3_000_000
 _HORIZON = 1e5  # A solid that reaches this many times further than its features is taken to be unbounded.
 _REACHED, _POSSIBLE, _CELLS = range(3)
@@ -49,8 +53,9 @@ class Search(NamedTuple):
     axis: int
     sign: float
     slack: float  # A cell that cannot better the best so far by this much is left alone.
-    flat: float  # Curved surfaces that are this near to flat count as planes.
+    flat: float  # Tangent surfaces are told from overlapping ones by their planes, once their slabs are this thin.
     tolerance: float
+    most_cells: float
 
 
 def tight_bounds(solid: object) -> Floats:
@@ -70,6 +75,12 @@ def is_empty(solid: object) -> bool:
 
 
 def holds_nothing(placed: Placed, box: Floats) -> bool:
+    """For a `box` that holds the solid."""
+    if placed.box is None:
+        return True
+    box = np.clip(box, placed.box[0], placed.box[1])
+    if not np.ptp(box, axis=0).all():
+        return True
     reached, possible = _Searcher(placed, box).farthest(0, 1.0, slacks=(math.inf,))
     if reached == -math.inf < possible:
         warn("the solid could not be shown to be empty, nor to hold anything; it is taken to hold something")
@@ -102,7 +113,7 @@ def tight_box(placed: Placed) -> Floats | None:
 
 
 def _widened(box: Floats, factor: float) -> Floats:
-    return box.mean(axis=0) + np.array([[-factor], [factor]]) * np.ptp(box, axis=0).max()
+    return np.asarray(box.mean(axis=0) + np.array([[-factor], [factor]]) * np.ptp(box, axis=0).max())
 
 
 class _Searcher:
@@ -116,7 +127,7 @@ class _Searcher:
 
     def box(self) -> Floats | None:
         sides = [(axis, sign) for sign in (-1.0, 1.0) for axis in range(3)]
-        found = run_tiles(lambda side: self.farthest(*side)[1], sides, "Finding the bounds")
+        found = self._model.run(lambda side: self.farthest(*side)[1], sides, "Finding the bounds")
         possible = np.reshape(found, (2, 3)) + self._facets
         if (possible == -math.inf).any():
             return None
@@ -132,7 +143,9 @@ class _Searcher:
         state, possible = np.array([-math.inf, 0, 0]), math.inf
         for slack in slacks:
             state[_POSSIBLE] = -math.inf
-            search = Search(axis, sign, slack * size, ACCURACY * size / 16, self._rounding)
+            search = Search(
+                axis, sign, slack * size, ACCURACY * size / 4, self._rounding, _MOST_CELLS / self._model.cost
+            )
             for walk in steps(tile):
                 _search(self._model.scene, walk, cutter, search, state)
             possible = min(possible, max(state[_POSSIBLE], state[_REACHED]))
@@ -141,7 +154,7 @@ class _Searcher:
         return float(state[_REACHED]), float(possible)
 
 
-@inlined
+@subkernel
 def _reach_of_pieces(
     scene: Scene, walk: Walk, cutter: Cutter, cell: Cell, count: int, search: Search
 ) -> tuple[float, float, float]:
@@ -149,19 +162,24 @@ def _reach_of_pieces(
     thickness = 0.0
     for leaf in range(1, cell.span.leaves + 1):
         thickness = max(thickness, cutter.walls.planes[leaf].thickness)
-    flattened = thickness if thickness <= search.flat else 0.0
-    start_cutting(cutter, cell, count, search.tolerance + 4 * flattened, flattened)
+    start_cutting(cutter, cell, count, search.tolerance, 0.0)
     direction = with_component((0.0, 0.0, 0.0), search.axis, search.sign)
     reached = possible = -math.inf
     while True:
         state = next_piece(scene, walk.tapes, cutter)
         if state == FINISHED:
-            return reached, possible + 4 * flattened, thickness - flattened
+            break
         if state == OVERFLOW:
             return reached, math.inf, math.inf
         if state != OUTSIDE:
             top = height_range(current_piece(cutter), direction, search.sign * cell.centre[search.axis])[1]
             possible, reached = max(possible, top), max(reached, top) if state == INSIDE else reached
+    width = cell.half[most_curved_axis(cutter.walls, cell)]
+    if reached == -math.inf < possible and thickness <= min(search.flat, _FLAT * width):
+        start_cutting(cutter, cell, count, search.tolerance + 4 * thickness, thickness)
+        if not states_found(scene, walk.tapes, cutter)[0]:
+            possible = -math.inf
+    return reached, possible, thickness
 
 
 @kernel
@@ -170,7 +188,9 @@ def _search(scene: Scene, walk: Walk, cutter: Cutter, search: Search, state: Flo
         cell = pop(walk)
         state[_CELLS] += 1
         possible = search.sign * cell.centre[search.axis] + cell.half[search.axis]
-        may_halve = state[_CELLS] < _MOST_CELLS and can_divide(walk) and max(cell.half) > 8 * search.tolerance
+        may_halve = (
+            state[_CELLS] < search.most_cells and can_divide(walk) and max(cell.half) > 8 * search.tolerance
+        )
         if not possible - state[_REACHED] > search.slack and state[_REACHED] > -math.inf:
             state[_POSSIBLE] = max(state[_POSSIBLE], possible)
             continue

@@ -4,7 +4,7 @@ import numpy as np
 
 from voxmodel.classify.pieces import MAX_CUTS, Cutter
 from voxmodel.classify.polytope import MAX_VERTICES
-from voxmodel.classify.scene import INSIDE
+from voxmodel.classify.surfaces import INSIDE
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, along, dot, row, store_row, sub, vec

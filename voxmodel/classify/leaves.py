@@ -1,18 +1,22 @@
 """The surfaces of each kind of leaf, about a new origin, with how far each may be from where it should be."""
 
+from collections.abc import Callable, Hashable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from voxmodel.classify.fields.opaque import Callback
 from voxmodel.classify.merge import EXTENT, merge_surfaces
 from voxmodel.classify.placed import Placed
-from voxmodel.classify.scene import BLOCKS, MESH, SURFACE
+from voxmodel.classify.surfaces import BLOCKS, FORMULA, MESH, OPAQUE, SURFACE
 from voxmodel.mesh.integrals import surface_area
 from voxmodel.octree.links import Links
 from voxmodel.octree.nodes import BRICK
 from voxmodel.runtime.arrays import EPS, Array, Floats, Ints, frozen
 from voxmodel.runtime.limits import require_memory
 from voxmodel.solids.bounds import placed_vertices
+from voxmodel.solids.implicit.fields import Field, Opaque
+from voxmodel.solids.implicit.program import INSTRUCTION
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.shapes import PLANE, Shape
 from voxmodel.solids.voxels import Voxels
@@ -40,7 +44,7 @@ class Leaves:
     def __init__(self, placed: Placed, region: Floats, origin: Floats) -> None:
         self._flat, self._primitives, self._origin = placed.flat, placed.primitives, origin
         flat = placed.flat
-        bounded = np.isfinite(placed.boxes).all(axis=(1, 2))
+        bounded = np.asarray(np.isfinite(placed.boxes).all(axis=(1, 2)))
         boxes = np.where(bounded[:, None, None], placed.boxes, region)
         self._scale = float(np.abs(region - origin).max())
         shifts = flat.matrices[:, :3, 3] - origin
@@ -134,18 +138,13 @@ class Leaves:
 
     def octrees(self) -> tuple[Surfaces, Links]:
         """Also gives the links of all their trees, joined."""
-        found = self._of_kind(Voxels)
-        known: dict[tuple[int, bytes], int] = {}
-        numbers = {
-            index: known.setdefault((id(leaf.tree), self._frames[index].tobytes()), len(known))
-            for index, leaf in found
-        }
-        kept = list({numbers[index]: (index, leaf.tree) for index, leaf in found}.values())
+        numbers, kept = self._number(self._of_kind(Voxels), lambda leaf: id(leaf.tree))
         records = self._records(BLOCKS, [index for index, _ in kept])
         parts = [Links(np.empty((0, 8), np.int32), np.empty(0, np.int32), np.empty((0, BRICK), np.uint64))]
         starts: dict[int, tuple[int, int]] = {}
         stray = 0.0
-        for record, (index, tree) in zip(records, kept):
+        for record, (index, leaf) in zip(records, kept):
+            tree = leaf.tree
             if id(tree) not in starts:
                 starts[id(tree)] = (
                     sum(len(part.parents) for part in parts),
@@ -159,6 +158,39 @@ class Leaves:
             parts[1] if len(parts) == 2 else Links(*(frozen(np.concatenate(each)) for each in zip(*parts)))
         )
         return _distinct(records, numbers, stray), links
+
+    def fields(self) -> tuple[Surfaces, Array, list[Callback]]:
+        """Also gives the instructions of all formulas, joined, and the callbacks that must be kept alive."""
+        found: list[tuple[int, Field | Opaque]] = [*self._of_kind(Field), *self._of_kind(Opaque)]
+        numbers, kept = self._number(
+            found, lambda leaf: leaf.program.tobytes() if isinstance(leaf, Field) else id(leaf)
+        )
+        records = self._records(FORMULA, [index for index, _ in kept])
+        programs, callbacks, end = [np.empty(0, INSTRUCTION)], [], 0
+        for record, (_, leaf) in zip(records, kept):
+            if isinstance(leaf, Field):
+                programs.append(leaf.program)
+                record["root"], record["end"] = end, (end := end + len(leaf.program))
+            else:
+                callbacks.append(Callback(leaf))
+                record["proved"] = not leaf.doubts
+                record["kind"], record["constant"], record["callback"] = (
+                    OPAQUE,
+                    leaf.lipschitz,
+                    callbacks[-1].address,
+                )
+        return _distinct(records, numbers, 0.0), np.concatenate(programs, dtype=INSTRUCTION), callbacks
+
+    def _number(
+        self, found: list[tuple[int, _Leaf]], identity: Callable[[_Leaf], Hashable]
+    ) -> tuple[dict[int, int], list[tuple[int, _Leaf]]]:
+        """Gives equal leaves in equal places one number, and lists one leaf for each number."""
+        known: dict[Hashable, int] = {}
+        numbers = {
+            index: known.setdefault((identity(leaf), self._frames[index].tobytes()), len(known))
+            for index, leaf in found
+        }
+        return numbers, list({numbers[index]: (index, leaf) for index, leaf in found}.values())
 
 
 def _distinct(records: Array, numbers: dict[int, int], stray: float, facets: float = 0.0) -> Surfaces:

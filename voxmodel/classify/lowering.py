@@ -1,17 +1,28 @@
 """From a CSG tree to the flat arrays that kernels read. Nothing is compiled for a model."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
+from voxmodel.classify.extras import Extras
+from voxmodel.classify.fields.opaque import Callback
 from voxmodel.classify.leaves import Leaves
 from voxmodel.classify.placed import Placed
-from voxmodel.classify.scene import MESH, SURFACE, Scene
+from voxmodel.classify.scene import Scene
+from voxmodel.classify.surfaces import MESH, SURFACE
 from voxmodel.classify.tape import Span, write_tape
 from voxmodel.mesh.boxtree import build_box_trees
 from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.runtime.jit import kernel
+from voxmodel.runtime.threads import run_tiles, threads
 from voxmodel.solids.shapes import PLANE
+
+_CALLBACK_COST = 1000
+
+_Tile = TypeVar("_Tile")
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -23,8 +34,19 @@ class Model:
     span: Span
     origin: Floats
     soups: list[Floats]  # The triangles of each mesh among the surfaces, in order.
+    callbacks: list[Callback]  # The scene holds only their addresses.
     stray_volume: float  # The most that rounding and merging can have changed, within the region.
     facet_volume: float  # The same for faceting.
+
+    @property
+    def cost(self) -> int:
+        """Roughly how many times slower than usual its cells are, by which budgets are divided."""
+        return _CALLBACK_COST if self.callbacks else 1
+
+    def run(self, work: Callable[[_Tile], _Result], tiles: Sequence[_Tile], label: str) -> list[_Result]:
+        """`run_tiles`, but on one thread if kernels call back, as threads would only fight for the GIL."""
+        with threads(1 if self.callbacks else None):
+            return run_tiles(work, tiles, label)
 
 
 def lower(
@@ -41,7 +63,8 @@ def lower(
     origin = region.mean(axis=0) if origin is None else origin
     leaves = Leaves(placed, region, origin)
     (meshes, soups), (octrees, links) = leaves.meshes(), leaves.octrees()
-    kinds = [leaves.primitives(), meshes, octrees]
+    fields, programs, callbacks = leaves.fields()
+    kinds = [leaves.primitives(), meshes, octrees, fields]
     surfaces = np.concatenate([kind.records for kind in kinds], dtype=SURFACE)
     if spacing is not None:
         _to_lattice(surfaces, soups, spacing)
@@ -54,7 +77,8 @@ def lower(
     order = np.argsort(owners, kind="stable")
     rows, span = write_tape(placed.flat, owners[order], literals[order], len(surfaces))
     stray, facets = sum(kind.stray_volume for kind in kinds), sum(kind.facet_volume for kind in kinds)
-    return Model(Scene(surfaces, trees, links), rows, span, origin, soups, stray, facets)
+    extras = Extras(links, programs) if len(octrees.records) or len(fields.records) else None
+    return Model(Scene(surfaces, trees, extras), rows, span, origin, soups, callbacks, stray, facets)
 
 
 def _to_lattice(surfaces: Array, soups: list[Floats], spacing: Floats) -> None:

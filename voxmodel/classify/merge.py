@@ -80,7 +80,7 @@ def _torus_gap(keeper: Record, surface: Record, centre: Vec, half: Vec) -> float
     factor, sphere_gap = _quadric_gap(keeper, surface, centre, half)
     keeper.kind = surface.kind = TORUS
     minor_gap = abs(math.sqrt(-keeper.constant) - math.sqrt(-surface.constant))
-    return 2 * (gap + sphere_gap + minor_gap + abs(factor - 1))
+    return float(2 * (gap + sphere_gap + minor_gap + abs(factor - 1)))
 
 
 @kernel

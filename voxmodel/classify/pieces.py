@@ -13,7 +13,8 @@ from voxmodel.classify.polytope import (
     make_box,
     next_on_cut,
 )
-from voxmodel.classify.scene import CUT, INSIDE, OUTSIDE, Scene, facets_hold
+from voxmodel.classify.scene import Scene, facets_hold
+from voxmodel.classify.surfaces import CUT, INSIDE, OUTSIDE
 from voxmodel.classify.tape import A, B, Span, Tapes, prune
 from voxmodel.classify.walk import Cell
 from voxmodel.classify.walls import TOO_MANY, Walls, new_walls

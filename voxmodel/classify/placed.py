@@ -5,6 +5,7 @@ import numpy as np
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.bounds import leaf_boxes, primitives_of, tree_box
 from voxmodel.solids.flatten import AND, LEAF, flatten
+from voxmodel.solids.implicit.fields import Opaque
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE
 from voxmodel.solids.shapes import Primitive
@@ -24,8 +25,8 @@ class Placed:
 
     @property
     def doubts(self) -> list[str]:
-        leaves = self.flat.leaves
-        return list(dict.fromkeys(d for leaf in leaves if isinstance(leaf, Polyhedron) for d in leaf.doubts))
+        leaves = [leaf for leaf in self.flat.leaves if isinstance(leaf, Polyhedron | Opaque)]
+        return list(dict.fromkeys(doubt for leaf in leaves for doubt in leaf.doubts))
 
     def box_is_tight(self) -> bool:
         """True for a union of leaves whose own boxes are exact."""

@@ -11,7 +11,8 @@ from voxmodel.classify.lowering import Model, lower
 from voxmodel.classify.patch import NO_CURVE
 from voxmodel.classify.pieces import Cutter, new_cutter, start_cutting, states_found
 from voxmodel.classify.placed import Placed
-from voxmodel.classify.scene import TOUCHING_CUTS, Scene, holds_point, is_faceted, patch_of
+from voxmodel.classify.scene import TOUCHING_CUTS, Scene, holds_point, patch_of
+from voxmodel.classify.surfaces import is_faceted
 from voxmodel.classify.tape import A, Span, Tapes, prune
 from voxmodel.classify.walk import Cell, PerThread, Tile, Walk, can_divide, has_cell, narrow, pop, push, steps
 from voxmodel.classify.walls import TOO_MANY, raise_walls
@@ -19,7 +20,6 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, Ints
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.threads import run_tiles
 from voxmodel.runtime.vectors import (
     Vec,
     add,
@@ -89,7 +89,7 @@ def _for_points(model: Model, points: Floats, cutter: Callable[[], Cutter | None
         for walk in steps(Tile(cell, model.rows)):
             _classify(model.scene, walk, local, order, cutter(), results)
 
-    run_tiles(classify, range(0, len(local), _TILE), "Classifying points")
+    model.run(classify, range(0, len(local), _TILE), "Classifying points")
     return results.reshape(points.shape[:-1])
 
 

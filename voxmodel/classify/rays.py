@@ -4,11 +4,16 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
+from voxmodel.classify.extent import finite_box
+from voxmodel.classify.fields.crossings import field_crossings
+from voxmodel.classify.lowering import Model
+from voxmodel.classify.placed import Placed
 from voxmodel.classify.points import IN, model_of, states_of
-from voxmodel.classify.scene import BLOCKS
+from voxmodel.classify.surfaces import BLOCKS, FORMULA, OPAQUE
 from voxmodel.classify.tape import A
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Array, Floats
+from voxmodel.runtime.threads import checkpoint
 from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
 
 _PARALLEL = 8 * EPS
@@ -35,6 +40,8 @@ def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floa
         _triangle_crossings(model.scene.meshes.triangles, near, unit),
         *(_lattice_crossings(blocks, near, unit) for blocks in surfaces[surfaces["kind"] == BLOCKS]),
     ]
+    if model.scene.extras is not None:
+        crossings += _field_crossings(solid, model, near, unit)
     # Between two crossings nothing changes, so one point speaks for the stretch. Spare crossings do no harm.
     ends = np.unique(np.concatenate([[-lead], *crossings]))
     ends = ends[(ends >= -lead) & (ends < arrays.LARGEST_NUMBER)]
@@ -45,6 +52,19 @@ def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floa
     inside = states_of(model, model.origin + near + samples[:, None] * unit) == IN
     changes = np.flatnonzero(np.diff(inside, prepend=False, append=False))
     return np.asarray((np.append(ends, np.inf)[changes].reshape(-1, 2) + lead) / speed)
+
+
+def _field_crossings(solid: object, model: Model, start: Floats, unit: Floats) -> list[Floats]:
+    fields = np.flatnonzero(np.isin(model.scene.surfaces["kind"], (FORMULA, OPAQUE)))
+    box = finite_box(Placed(solid)) if len(fields) else None  # A lattice alone would cross it without end.
+    if box is None:
+        return []
+    reach = 1.01 * float(np.linalg.norm(np.abs(box - model.origin).max(axis=0)))
+    crossings = [
+        field_crossings(model.scene, index, tuple(start), tuple(unit), reach) for index in fields.tolist()
+    ]
+    checkpoint()
+    return crossings
 
 
 def _in_own_frames(surfaces: Array, start: Floats, unit: Floats) -> tuple[Floats, Floats]:

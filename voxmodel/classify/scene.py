@@ -6,54 +6,25 @@ and a faceted one gives its triangles there.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from voxmodel.classify.analytic import analytic_patch, plane_range, quadric_range, torus_range
-from voxmodel.classify.blocks import block_facets, blocks_hold, blocks_state
+from voxmodel.classify.extras import Extras, clear_value, extra_facets, extra_holds, extra_patch, extra_state
 from voxmodel.classify.patch import Patch
+from voxmodel.classify.surfaces import BLOCKS, CUT, MESH, is_faceted, state_of_range
 from voxmodel.mesh.boxtree import BoxTree, triangles_in_cell
 from voxmodel.mesh.winding import winding_number
-from voxmodel.octree.links import Links
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, add, leading_sign, reach
 from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
 
-MESH, BLOCKS = TORUS + 1, TORUS + 2
-OUTSIDE, INSIDE, CUT = range(3)  # The first two are the tape's FALSE and TRUE.
-
 # How a cell treats a surface that touches it to within rounding.
 TOUCHING_MISSES, AS_COMPUTED, TOUCHING_CUTS = -1, 0, 1
-
-SURFACE = np.dtype(
-    [
-        ("kind", "i4"),
-        ("root", "i4"),  # A mesh's first box, or an octree's first link.
-        ("slack", "f8"),  # Rounding may have moved the surface this far.
-        ("frame", "f8", (3, 4)),  # To its own coordinates. A plane has just row 0, with a unit normal.
-        ("squares", "f8", 3),
-        ("linear", "f8", 3),
-        ("constant", "f8"),
-        ("noise", "f8"),
-        ("tolerance", "f8"),  # Another surface this near is the same surface.
-        ("deviation", "f8"),  # The surface that the facets stand for is this near.
-        ("first_mask", "i4"),
-        ("corner", "i4", 3),  # The box of an octree's voxels, from its offset.
-        ("shape", "i4", 3),
-    ],
-    align=True,
-)
 
 
 class Scene(NamedTuple):
     surfaces: Array
     meshes: BoxTree
-    octrees: Links
-
-
-@inlined
-def is_faceted(surface: Record) -> bool:
-    return bool(surface.kind >= MESH)
+    extras: Extras | None
 
 
 @inlined
@@ -66,11 +37,11 @@ def cell_state(scene: Scene, surface: Record, centre: Vec, half: Vec, touching: 
         low, high = quadric_range(surface, centre, half)
     elif surface.kind == TORUS:
         low, high = torus_range(surface, centre, half)
-    elif surface.kind == BLOCKS:
-        return blocks_state(scene.octrees, surface, centre, half)
-    else:
+    elif surface.kind == MESH:
         return _mesh_state(scene.meshes, surface.root, centre, half)
-    return OUTSIDE if low >= 0 else INSIDE if high <= 0 else CUT
+    else:
+        return extra_state(scene.extras, surface, centre, half)
+    return state_of_range(low, high)
 
 
 @subkernel
@@ -82,6 +53,8 @@ def _mesh_state(meshes: BoxTree, root: int, centre: Vec, half: Vec) -> int:
 
 @inlined
 def patch_of(scene: Scene, surface: Record, centre: Vec, half: Vec) -> Patch:
+    if surface.kind > TORUS:
+        return extra_patch(scene.extras, surface, centre, half)
     return analytic_patch(surface, centre, half)
 
 
@@ -89,14 +62,14 @@ def patch_of(scene: Scene, surface: Record, centre: Vec, half: Vec) -> Patch:
 def facets_of(scene: Scene, surface: Record, centre: Vec, half: Vec, found: Floats) -> int:
     """Copies the triangles in the cell to `found`, and counts them: len(found) + 1 if they overflow."""
     if surface.kind == BLOCKS:
-        return block_facets(scene.octrees, surface, centre, half, found)
+        return extra_facets(scene.extras, surface, centre, half, found)
     return triangles_in_cell(scene.meshes, surface.root, centre, half, found)
 
 
 @inlined
 def facets_hold(scene: Scene, surface: Record, point: Vec, tolerance: float) -> bool:
     if surface.kind == BLOCKS:
-        return blocks_hold(scene.octrees, surface, point, tolerance)
+        return extra_holds(scene.extras, surface, point, tolerance)
     return winding_number(scene.meshes, surface.root, point, tolerance) > 0
 
 
@@ -105,6 +78,9 @@ def holds_point(scene: Scene, surface: Record, point: Vec) -> bool:
     """A point on the surface is judged as if moved an infinitesimal step along +x, then +y, then +z."""
     if is_faceted(surface):
         return facets_hold(scene, surface, point, surface.slack)
+    value = clear_value(scene.extras, surface, point)
+    if value:
+        return value < 0
     patch = patch_of(scene, surface, point, (0.0, 0.0, 0.0))
     tolerance = reach(patch.gradient, (surface.slack, surface.slack, surface.slack))
     if abs(patch.value) > tolerance or tolerance == 0:

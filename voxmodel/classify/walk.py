@@ -12,7 +12,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import CUT, Scene, cell_state
+from voxmodel.classify.scene import Scene, cell_state
+from voxmodel.classify.surfaces import CUT
 from voxmodel.classify.tape import FALSE, A, Span, Tapes, cut_out, new_tapes, shorten
 from voxmodel.runtime.arrays import Array, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
@@ -121,12 +122,12 @@ def steps(tile: Tile) -> Iterator[Walk]:
     walk.tapes.rows[: size + 1] = tile.rows
     walk.cells[0], walk.state[_PENDING] = tile.cell, 1
     while walk.state[_PENDING]:
-        checkpoint()
         if walk.state[_SHORT_OF_ROWS]:
             rows = np.concatenate([walk.tapes.rows, np.empty_like(walk.tapes.rows)])
             walk = walk._replace(tapes=walk.tapes._replace(rows=rows))
         walk.state[_ALLOWANCE] = _CELLS_PER_CALL
         yield walk
+        checkpoint()
 
 
 def whole_model(model: Model, centre: Iterable[float], half: Iterable[float]) -> Tile:
@@ -153,6 +154,7 @@ def divide_tiles(
             rows, short = cut_out(tapes, narrowed(tapes, span, centre, half))
             if short.result != FALSE:
                 parts.append(Tile(Cell(centre, half, short, notes), rows))
+    checkpoint()
     return parts
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.classify.patch import Patch, curve_reach, slab
-from voxmodel.classify.scene import Scene, facets_of, is_faceted, patch_of
+from voxmodel.classify.scene import Scene, facets_of, patch_of
+from voxmodel.classify.surfaces import is_faceted
 from voxmodel.classify.tape import A, B, Tapes
 from voxmodel.classify.walk import Cell
 from voxmodel.mesh.boxtree import corners, triangle_normal
@@ -129,6 +130,8 @@ def most_curved_axis(walls: Walls, cell: Cell) -> int:
     total = (0.0, 0.0, 0.0)
     for leaf in range(1, cell.span.leaves + 1):
         wall = walls.planes[leaf]
+        if wall.remainder == math.inf and wall.thickness > 0:
+            return largest_axis(cell.half)
         if wall.thickness > 0:
             bulge = bulges(patch_at(wall), cell.half)
             total = add(total, scaled(bulge, min(wall.thickness, length(cell.half)) / max(bulge)))

@@ -7,19 +7,10 @@ masks of a literal and its negation are complements; otherwise the voxels in nei
 import numpy as np
 
 from voxmodel.classify.patch import Patch, curve_reach
-from voxmodel.classify.scene import (
-    CUT,
-    INSIDE,
-    MESH,
-    OUTSIDE,
-    TOUCHING_MISSES,
-    Scene,
-    cell_state,
-    holds_point,
-    is_faceted,
-    patch_of,
-)
+from voxmodel.classify.scene import TOUCHING_MISSES, Scene, cell_state, holds_point, patch_of
+from voxmodel.classify.surfaces import CUT, FORMULA, INSIDE, MESH, OUTSIDE, is_faceted
 from voxmodel.classify.tape import OPERATION, A, B, Span, Tapes
+from voxmodel.convert.fields import sort_by_field
 from voxmodel.convert.scans import Scans, scanned_state
 from voxmodel.octree.nodes import BRICK, NO_BITS, ONE_BIT
 from voxmodel.runtime.arrays import Record, Words
@@ -73,7 +64,7 @@ def _tested_masks(
     if is_faceted(surface):
         for word in range(BRICK):
             inside[word] = outside[word] = NO_BITS
-    else:
+    elif whole or surface.kind < FORMULA or not sort_by_field(scene.extras, surface, centre, inside, outside):
         patch = patch_of(scene, surface, centre, _BRICK_HALF)
         radius = 2 * surface.slack + (0.5 if whole else 0.0)
         extent = (radius, radius, radius)

@@ -7,7 +7,8 @@ import numpy as np
 
 from voxmodel.classify.pieces import Cutter, start_cutting, states_found
 from voxmodel.classify.points import tape_holds
-from voxmodel.classify.scene import CUT, MESH, TOUCHING_CUTS, TOUCHING_MISSES, Scene, cell_state
+from voxmodel.classify.scene import TOUCHING_CUTS, TOUCHING_MISSES, Scene, cell_state
+from voxmodel.classify.surfaces import CUT, MESH
 from voxmodel.classify.tape import FALSE, TRUE, A, Span, Tapes, shorten
 from voxmodel.classify.walk import NO_NOTES, Cell, Tile, Walk, has_cell, narrow, pop, push, steps
 from voxmodel.classify.walls import TOO_MANY, raise_walls

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.classify.extent import ACCURACY
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Floats, Ints
 from voxmodel.runtime.errors import InputError, LimitError
@@ -54,8 +53,8 @@ class CellChoice:
             2 * self.resolution if self.spacing is None else np.linalg.norm(sides) / self.spacing.min()
         )
 
-    def lattice(self, box: Floats | None) -> Lattice:
-        """For a solid with this box, which is None if it is empty."""
+    def lattice(self, box: Floats | None, slack: float = 0.0) -> Lattice:
+        """For a solid with this box, which is None if it is empty, less `slack` of its size on all sides."""
         nowhere = np.zeros(3, np.int64)
         if box is None or (self.spacing is None and not np.ptp(box, axis=0).any()):
             if self.spacing is None:
@@ -72,7 +71,7 @@ class CellChoice:
                 f"a voxel of {spacing.min():g} is too small for float64 at {np.abs(box).max():g} from the origin"
             )
         low, high = (box - anchor) / spacing
-        margin = np.minimum(rounding + 2 * ACCURACY * longest / spacing, (high - low) / 4)
+        margin = np.minimum(rounding + slack * longest / spacing, (high - low) / 4)
         return Lattice(
             anchor, spacing, np.floor(low + margin).astype(np.int64), np.ceil(high - margin).astype(np.int64)
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import CUT, INSIDE, MESH, OUTSIDE
+from voxmodel.classify.surfaces import CUT, INSIDE, MESH, OUTSIDE
 from voxmodel.convert.raster import (
     COLUMN_SHIFT,
     ENTER,

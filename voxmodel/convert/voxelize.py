@@ -3,11 +3,12 @@
 import functools
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.classify.extent import finite_box, holds_nothing, tight_box
+from voxmodel.classify.extent import ACCURACY, finite_box, holds_nothing, tight_box
 from voxmodel.classify.lowering import lower
 from voxmodel.classify.pieces import new_cutter
 from voxmodel.classify.placed import Placed
@@ -26,7 +27,6 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats, Ints, frozen
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.limits import memory_limit, require_memory
-from voxmodel.runtime.threads import run_tiles
 from voxmodel.solids import primitives
 from voxmodel.solids.polyhedron import Polyhedron
 
@@ -47,22 +47,30 @@ def to_octree(
     wholly inside ("inner"), or whose interior may meet the solid ("outer").
     """
     choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
-    placed, lattice = _prepare(solid, choice, rule, tight=voxel is None or rule == "outer")
-    return _voxelize(placed, lattice, rule)
+    placed, box = _prepare(solid, choice, rule, tight=voxel is None or rule == "outer")
+    return _voxelize(placed, choice.lattice(box), rule)
 
 
 def to_grid(
     solid: object, voxel: ArrayLike | None = None, resolution: int | None = None, rule: Rule = "center"
 ) -> Grid:
     """Like `to_octree`, but a dense Boolean grid over the solid's tight box. `voxel` may be three sizes."""
-    placed, lattice = _prepare(solid, CellChoice.of(voxel, resolution), rule, tight=True)
+    choice = CellChoice.of(voxel, resolution)
+    placed, box = _prepare(solid, choice, rule, tight=True)
+    lattice = choice.lattice(box)
     shape = " × ".join(f"{side:,}" for side in lattice.shape)
     require_memory(math.prod(lattice.shape), f"a grid of {shape}", "Use a larger voxel or an octree")
-    data = fill(_voxelize(placed, lattice, rule), lattice.low, lattice.shape)
+    tree = _voxelize(placed, lattice, rule)
+    # The box is a little too large where it rests on curved surfaces, which must not add an empty layer.
+    lattice = choice.lattice(box, slack=ACCURACY)
+    if tree:
+        low, high = np.minimum(lattice.low, tree.extent[0]), np.maximum(lattice.high, tree.extent[1])
+        lattice = replace(lattice, low=low, high=high)
+    data = fill(tree, lattice.low, lattice.shape)
     return Grid(frozen(data), lattice.box[0], lattice.spacing)
 
 
-def _prepare(solid: object, choice: CellChoice, rule: str, tight: bool) -> tuple[Placed, Lattice]:
+def _prepare(solid: object, choice: CellChoice, rule: str, tight: bool) -> tuple[Placed, Floats | None]:
     check_rule(rule)
     placed = Placed(solid)
     if placed.flat.refinable and (box := finite_box(placed)) is not None:
@@ -70,7 +78,7 @@ def _prepare(solid: object, choice: CellChoice, rule: str, tight: bool) -> tuple
     box = tight_box(placed) if tight else finite_box(placed)
     if not tight and box is not None and choice.cells_across(box) > TOP_SIDE:
         box = tight_box(placed)
-    return placed, choice.lattice(box)
+    return placed, box
 
 
 def _voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
@@ -132,7 +140,7 @@ def _nodes(placed: Placed, lattice: Lattice, rule: int, offset: Ints) -> list[No
                 require_memory(2 * sum(sizes), "the octree, though unfinished,", "Use a larger voxel")
         return pieces
 
-    return list(itertools.chain.from_iterable(run_tiles(descend, tiles, "Voxelizing")))
+    return list(itertools.chain.from_iterable(model.run(descend, tiles, "Voxelizing")))
 
 
 def _morton(block: tuple[int, ...]) -> list[str]:

@@ -40,7 +40,7 @@ def surface_integrals(triangles: Floats) -> Floats:
     runs = np.zeros((-(-len(triangles) // _RUN), MOMENTS))
     _integrate_runs(triangles, runs)
     # NumPy adds in pairs only along the contiguous axis.
-    return np.ascontiguousarray(runs.T).sum(axis=1)
+    return np.asarray(np.ascontiguousarray(runs.T).sum(axis=1))
 
 
 @kernel

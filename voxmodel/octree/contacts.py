@@ -48,22 +48,25 @@ def node_across(nodes: Nodes, index: int, step: Triple) -> int:
     return other if key <= last_key(nodes.keys[other], nodes.levels[other], 3) else ABSENT
 
 
-def exposed_faces(voxels: VoxelSet) -> int:
-    """How many faces of voxels have no voxel behind them."""
+def exposed_faces(voxels: VoxelSet) -> list[int]:
+    """How many faces of voxels have no voxel behind them, across each axis."""
     nodes, rows = voxels.nodes, mask_rows(voxels.nodes)
 
-    def count(tile: slice) -> int:
-        faces = np.zeros(TOP_LEVEL + 2, np.int64)
+    def count(tile: slice) -> Ints:
+        faces = np.zeros((3, TOP_LEVEL + 2), np.int64)
         _count_faces(nodes, rows, tile.start, tile.stop, faces)
-        single, *whole = faces.tolist()
-        return int(single + sum(number * (BRICK << level) ** 2 for level, number in enumerate(whole)))
+        return faces
 
-    return sum(run_rows(count, len(nodes.keys), "Measuring the surface"))
+    found = sum(
+        run_rows(count, len(nodes.keys), "Measuring the surface"), np.zeros((3, TOP_LEVEL + 2), np.int64)
+    )
+    sizes = [1, *((BRICK << level) ** 2 for level in range(TOP_LEVEL + 1))]
+    return [sum(number * size for number, size in zip(row, sizes)) for row in found.tolist()]
 
 
 @kernel
 def _count_faces(nodes: Nodes, rows: Ints, first: int, end: int, faces: Ints) -> None:
-    """Count faces of voxels in `faces[0]`, and whole faces of full nodes after it, by level."""
+    """In a row for each axis, count faces of voxels, and after that whole faces of full nodes by level."""
     for index in range(first, end):
         level, brick = nodes.levels[index], node_brick(nodes, rows, index)
         for axis in range(3):
@@ -74,11 +77,13 @@ def _count_faces(nodes: Nodes, rows: Ints, first: int, end: int, faces: Ints) ->
                 larger = other != ABSENT and nodes.levels[other] > level
                 if level != PARTIAL:
                     # A larger neighbour counts its whole face, so the smaller one takes off both sides.
-                    faces[level - PARTIAL] += -1 if larger else other == ABSENT or nodes.levels[other] < level
+                    faces[axis, level - PARTIAL] += (
+                        -1 if larger else other == ABSENT or nodes.levels[other] < level
+                    )
                     continue
                 beyond = repeated(0) if other == ABSENT else node_brick(nodes, rows, other)
                 behind = slide(brick, beyond, axis, 1) if sign > 0 else slide(beyond, brick, axis, BRICK - 1)
-                faces[0] += voxels_in(brick & ~behind)
+                faces[axis, 0] += voxels_in(brick & ~behind)
                 if larger:
                     edge = BRICK - 1 if sign > 0 else 0
-                    faces[0] -= voxels_in(brick & layers(axis, edge, edge + 1))
+                    faces[axis, 0] -= voxels_in(brick & layers(axis, edge, edge + 1))

@@ -105,7 +105,7 @@ class Octree(VoxelSet):
     @functools.cached_property
     def area(self) -> float:
         """The area of the exposed faces of the voxels. On a slope, that is more than the smooth surface's."""
-        return contacts.exposed_faces(self) * self._voxel**2
+        return sum(contacts.exposed_faces(self)) * self._voxel**2
 
     @property
     def nbytes(self) -> int:

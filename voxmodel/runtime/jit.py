@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event, types
+from numba.core import event
+from numba.core.types.misc import unliteral
 
 from voxmodel.runtime import progress
 from voxmodel.runtime.cache import cache_for
@@ -30,7 +31,7 @@ def _decorator(**options: bool) -> Callable[[_F], _F]:
 def _ignore_literals(dispatcher: Any) -> None:
     # numba would compile a callee once more for each constant argument that it is called with.
     resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kwargs: resolve(tuple(map(types.unliteral, args)), kwargs)
+    dispatcher.get_call_template = lambda args, kwargs: resolve(tuple(map(unliteral, args)), kwargs)
 
 
 kernel = _decorator(_nrt=False)

@@ -42,8 +42,20 @@ def thread_count() -> int:
 
 def checkpoint() -> None:
     """Long tiles call this between kernel calls, so that they can be stopped."""
+    error, _worker.error = getattr(_worker, "error", None), None
+    if error is not None:
+        raise error
     if getattr(_worker, "failures", None):
         raise _AbandonedError
+
+
+def fail_at_checkpoint(error: BaseException) -> None:
+    """For Python code that a kernel has called, and which therefore cannot raise."""
+    _worker.error = error
+
+
+def has_failed() -> bool:
+    return getattr(_worker, "error", None) is not None
 
 
 def run_tiles(work: Callable[[_Tile], _Result], tiles: Sequence[_Tile], label: str) -> list[_Result]:

@@ -108,11 +108,14 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
         node, place, negated, operands_ready = pending.pop()
         while isinstance(node, Transformed | Complement | Refinable):
             if isinstance(node, Transformed):
-                node, place = node.solid, placements.child(place, node.matrix, node.precision)
+                place = placements.child(place, node.matrix, node.precision)
+                node = node.solid
             elif isinstance(node, Complement):
                 node, negated = node.solid, negated ^ 1
             else:
-                node = stand_ins.get(id(node)) or stand_ins.setdefault(id(node), node.facets(fineness))
+                if id(node) not in stand_ins:
+                    stand_ins[id(node)] = node.facets(fineness)
+                node = stand_ins[id(node)]
         literal = seen.get((id(node), place))
         if literal is None:
             literal = 2 * len(gates)

@@ -20,11 +20,10 @@ _LEAST_STEEPNESS = 0.3
 
 
 def _triangle_rule() -> Floats:
-    """Rows s, t and weight for six points that integrate degree 4 exactly, padded to fill the lanes."""
-    rule = []
-    for sign in (1, -1):
-        a = (8 - math.sqrt(10) + sign * math.sqrt(38 - 44 * math.sqrt(0.4))) / 18
-        weight = (620 + sign * math.sqrt(213125 - 53320 * math.sqrt(10))) / 3720
+    """Rows s, t and weight for Radon's seven points, which integrate degree 5 exactly, padded to fill the lanes."""
+    rule = [(1 / 3, 1 / 3, 9 / 40)]
+    for root in (math.sqrt(15), -math.sqrt(15)):
+        a, weight = (6 + root) / 21, (155 + root) / 1200
         rule += [(a, a, weight), (a, 1 - 2 * a, weight), (1 - 2 * a, a, weight)]
     return np.array(rule + [(1 / 3, 1 / 3, 0.0)] * (lanes.WIDTH - len(rule))).T.copy()
 
@@ -71,10 +70,10 @@ def bend_along(patch: Patch, half: Vec, direction: Vec) -> Bend:
         return Bend(shift, run, lean, bow, steepness, thickness, 2 * thickness, 0.0, 0.0, False)
     left_over = thickness * (tilt**3 + abs(bow) * thickness * (excess * (2 + excess) + tilt))
     residual = (left_over + patch.remainder * run) / steepness
+    # The rule is exact for `lift` times a coordinate, and for all but its highest terms times two of them.
     radius = max(half) + height
-    second = 2 * radius * height * (height + excess * radius)
-    drift = height * height + 2 * thickness * higher_terms * radius
-    return Bend(shift, run, lean, bow, steepness, height, residual, drift, second, True)
+    second = 2 * radius * (height * height + thickness * higher_terms * radius)
+    return Bend(shift, run, lean, bow, steepness, height, residual, height * height, second, True)
 
 
 @inlined

@@ -7,6 +7,7 @@ from voxmodel.classify.lowering import Model
 from voxmodel.classify.placed import Placed
 from voxmodel.mesh import integrals
 from voxmodel.mesh.crossings import is_simple
+from voxmodel.octree.contacts import exposed_faces
 from voxmodel.octree.moments import moments as octree_moments
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.solids.polyhedron import Polyhedron
@@ -37,4 +38,5 @@ def _of_voxels(leaf: Voxels, matrix: Floats, origin: Floats) -> tuple[Floats, fl
     centroid = linear @ (own.centroid - tree.origin) + (matrix[:3, 3] - origin)
     second = growth * linear @ own.second @ linear.T + volume * np.outer(centroid, centroid)
     moments = np.concatenate([[volume], volume * centroid, second.diagonal(), second[[0, 1, 2], [1, 2, 0]]])
-    return moments, float(tree.area * growth * np.linalg.norm(np.linalg.inv(linear), axis=1).mean())
+    face_areas = growth * tree.voxel**2 * np.linalg.norm(np.linalg.inv(linear), axis=1)
+    return moments, float(face_areas @ np.array(exposed_faces(tree), float))

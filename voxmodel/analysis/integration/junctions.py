@@ -16,7 +16,8 @@ from voxmodel.classify.faces import next_face, start_faces
 from voxmodel.classify.patch import NO_CURVE, curve_times, gradient_at
 from voxmodel.classify.pieces import FINISHED, OVERFLOW, Cutter, current_piece, next_piece, start_cutting
 from voxmodel.classify.polytope import add_moments
-from voxmodel.classify.scene import INSIDE, Scene
+from voxmodel.classify.scene import Scene
+from voxmodel.classify.surfaces import INSIDE
 from voxmodel.classify.tape import Tapes, fits_table, influence, truth_table
 from voxmodel.classify.walk import Cell
 from voxmodel.classify.walls import Walls, patch_at

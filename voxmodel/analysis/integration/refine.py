@@ -1,5 +1,6 @@
 """Integrating a whole model to a given width of bracket, in an order that no thread can change."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,7 +12,6 @@ from voxmodel.classify.scene import AS_COMPUTED
 from voxmodel.classify.walk import PerThread, Tile, divide_tiles, narrow, whole_model
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import EPS, Array, Floats
-from voxmodel.runtime.threads import run_tiles
 
 _TILES = 48
 _TILING_ROUNDS = 12
@@ -94,7 +94,9 @@ class Refinement:
         def integrate(index: int) -> Array:
             return integrate_tile(self._model.scene, self._tiles[index], goal, self._workshops.get())
 
-        totals = np.concatenate([self._totals[:0], *run_tiles(integrate, members.tolist(), "Measuring")])
+        totals = np.concatenate(
+            [self._totals[:0], *self._model.run(integrate, members.tolist(), "Measuring")]
+        )
         self.cells += totals["cells"].sum()
         return totals
 
@@ -112,5 +114,5 @@ def _tiles_of(model: Model, half: Floats) -> list[Tile]:
             break
         axis = int(sides.argmax())
         sides[axis] /= 2
-        tiles = divide_tiles(tiles, [axis], lambda *cell: narrow(model.scene, *cell, AS_COMPUTED))
+        tiles = divide_tiles(tiles, [axis], functools.partial(narrow, model.scene, touching=AS_COMPUTED))
     return tiles

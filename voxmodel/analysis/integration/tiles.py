@@ -8,11 +8,14 @@ from voxmodel.analysis.integration.columns import column_doubt, integrate_column
 from voxmodel.analysis.integration.junctions import integrate_junction, junction_doubt
 from voxmodel.analysis.integration.totals import CERTAIN, TOTALS, Doubt, box_area, box_volume, commit, set_box
 from voxmodel.classify.faces import FACES
+from voxmodel.classify.patch import curve_reach
 from voxmodel.classify.pieces import Cutter, new_cutter
-from voxmodel.classify.scene import AS_COMPUTED, Scene, is_faceted, patch_of
+from voxmodel.classify.scene import AS_COMPUTED, Scene, patch_of
+from voxmodel.classify.surfaces import is_faceted
 from voxmodel.classify.tape import TRUE, A
 from voxmodel.classify.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
 from voxmodel.classify.walls import TOO_MANY, bulges, crowding, most_curved_axis, raise_walls
+from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import Array, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import largest_axis
@@ -52,6 +55,15 @@ def _give_up(totals: Record, cell: Cell) -> None:
 
 
 @inlined
+def _settle(totals: Record, cell: Cell, doubt: Doubt) -> None:
+    """Where a slab proves nothing, its wall still gives a good value, if there is no curvature to add."""
+    volume, found = box_volume(cell.half), totals.local[VOLUME]
+    if not doubt.under + doubt.over < volume:
+        doubt = Doubt(found, volume - found, volume, 0.0, 0.0, 0.0)
+    commit(totals, cell.centre, cell.half, doubt)
+
+
+@inlined
 def _lone_surface(
     scene: Scene, surface: Record, cell: Cell, allowed: float, faces: Record, totals: Record
 ) -> int:
@@ -59,13 +71,13 @@ def _lone_surface(
     upright = stand_upright(patch, cell.half)
     doubt = column_doubt(upright, negated)
     width, volume = doubt.under + doubt.over, box_volume(cell.half)
-    if width < volume and width <= allowed:
+    if not width <= allowed and volume > allowed:
+        return largest_axis(bulges(patch, cell.half) if patch.remainder < np.inf else cell.half)
+    if width < volume or (upright.bend.run < np.inf and max(curve_reach(patch, cell.half)) == 0):
         integrate_columns(upright, cell.centre, negated, faces.corners, totals)
-        commit(totals, cell.centre, cell.half, doubt)
-    elif volume <= allowed:
-        _give_up(totals, cell)
+        _settle(totals, cell, doubt)
     else:
-        return largest_axis(bulges(patch, cell.half))
+        _give_up(totals, cell)
     return _SETTLED
 
 

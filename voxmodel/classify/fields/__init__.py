@@ -1,0 +1,1 @@
+"""Formulas and Python functions as smooth surfaces."""

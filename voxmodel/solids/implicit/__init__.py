@@ -1,0 +1,1 @@
+"""Solids given by a function of position that is negative inside."""
