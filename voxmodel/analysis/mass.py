@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from voxmodel.analysis.estimate import Estimate, between, exactly, mapped, minus, plus, times
-from voxmodel.analysis.integration.direct import integrate_directly
-from voxmodel.analysis.integration.refine import Refinement
-from voxmodel.analysis.integration.totals import Integrals
 from voxmodel.classify.extent import finite_box, holds_nothing
+from voxmodel.classify.integration.direct import integrate_directly
+from voxmodel.classify.integration.refine import Refinement
+from voxmodel.classify.integration.totals import Integrals
 from voxmodel.classify.lowering import Model, lower
 from voxmodel.classify.placed import Placed
 from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME

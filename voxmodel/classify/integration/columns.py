@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from voxmodel.analysis.integration.bend import (
+from voxmodel.classify.faces import clip_polygon
+from voxmodel.classify.integration.bend import (
     EDGE_RULE,
     Bend,
     bend_along,
@@ -12,8 +13,7 @@ from voxmodel.analysis.integration.bend import (
     lift,
     triangle_nodes,
 )
-from voxmodel.analysis.integration.totals import Doubt
-from voxmodel.classify.faces import clip_polygon
+from voxmodel.classify.integration.totals import Doubt
 from voxmodel.classify.patch import Patch, gradient_at
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME, add_point
 from voxmodel.runtime import lanes

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.integration.columns import column_doubt, integrate_columns, stand_upright
-from voxmodel.analysis.integration.junctions import integrate_junction, junction_doubt
-from voxmodel.analysis.integration.totals import CERTAIN, TOTALS, Doubt, box_area, box_volume, commit, set_box
 from voxmodel.classify.faces import FACES
+from voxmodel.classify.integration.columns import column_doubt, integrate_columns, stand_upright
+from voxmodel.classify.integration.junctions import integrate_junction, junction_doubt
+from voxmodel.classify.integration.totals import CERTAIN, TOTALS, Doubt, box_area, box_volume, commit, set_box
 from voxmodel.classify.patch import curve_reach
 from voxmodel.classify.pieces import Cutter, new_cutter
 from voxmodel.classify.scene import AS_COMPUTED, Scene, patch_of

@@ -2,7 +2,8 @@
 
 import math
 
-from voxmodel.analysis.integration.bend import (
+from voxmodel.classify.faces import next_face, start_faces
+from voxmodel.classify.integration.bend import (
     EDGE_RULE,
     bend_along,
     crossing_error,
@@ -11,8 +12,7 @@ from voxmodel.analysis.integration.bend import (
     lift,
     triangle_nodes,
 )
-from voxmodel.analysis.integration.totals import Doubt, box_area, set_box
-from voxmodel.classify.faces import next_face, start_faces
+from voxmodel.classify.integration.totals import Doubt, box_area, set_box
 from voxmodel.classify.patch import NO_CURVE, curve_times, gradient_at
 from voxmodel.classify.pieces import FINISHED, OVERFLOW, Cutter, current_piece, next_piece, start_cutting
 from voxmodel.classify.polytope import add_moments

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.analysis.integration.totals import Integrals
+from voxmodel.classify.integration.totals import Integrals
 from voxmodel.classify.lowering import Model
 from voxmodel.classify.placed import Placed
 from voxmodel.mesh import integrals

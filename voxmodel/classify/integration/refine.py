@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from voxmodel.analysis.integration.tiles import Goal, integrate_tile, new_workshop
-from voxmodel.analysis.integration.totals import TOTALS, Integrals
+from voxmodel.classify.integration.tiles import Goal, integrate_tile, new_workshop
+from voxmodel.classify.integration.totals import TOTALS, Integrals
 from voxmodel.classify.lowering import Model
 from voxmodel.classify.scene import AS_COMPUTED
 from voxmodel.classify.walk import PerThread, Tile, divide_tiles, narrow, whole_model
