@@ -51,6 +51,17 @@ def test_a_circle_across_the_axis_sweeps_both_of_its_sides():
     assert_volume(vm.revolve(crossing, 90), (8 * pi**2 + 2 * lemon) / 4)
 
 
+@pytest.mark.parametrize("corners", [40, 400])
+def test_a_polygon_on_the_axis_is_a_stack_of_frusta(corners):
+    polar = np.linspace(0, pi, corners)
+    radii, heights = np.sin(polar), -np.cos(polar)
+    solid = vm.revolve(vm.polygon(np.column_stack([radii, heights])))
+    assert is_exact(solid) == (corners == 40)
+    low, high = radii[:-1], radii[1:]
+    assert_volume(solid, pi / 3 * np.diff(heights) @ (low**2 + low * high + high**2))
+    assert vm.contains(solid, [(0, 0, 0), (0, 0, 1.01)]).tolist() == [True, False]
+
+
 def test_a_turn_of_nothing_is_refused():
     with pytest.raises(vm.InputError, match="not 0"):
         vm.revolve(ELLIPSE, 0)

@@ -18,6 +18,8 @@ from voxmodel.solids.sweeps.described import Described
 from voxmodel.solids.sweeps.extrude import joined
 from voxmodel.solids.sweeps.swept import Swept
 
+_MOST_FRUSTA = 200  # The engine refines along the rim of each; beyond this many, facets are much quicker.
+
 
 def revolve(profile: Profile, degrees: float = 360) -> Solid:
     """All that `profile` passes through as it turns about the z axis, counter-clockwise if `degrees` > 0.
@@ -58,7 +60,7 @@ def screw(profile: Profile, degrees: float, rise: float, call: Call) -> Solid:
 
 def _right_half(profile: Profile, degrees: float, call: Call) -> Solid:
     """Revolves what lies at x ≥ 0."""
-    if not fold(profile, lambda _: True, _is_upright, lambda _, answers: all(answers)):
+    if not fold(profile, _has_few_corners, _is_upright, lambda _, answers: all(answers)):
         reach = 2 * np.abs(points_around(profile)).max()
         return screw(profile & rectangle(2 * reach).translate((0, -reach)), degrees, 0.0, call)
     whole = fold(profile, _frusta, _ring, joined)
@@ -66,6 +68,10 @@ def _right_half(profile: Profile, degrees: float, call: Call) -> Solid:
         return whole
     start, end = halfspace((0, -1, 0)), halfspace((0, 1, 0)).rotate(degrees)
     return whole & (start & end if degrees <= 180 else start | end)
+
+
+def _has_few_corners(parts: list[Outline]) -> bool:
+    return sum(len(ring) for rings in parts for ring in rings) <= _MOST_FRUSTA
 
 
 def _is_upright(matrix: Floats) -> bool:
