@@ -1,6 +1,6 @@
 from .analysis.estimate import Estimate as Estimate
-from .analysis.mass import MassProperties as MassProperties
 from .analysis.mass import mass_properties as mass_properties
+from .analysis.properties import MassProperties as MassProperties
 from .classify.extent import is_empty as is_empty
 from .classify.extent import tight_bounds as tight_bounds
 from .classify.points import IN as IN
@@ -29,6 +29,7 @@ from .solids.families.gears import spur_gear as spur_gear
 from .solids.families.patterns import circular_pattern as circular_pattern
 from .solids.families.patterns import grid_pattern as grid_pattern
 from .solids.families.patterns import linear_pattern as linear_pattern
+from .solids.materials import MATERIALS as MATERIALS
 from .solids.polyhedron import polyhedron as polyhedron
 from .solids.primitives import box as box
 from .solids.primitives import cone as cone

@@ -51,3 +51,17 @@ def test_density_and_colour_are_inherited_where_they_are_missing():
 def test_bad_arguments(make):
     with pytest.raises(vm.InputError):
         make()
+
+
+def test_a_material_supplies_the_density_unless_one_is_given():
+    assert Part(PIN, material="Stainless_Steel").density == 8
+    assert Part(PIN, material="aluminum").density == vm.MATERIALS["aluminium"] == 2.7
+    inner = Assembly([Part(PIN, material="Inconel", density=8.2), Part(PIN, density=3), PIN])
+    parts = Assembly([Part(inner, material="steel")]).rotate(10).parts
+    assert [(part.material, part.density) for part in parts] == [("Inconel", 8.2), (None, 3), ("steel", 7.85)]
+
+
+@pytest.mark.parametrize(("given", "meant"), [("stel", "steel"), ("Aluminum 6061", "aluminium")])
+def test_an_unknown_material_suggests_the_nearest_name(given, meant):
+    with pytest.raises(vm.InputError, match=f"{given}.*nearest name is '{meant}'"):
+        Part(PIN, material=given)

@@ -1,10 +1,12 @@
 """Volume, mass, centroid and inertia, each with a bracket that holds the truth."""
 
-from dataclasses import dataclass
+import functools
 
 import numpy as np
 
 from voxmodel.analysis.estimate import Estimate, between, exactly, mapped, minus, plus, times
+from voxmodel.analysis.properties import MassProperties
+from voxmodel.analysis.rollup import roll_up
 from voxmodel.classify.extent import finite_box, holds_nothing
 from voxmodel.classify.integration.direct import integrate_directly
 from voxmodel.classify.integration.refine import Refinement
@@ -13,8 +15,9 @@ from voxmodel.classify.lowering import Model, lower
 from voxmodel.classify.placed import Placed
 from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import EPS, Floats, frozen
+from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import warn
+from voxmodel.solids.assembly import Assembly, Part
 from voxmodel.solids.refinable import COARSE
 
 _CUBIC_CM = 1e-3  # In a cubic millimetre.
@@ -32,53 +35,34 @@ _SECOND = np.array(
 _MARGINS = np.array([[-0.003791372, -0.005313941, -0.004447213], [0.008129563, 0.002707691, 0.006953809]])
 
 
-@dataclass(frozen=True, eq=False)
-class MassProperties:
-    """In mm³, g, mm and g·mm². The inertia tensor is about the centroid, along the model's axes."""
-
-    volume: Estimate[float]
-    mass: Estimate[float]
-    centroid: Estimate[Floats]
-    inertia: Estimate[Floats]
-    area: float  # In mm², with no bracket.
-    guaranteed: bool
-    warnings: tuple[str, ...]
-
-    @property
-    def principal_moments(self) -> Estimate[Floats]:
-        """Smallest first."""
-        tensor = self.inertia
-        error = np.maximum(tensor.upper - tensor.value, tensor.value - tensor.lower)
-        moments = np.linalg.eigvalsh(tensor.value)
-        # Weyl: no eigenvalue moves by more than the norm of the change to the matrix.
-        most = np.linalg.norm(error, 2) + 16 * EPS * np.abs(moments).max()
-        return between(moments, np.maximum(moments - most, 0), moments + most)
-
-    @property
-    def principal_axes(self) -> Floats:
-        """One unit vector a row, in the order of `principal_moments`; right-handed."""
-        axes = np.linalg.eigh(self.inertia.value).eigenvectors.T
-        axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
-        return frozen(np.asarray(np.array([axes[0], axes[1], np.cross(axes[0], axes[1])]) + 0.0))
-
-
 def mass_properties(
     solid: object, density: float = 1.0, rtol: float = 1e-3, *, budget: float = _BUDGET
 ) -> MassProperties:
-    """Measure a solid whose `density` is in g/cm³.
+    """Measure a solid whose `density` is in g/cm³. In an assembly, that is for the parts that have none.
 
     Refines until the width of the volume's bracket is at most `rtol` times the volume. If that would take
     more than about `budget` cells, or rounding forbids it, the bracket is wider and a warning says so.
     """
     density, rtol = arrays.positive(density, "density"), arrays.positive(rtol, "rtol")
-    placed = Placed(solid)
+    measure = functools.partial(_measure, rtol=rtol, budget=arrays.positive(budget, "budget"))
+    solid = Assembly([solid]) if isinstance(solid, Part) else solid
+    if isinstance(solid, Assembly):
+        found = roll_up(solid, density, rtol, measure)
+    else:
+        found = measure(Placed(solid), density)
+    for message in found.warnings:
+        warn(message)
+    return found
+
+
+def _measure(placed: Placed, density: float = 1.0, *, rtol: float, budget: float) -> MassProperties:
     box = finite_box(placed)
     if box is None:
         box = np.zeros((2, 3))
         found, shortfall = _nothing(0.0), None
     else:
         box = box + _MARGINS * (np.ptp(box, axis=0) + 1e-9 * np.abs(box).max())
-        found, shortfall = _integrate(placed, box, rtol, arrays.positive(budget, "budget"))
+        found, shortfall = _integrate(placed, box, rtol, budget)
 
     warnings = placed.doubts
     if found.moments[VOLUME] <= 0 and shortfall is None:
@@ -88,8 +72,6 @@ def mass_properties(
             f"{found.width / found.least_volume:.2g} of the volume" if found.least_volume else "down to 0"
         )
         warnings.append(f"the volume's bracket spans {reached}, where rtol is {rtol:g}: {shortfall}")
-    for message in warnings:
-        warn(message)
     return _properties(found, box, density, not placed.doubts, tuple(warnings))
 
 

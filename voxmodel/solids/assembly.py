@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
+from voxmodel.solids.materials import density_of
 from voxmodel.solids.solid import Solid, as_solid, union
 
 Color: TypeAlias = tuple[float, float, float]
@@ -24,22 +25,27 @@ _Content = TypeVar("_Content", covariant=True)
 class Part(Generic[_Content]):
     """A solid, or an assembly within another. `density` is in g/cm³.
 
+    Without a density, `material` must be one of `MATERIALS`, and supplies it. With one, it is only a label.
     `color` is given as "#rrggbb", or as red, green and blue from 0 to 1, which is how it is kept.
     """
 
     solid: _Content
     name: str | None = None
     _: KW_ONLY
+    material: str | None = None
     density: float | None = None
     color: Color | str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.solid, Solid | Assembly):
             object.__setattr__(self, "solid", as_solid(self.solid))
-        if not isinstance(self.name, str | None):
-            raise InputError(f"a part's name must be text, not {self.name!r:.80}")
+        for what, text in (("name", self.name), ("material", self.material)):
+            if not isinstance(text, str | None):
+                raise InputError(f"a part's {what} must be text, not {text!r:.80}")
         if self.density is not None:
             object.__setattr__(self, "density", arrays.positive(self.density, "density"))
+        elif self.material is not None:
+            object.__setattr__(self, "density", density_of(self.material))
         if self.color is not None:
             object.__setattr__(self, "color", _color(self.color))
 
@@ -106,13 +112,14 @@ class Assembly:
 
 
 def _leaves(member: Part[Any]) -> Iterator[Part[Solid]]:
-    """The parts of a nested assembly take the density and colour that they lack from it."""
+    """The parts of a nested assembly take the material and colour that they lack from it."""
     if not isinstance(member.solid, Assembly):
         yield member
         return
     for part in member.solid.parts:
         name = f"{member.name}/{part.name}" if member.name else part.name
-        yield Part(part.solid, name, density=part.density or member.density, color=part.color or member.color)
+        made, color = part if part.density else member, part.color or member.color
+        yield Part(part.solid, name, material=made.material, density=made.density, color=color)
 
 
 def _told_apart(parts: list[Part[Any]]) -> Iterator[Part[Any]]:
