@@ -48,17 +48,6 @@ def test_the_parts_of_an_assembly_are_listed_by_name(facts):
     assert facts("voxelize stand.glb --voxel 250")["count"] == 96
 
 
-def test_densities_that_are_not_used_are_reported(facts):
-    Path("rig.py").write_text(
-        "import voxmodel as vm\n"
-        "from voxmodel.solids.assembly import Assembly, Part\n"
-        "model = Assembly([Part(vm.box(1), 'pin', density=8)])"
-    )
-    found = facts("mass rig.py a.csg")
-    assert [part["name"] for part in found["parts"]] == ["rig.py/pin", "a.csg"]
-    assert "densities" in found["warnings"][0]
-
-
 def test_smooth_units_and_rtol(facts):
     Path("ball.csg").write_text("sphere(1);")
     volume = facts("mass ball.csg --smooth --units cm --rtol 1e-4")["volume"]

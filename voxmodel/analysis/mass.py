@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from voxmodel.analysis.estimate import Estimate, between, exactly, mapped, minus, plus, times
+from voxmodel.analysis.estimate import between, exactly, mapped, minus, plus, times
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.analysis.rollup import roll_up
 from voxmodel.classify.extent import finite_box, holds_nothing
@@ -46,7 +46,7 @@ def mass_properties(
     density, rtol = arrays.positive(density, "density"), arrays.positive(rtol, "rtol")
     measure = functools.partial(_measure, rtol=rtol, budget=arrays.positive(budget, "budget"))
     solid = Assembly([solid]) if isinstance(solid, Part) else solid
-    if isinstance(solid, Assembly):
+    if isinstance(solid, Assembly) and solid.parts:
         found = roll_up(solid, density, rtol, measure)
     else:
         found = measure(Placed(solid), density)

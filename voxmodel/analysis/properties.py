@@ -11,6 +11,8 @@ import numpy as np
 from voxmodel.analysis.estimate import Estimate, between, exactly, mapped, minus, plus, times
 from voxmodel.runtime.arrays import EPS, Floats, frozen
 
+ENTRIES = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
+
 # On a flattened tensor: second moments S give the inertia tr(S)·1 − S, and inertia I gives S = tr(I)/2·1 − I.
 _TRACE = np.outer(np.eye(3), np.eye(3))
 _TO_INERTIA, _FROM_INERTIA = _TRACE - np.eye(9), _TRACE / 2 - np.eye(9)
@@ -28,7 +30,13 @@ class MassProperties:
     area: float  # In mm², with no bracket.
     guaranteed: bool
     warnings: tuple[str, ...]
+    material: str | None = None
     parts: Mapping[str, MassProperties] = field(default_factory=dict, repr=False)  # Each alone, by name.
+
+    @property
+    def density(self) -> float:
+        """In g/cm³. For an assembly, the mean."""
+        return float(f"{1000 * self.mass.value / self.volume.value:.12g}") if self.volume.value else 0.0
 
     @property
     def principal_moments(self) -> Estimate[Floats]:

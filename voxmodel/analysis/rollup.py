@@ -5,7 +5,7 @@ together, so that the space and the faces that they share count once.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -28,13 +28,16 @@ _TOUCHING = 1e-9  # Of a box's coordinates: boxes that are only a rounding apart
 
 def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure) -> MassProperties:
     """`density` is for the parts that have none."""
-    if not assembly.parts:
-        return measure(Placed(assembly))
     names, solids = [str(part.name) for part in assembly.parts], [part.solid for part in assembly.parts]
     densities = [part.density or density for part in assembly.parts]
-    boxes = np.array([_box(name, solid) for name, solid in zip(names, solids)])
-    rows = [denser(*each) for each in zip(_each_alone(names, solids, measure), densities)]
+    rows = [
+        replace(denser(alone, own), material=part.material)
+        for alone, own, part in zip(_each_alone(names, solids, measure), densities, assembly.parts)
+    ]
+    if len(rows) == 1:
+        return replace(rows[0], parts={names[0]: rows[0]})
 
+    boxes = np.array([_box(solid) for solid in solids])
     earlier = _earlier_neighbours(boxes)
     terms = []
     for group in _groups(earlier):
@@ -51,18 +54,15 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure) -
 
     total = added(terms)
     warnings = [warning for row in rows for warning in row.warnings]
-    spread = max((each.width / (each.lower or np.finfo(float).eps) for each in (total.volume, total.mass)))
-    if spread > rtol and total.volume.value > 0 and len(rows) > 1:
+    spread = max(each.width / (each.lower or np.finfo(float).eps) for each in (total.volume, total.mass))
+    if spread > rtol and total.volume.value > 0:
         warnings.append(f"the total's bracket spans {spread:.2g} of it, where rtol is {rtol:g}")
     return replace(total, warnings=tuple(dict.fromkeys(warnings)), parts=dict(zip(names, rows)))
 
 
-def _box(name: str, solid: Solid) -> Floats:
+def _box(solid: Solid) -> Floats:
     """NaN, which meets nothing, if the solid is empty."""
-    try:
-        box = finite_box(Placed(solid))
-    except (InputError, LimitError) as error:
-        raise type(error)(f"{name}: {error}") from None
+    box = finite_box(Placed(solid))
     return np.full((2, 3), np.nan) if box is None else box + _TOUCHING * np.abs(box).max() * np.c_[[-1, 1]]
 
 
@@ -74,8 +74,11 @@ def _each_alone(names: Sequence[str], solids: Sequence[Solid], measure: Measure)
     rows = {}
     for first, *others in instances.values():
         # Turning a bracket widens it, so a solid that is used once is measured where it stands.
-        placed = Placed(peeled[first][0] if others else solids[first])
-        found, doubts = measure(placed), placed.doubts
+        try:
+            placed = Placed(peeled[first][0] if others else solids[first])
+            found, doubts = measure(placed), placed.doubts
+        except (InputError, LimitError) as error:
+            raise type(error)(f"{names[first]}: {error}") from None
         named = tuple(each if each in doubts else f"{names[first]}: {each}" for each in found.warnings)
         found = replace(found, warnings=named)
         for index in (first, *others):
@@ -111,7 +114,7 @@ def _earlier_neighbours(boxes: Floats) -> list[list[int]]:
     return earlier
 
 
-def _groups(earlier: list[list[int]]) -> Iterator[list[int]]:
+def _groups(earlier: list[list[int]]) -> list[list[int]]:
     """The sets of parts that are joined through neighbours."""
     leaders = list(range(len(earlier)))
 
@@ -127,7 +130,7 @@ def _groups(earlier: list[list[int]]) -> Iterator[list[int]]:
     groups = defaultdict(list)
     for index in range(len(earlier)):
         groups[leader(index)].append(index)
-    return iter(groups.values())
+    return list(groups.values())
 
 
 def _owned(

@@ -17,7 +17,7 @@ from voxmodel.cli.progress import showing_progress
 from voxmodel.cli.voxelize import voxelize
 from voxmodel.runtime.errors import VoxmodelError
 
-DONE, BAD_INPUT = 0, 2
+DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
 COMMANDS: tuple[Callable[..., Report], ...] = (mass, voxelize, info, boolean)
 
 
@@ -45,7 +45,7 @@ def run(arguments: Sequence[str]) -> int:
         return BAD_INPUT
     for message in warned:
         tell("warning", message)
-    return DONE
+    return DONE if report.passed else CHECK_FAILED
 
 
 def _app() -> App:

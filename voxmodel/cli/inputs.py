@@ -32,6 +32,13 @@ def joined(things: Sequence[Any]) -> Any:
     return things[0] if len(things) == 1 else vm.union(*things)
 
 
+def assembled(files: Sequence[str], things: Sequence[Any]) -> "vm.Assembly":
+    """Each file as a part, or as a group of parts."""
+    if len(files) == 1 and isinstance(things[0], vm.Assembly):
+        return things[0]
+    return vm.Assembly(map(vm.Part, things, files))
+
+
 def _defines(assignments: Sequence[str]) -> dict[str, object]:
     defines: dict[str, object] = {}
     for assignment in assignments:

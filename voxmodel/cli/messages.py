@@ -20,7 +20,9 @@ def about(*files: str) -> Iterator[None]:
         raise
     except (VoxmodelError, MemoryError) as error:
         cause = str(error) if isinstance(error, VoxmodelError) else "out of memory"
-        raise FileError(", ".join(files), cause) from None
+        # A file that is a part of an assembly has been named already.
+        name, _, rest = cause.partition(": ")
+        raise (FileError(name, rest) if name in files else FileError(", ".join(files), cause)) from None
     finally:
         _files.reset(token)
 

@@ -19,7 +19,7 @@ Files: TypeAlias = Annotated[
         name="FILE",
         required=True,
         help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb), "
-        "STEP (.step, .stp), an octree (.vxm), or a Python script that sets `model`.",
+        "STEP (.step, .stp), an assembly (.toml), an octree (.vxm), or a Python script that sets `model`.",
     ),
 ]
 Rule: TypeAlias = Annotated[

@@ -34,6 +34,11 @@ class Report(NamedTuple):
 
     facts: Mapping[str, Any]
     tables: Sequence[Table]
+    passed: bool = True
+
+
+def bracket(estimate: Any) -> dict[str, Any]:
+    return {"value": estimate.value, "lower": estimate.lower, "upper": estimate.upper}
 
 
 def as_json(facts: Mapping[str, Any]) -> str:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from voxmodel.analysis.properties import MassProperties
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import check_writable
 from voxmodel.io.text import FilePath, read_bytes
@@ -43,6 +44,7 @@ READERS = {
     ".step": Reader("step", ("tolerance",), has_units=True),
     ".stp": Reader("step", ("tolerance",), has_units=True),
     ".vxm": Reader("vxm", has_units=True),
+    ".toml": Reader("assembly", ("smooth", "units", "tolerance"), has_units=True),
     ".py": Reader("script"),
 }
 WRITERS = {
@@ -70,7 +72,7 @@ def load(
     scale = 1.0 if units is None else millimetres_per(units)
     if defines and "defines" not in reader.options:
         warn(f"{os.fspath(path)}: only a .scad file has variables to define, so they are ignored")
-    options = {"smooth": smooth, "defines": defines, "tolerance": tessellation}
+    options = {"smooth": smooth, "defines": defines, "tolerance": tessellation, "units": units}
     thing = _module(reader.module).read(path, **{name: options[name] for name in reader.options})
     try:
         if scale != 1 and not reader.has_units:
@@ -80,8 +82,11 @@ def load(
         raise FileError(path, f"the model cannot be used: {error}") from None
 
 
-def save(thing: Grid | Octree, path: FilePath) -> None:
+def save(thing: Grid | Octree | MassProperties, path: FilePath) -> None:
     """Write a grid or an octree in the format that the suffix names. A failure leaves any old file whole."""
+    if isinstance(thing, MassProperties):
+        _module("reports.mass").mass_writer(path)(thing, path)
+        return
     writer, kind = writer_for(path), kind_of(thing)
     stored: Any = thing
     if (kind, writer.holds) == ("octree", "grid"):

@@ -1,0 +1,1 @@
+"""Results for other programs to read: spreadsheets, robot simulators and CI servers."""
