@@ -62,6 +62,11 @@ from .solids.sweeps.hull import hull as hull
 from .solids.sweeps.revolve import revolve as revolve
 
 __version__: str
+from .analysis.clash.interference import Interference as Interference
+from .analysis.clash.interference import Pair as Pair
+from .analysis.clash.interference import distance as distance
+from .analysis.clash.interference import interference as interference
+from .analysis.clash.pairs import Distance as Distance
 from .octree.leaves import Leaves as Leaves
 from .octree.quadtree import Quadtree as Quadtree
 from .solids.assembly import Assembly as Assembly

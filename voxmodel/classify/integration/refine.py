@@ -13,7 +13,7 @@ from voxmodel.classify.walk import PerThread, Tile, divide_tiles, narrow, whole_
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import EPS, Array, Floats
 
-_TILES = 48
+_FEWEST_TILES, _MOST_TILES = 6, 96
 _TILING_ROUNDS = 12
 _GROUPS = 4  # Tiles are refined a group at a time, so that later groups can correct the aim.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -27,9 +27,11 @@ _MOST_ROUNDS = 40
 class Refinement:
     """The integrals of a model within ±half, which `narrow` improves."""
 
-    def __init__(self, model: Model, half: Floats, budget: float) -> None:
+    def __init__(self, model: Model, half: Floats, budget: float, rtol: float = 1e-3) -> None:
+        """`rtol` is a hint of how much work is to come, so that a light job is not split too finely."""
         self._model, self._half, self._budget = model, half, budget
-        self._tiles = _tiles_of(model, half)
+        work = model.span.leaves / 8 + len(model.scene.meshes.triangles) / 200 + 0.2 * rtol ** (-2 / 3)
+        self._tiles = _tiles_of(model, half, min(max(work, _FEWEST_TILES), _MOST_TILES))
         self._totals = np.zeros(len(self._tiles), TOTALS)
         self._workshops = PerThread(new_workshop)
         self.cells = 0.0
@@ -94,9 +96,9 @@ class Refinement:
         def integrate(index: int) -> Array:
             return integrate_tile(self._model.scene, self._tiles[index], goal, self._workshops.get())
 
-        totals = np.concatenate(
-            [self._totals[:0], *self._model.run(integrate, members.tolist(), "Measuring")]
-        )
+        totals = np.zeros(len(members), TOTALS)
+        for place, found in enumerate(self._model.run(integrate, members.tolist(), "Measuring")):
+            totals[place] = found[0]
         self.cells += totals["cells"].sum()
         return totals
 
@@ -107,10 +109,10 @@ class Refinement:
         return float(summing + totals["rounding"].sum()) + self._model.stray_volume + self._model.facet_volume
 
 
-def _tiles_of(model: Model, half: Floats) -> list[Tile]:
+def _tiles_of(model: Model, half: Floats, wanted: float) -> list[Tile]:
     tiles, sides = [whole_model(model, (0, 0, 0), half.tolist())], half.copy()
     for _ in range(_TILING_ROUNDS):
-        if not 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < _TILES:
+        if not 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < wanted:
             break
         axis = int(sides.argmax())
         sides[axis] /= 2

@@ -1,0 +1,1 @@
+"""Interference and distance between parts. docs/interference.md says what each verdict proves."""

@@ -1,0 +1,104 @@
+"""A cell of a part as convex pieces: those that are surely solid, and those that may be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.classify.pieces import (
+    FINISHED,
+    OVERFLOW,
+    Cutter,
+    current_piece,
+    new_cutter,
+    next_piece,
+    start_cutting,
+)
+from voxmodel.classify.polytope import make_box
+from voxmodel.classify.scene import Scene
+from voxmodel.classify.surfaces import CUT, INSIDE
+from voxmodel.classify.tape import TRUE, Tapes
+from voxmodel.classify.walk import Cell
+from voxmodel.classify.walls import TOO_MANY, Walls, crowding, most_curved_axis, raise_walls
+from voxmodel.runtime.arrays import Floats, Ints, Record
+from voxmodel.runtime.jit import inlined, subkernel
+from voxmodel.runtime.vectors import Vec, add, largest_axis, length, row, store_row, vec
+
+MAX_PIECES, MAX_CORNERS = 512, 8192
+FIRST, END, STATE = range(3)
+
+
+class Kit(NamedTuple):
+    """Working memory, and the pieces of the last cell as ranges of `corners`."""
+
+    cutter: Cutter
+    pieces: Ints
+    corners: Floats
+
+
+class Cutup(NamedTuple):
+    pieces: int
+    walls: int  # TOO_MANY if the cell was not cut, and is one piece in doubt.
+    doubt: float  # How far the pieces may be from the truth.
+    axis: int  # The best along which to halve the cell.
+    notes: tuple[int, int]
+
+
+def new_kit() -> Kit:
+    return Kit(new_cutter(), np.empty((MAX_PIECES, 3), np.int64), np.empty((MAX_CORNERS, 3)))
+
+
+@inlined
+def _keep(kit: Kit, count: int, polytope: Record, centre: Vec, state: int) -> bool:
+    first = kit.pieces[count - 1, END] if count else 0
+    if count == MAX_PIECES or first + polytope.count > MAX_CORNERS:
+        return False
+    for vertex in range(polytope.count):
+        store_row(kit.corners, first + vertex, add(centre, row(polytope.vertices, vertex)))
+    kit.pieces[count, FIRST], kit.pieces[count, END], kit.pieces[count, STATE] = (
+        first,
+        first + polytope.count,
+        state,
+    )
+    return True
+
+
+@inlined
+def _busiest_axis(walls: Walls, count: int, half: Vec) -> int:
+    """Halving across the walls parts them. A cell along a faceted bore stays long."""
+    total = (0.0, 0.0, 0.0)
+    for index in range(1, count + 1):
+        if not walls.planes[index].faceted:
+            x, y, z = vec(walls.planes[index].normal)
+            total = add(total, (abs(x) * half[0], abs(y) * half[1], abs(z) * half[2]))
+    return largest_axis(total if max(total) > 0 else half)
+
+
+@subkernel
+def cut_up(scene: Scene, tapes: Tapes, kit: Kit, cell: Cell, rounding: float, skipped: int) -> Cutup:
+    """Lists the pieces of a cell that is not empty, but for those in the state `skipped`."""
+    cutter, axis, notes, state, doubt = kit.cutter, largest_axis(cell.half), cell.notes, INSIDE, 0.0
+    if cell.span.result != TRUE:
+        walls = raise_walls(scene, tapes, cutter.walls, cell)
+        crowded, notes = crowding(cell, walls)
+        if walls < TOO_MANY:
+            axis = _busiest_axis(cutter.walls, walls, cell.half)
+        if not crowded:
+            start_cutting(cutter, cell, walls, rounding, 0.0)
+            count = 0
+            while state != OVERFLOW:
+                state = next_piece(scene, tapes, cutter)
+                if state == FINISHED:
+                    for leaf in range(1, cell.span.leaves + 1):
+                        doubt = max(doubt, min(cutter.walls.planes[leaf].thickness, length(cell.half)))
+                    return Cutup(
+                        count, walls, doubt, most_curved_axis(cutter.walls, cell) if doubt else axis, notes
+                    )
+                if state != skipped and state != OVERFLOW:
+                    state = (
+                        state if _keep(kit, count, current_piece(cutter), cell.centre, state) else OVERFLOW
+                    )
+                    count += 1
+        state, doubt = CUT, length(cell.half)
+    make_box(cutter.pieces[0], cell.half)
+    _keep(kit, 0, cutter.pieces[0], cell.centre, state)
+    return Cutup(int(state != skipped), TOO_MANY if doubt else 0, doubt, axis, notes)

@@ -1,0 +1,309 @@
+"""The distance between two solids: a tree of cells grows for each, always where they may be nearest.
+
+Pieces that may be solid give the lower bound and pieces that surely are give the upper, so flat faces are
+exact at once, however large, and curved ones converge as the square of the cell's size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.analysis.clash.cells import END, FIRST, MAX_CORNERS, MAX_PIECES, STATE, Kit, cut_up
+from voxmodel.analysis.clash.convex import hull_distance
+from voxmodel.classify.lowering import Model
+from voxmodel.classify.scene import AS_COMPUTED, Scene
+from voxmodel.classify.surfaces import INSIDE, OUTSIDE
+from voxmodel.classify.tape import FALSE, Span, Tapes, new_tapes
+from voxmodel.classify.walk import SPARE_ROWS, Cell, narrow
+from voxmodel.runtime.arrays import Array, Floats, Record
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.threads import checkpoint
+from voxmodel.runtime.vectors import (
+    Vec,
+    highest,
+    length,
+    lowest,
+    row,
+    store,
+    store_row,
+    sub,
+    vec,
+    with_component,
+)
+
+_UNDIVIDED, _EMPTY = -2, -1
+_STEPS_PER_CALL = 5000
+_BOX = [("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("end", "i8")]
+_PIECE = np.dtype([*_BOX, ("solid", "?")], align=True)
+_NODE = np.dtype(
+    [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("doubt", "f8"), ("span", "i8", 4)]
+    + [("notes", "i4", 2), ("halves", "i4", 2), ("axis", "i4"), ("side", "i4")],
+    align=True,
+)
+_PAIR = np.dtype([("key", "f8"), ("bound", "f8"), ("nodes", "i4", 2)], align=True)
+_NODES, _PIECES, _CORNERS, _ROWS, _HEAP = range(5)
+_STATE = np.dtype(
+    [("used", "i8", 5), ("upper", "f8"), ("dropped", "f8"), ("nearest", "f8", (2, 3)), ("steps", "f8")],
+    align=True,
+)
+
+
+class Pools(NamedTuple):
+    nodes: Array
+    pieces: Array
+    corners: Floats
+    rows: Array  # Every node's tape.
+    heap: Array  # Pairs of nodes, the nearest first.
+
+
+class Aim(NamedTuple):
+    width: float  # The search stops at a bracket of this width,
+    share: float  # or of this share of the distance,
+    limit: float  # or once the distance is known to be beyond this.
+    rounding: float
+
+
+class GapSearch:
+    """For two models about one origin, each within its region. `narrow` may be called again and again."""
+
+    def __init__(
+        self, models: list[Model], regions: list[Floats], limit: float, rounding: float, kit: Kit
+    ) -> None:
+        # One type for both scenes spares compiling each mixture.
+        extras = models[0].scene.extras or models[1].scene.extras
+        one, other = (model.scene._replace(extras=model.scene.extras or extras) for model in models)
+        self._models, self._scenes, self._kit = models, (one, other), kit
+        self._limit, self._rounding = limit, rounding
+        size = max(model.span.size for model in models)
+        self._tapes = new_tapes(size, 6 * size + SPARE_ROWS)
+        self._room = np.array([2, 2 * MAX_PIECES, 2 * MAX_CORNERS, 2 * size + 2, 2])
+        self._pools = Pools(
+            np.zeros(512, _NODE),
+            np.empty(8 * MAX_PIECES, _PIECE),
+            np.empty((8 * MAX_CORNERS, 3)),
+            np.empty((8 * size + 4096, 3), np.int32),
+            np.zeros(1024, _PAIR),
+        )
+        self._states = np.zeros(1, _STATE)
+        self._state = self._states[0]
+        self._state["upper"] = self._state["dropped"] = math.inf
+        # The search starts from a pair of bare regions, which it cuts up as it halves them.
+        for side, (model, region) in enumerate(zip(models, regions)):
+            node, base = self._pools.nodes[side], self._state["used"][_ROWS]
+            node["centre"], node["half"] = region.mean(axis=0) - model.origin, np.ptp(region, axis=0) / 2
+            node["span"], node["side"] = (base, *model.span[1:]), side
+            self._pools.rows[base : base + len(model.rows)] = model.rows
+            self._state["used"] += [1, 0, 0, len(model.rows), 0]
+
+    @property
+    def upper(self) -> float:
+        return float(self._state["upper"]) + 8 * self._rounding
+
+    @property
+    def lower(self) -> float:
+        return max(_least_possible(self._pools.heap, self._states) - 8 * self._rounding, 0.0)
+
+    @property
+    def nearest(self) -> Floats:
+        return np.asarray(self._state["nearest"] + self._models[0].origin)
+
+    def narrow(self, width: float, share: float, budget: float) -> None:
+        aim = Aim(width, share, self._limit + 16 * self._rounding, self._rounding)
+        while self._state["used"][_NODES] < budget and self._state["steps"] < 20 * budget:
+            crowded = self._state["used"] + self._room > [len(pool) for pool in self._pools]
+            grown = (
+                np.concatenate([pool, pool]) if grow else pool for pool, grow in zip(self._pools, crowded)
+            )
+            self._pools = Pools(*grown)
+            done = _search(self._scenes, self._tapes, self._kit, self._pools, self._room, aim, self._states)
+            checkpoint()
+            if done:
+                break
+
+
+@kernel
+def _least_possible(heap: Array, states: Array) -> float:
+    least = min(states[0].upper, states[0].dropped)
+    for index in range(states[0].used[_HEAP]):
+        least = min(least, heap[index].bound)
+    return float(least)
+
+
+@inlined
+def _push(heap: Array, used: Array, key: float, bound: float, one: int, other: int) -> None:
+    place = used[_HEAP]
+    used[_HEAP] += 1
+    while place and heap[place - 1 >> 1].key > key:
+        heap[place] = heap[place - 1 >> 1]
+        place = place - 1 >> 1
+    heap[place].key, heap[place].bound, heap[place].nodes[0], heap[place].nodes[1] = key, bound, one, other
+
+
+@inlined
+def _drop_first(heap: Array, used: Array) -> None:
+    used[_HEAP] -= 1
+    last, place = used[_HEAP], 0
+    while 2 * place + 1 < last:
+        child = 2 * place + 1
+        child += child + 1 < last and heap[child + 1].key < heap[child].key
+        if heap[child].key >= heap[last].key:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = heap[last]
+
+
+@inlined
+def _copy_tape(source: Array, base: int, size: int, target: Array, new_base: int) -> None:
+    for entry in range(1, size + 1):
+        for column in range(3):
+            target[new_base + entry, column] = source[base + entry, column]
+
+
+@inlined
+def _store_pieces(kit: Kit, count: int, pools: Pools, used: Array, node: Record) -> None:
+    node.first, node.end = used[_PIECES], used[_PIECES] + count
+    used[_PIECES] = node.end
+    least = most = row(kit.corners, 0)
+    for index in range(count):
+        piece, low = pools.pieces[node.first + index], row(kit.corners, kit.pieces[index, FIRST])
+        piece.first, piece.solid, high = used[_CORNERS], kit.pieces[index, STATE] == INSIDE, low
+        for corner in range(kit.pieces[index, FIRST], kit.pieces[index, END]):
+            point = row(kit.corners, corner)
+            store_row(pools.corners, used[_CORNERS], point)
+            used[_CORNERS] += 1
+            low, high = lowest(low, point), highest(high, point)
+        piece.end, least, most = used[_CORNERS], lowest(least, low), highest(most, high)
+        store(piece.low, low)
+        store(piece.high, high)
+    store(node.low, least)
+    store(node.high, most)
+
+
+@subkernel
+def _grow(
+    scene: Scene,
+    tapes: Tapes,
+    kit: Kit,
+    pools: Pools,
+    used: Array,
+    parent: Record,
+    centre: Vec,
+    half: Vec,
+    rounding: float,
+) -> int:
+    """A new node for a part of `parent`, or _EMPTY."""
+    _copy_tape(pools.rows, parent.span[0], parent.span[2], tapes.rows, 0)
+    span = narrow(
+        scene, tapes, Span(0, parent.span[1], parent.span[2], parent.span[3]), centre, half, AS_COMPUTED
+    )
+    if span.result == FALSE:
+        return _EMPTY
+    cutup = cut_up(
+        scene, tapes, kit, Cell(centre, half, span, (parent.notes[0], parent.notes[1])), rounding, OUTSIDE
+    )
+    if cutup.pieces == 0:
+        return _EMPTY
+    node = pools.nodes[used[_NODES]]
+    node.span[0], node.span[1], node.span[2], node.span[3] = used[_ROWS], span.leaves, span.size, span.result
+    _copy_tape(tapes.rows, span.base, span.size, pools.rows, used[_ROWS])
+    used[_ROWS] += span.size
+    store(node.centre, centre)
+    store(node.half, half)
+    node.doubt, node.axis, node.side, node.halves[0] = cutup.doubt, cutup.axis, parent.side, _UNDIVIDED
+    node.notes[0], node.notes[1] = cutup.notes
+    _store_pieces(kit, cutup.pieces, pools, used, node)
+    used[_NODES] += 1
+    return int(used[_NODES] - 1)
+
+
+@inlined
+def _box_gap(one: Record, other: Record) -> float:
+    apart = highest(sub(vec(one.low), vec(other.high)), sub(vec(other.low), vec(one.high)))
+    return length(highest(apart, (0.0, 0.0, 0.0)))
+
+
+@subkernel
+def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, least: float) -> None:
+    """Betters the upper bound if it can, and queues the pair if there is more to learn from it."""
+    one, other = pools.nodes[first], pools.nodes[second]
+    bound = _box_gap(one, other)
+    if bound < min(state.upper, aim.limit):
+        bound = min(state.upper, aim.limit)
+        for mine in pools.pieces[one.first : one.end]:
+            for theirs in pools.pieces[other.first : other.end]:
+                solid = mine.solid and theirs.solid
+                enough = min(state.upper, aim.limit) if solid else bound
+                if _box_gap(mine, theirs) >= enough:
+                    continue
+                ones, others = pools.corners[mine.first : mine.end], pools.corners[theirs.first : theirs.end]
+                found, here, there = hull_distance(ones, others, enough)
+                bound = min(bound, found)
+                if solid and length(sub(here, there)) < state.upper:
+                    state.upper = length(sub(here, there))
+                    store_row(state.nearest, 0, here)
+                    store_row(state.nearest, 1, there)
+    bound, doubt = max(bound, least), one.doubt + other.doubt
+    if bound >= min(state.upper, aim.limit) or doubt <= aim.rounding:
+        state.dropped = min(state.dropped, bound)
+    else:
+        # Among pairs that may touch, the surest goes first, so that one contact is followed to its end.
+        _push(pools.heap, state.used, bound if bound > 0 else -1 / doubt, bound, first, second)
+
+
+@kernel
+def _search(
+    scenes: tuple[Scene, Scene], tapes: Tapes, kit: Kit, pools: Pools, room: Array, aim: Aim, states: Array
+) -> bool:
+    """False if it should be called again."""
+    state, heap = states[0], pools.heap
+    used = state.used
+    if state.steps == 0:
+        state.steps, first, second = 1, _EMPTY, _EMPTY
+        for side in range(2):
+            region = pools.nodes[side]
+            first, second = (
+                second,
+                _grow(
+                    scenes[side],
+                    tapes,
+                    kit,
+                    pools,
+                    used,
+                    region,
+                    vec(region.centre),
+                    vec(region.half),
+                    aim.rounding,
+                ),
+            )
+        if min(first, second) != _EMPTY:
+            _compare(pools, state, aim, first, second, 0.0)
+        return False
+    for _ in range(_STEPS_PER_CALL):
+        if used[_HEAP] == 0 or state.upper - heap[0].bound <= max(aim.width, aim.share * heap[0].bound):
+            return True
+        for pool, size in enumerate(
+            (len(pools.nodes), len(pools.pieces), len(pools.corners), len(pools.rows), len(heap))
+        ):
+            if used[pool] + room[pool] > size:
+                return False
+        state.steps += 1
+        bound, first, second = heap[0].bound, heap[0].nodes[0], heap[0].nodes[1]
+        _drop_first(heap, used)
+        node = pools.nodes[first if pools.nodes[first].doubt >= pools.nodes[second].doubt else second]
+        if node.halves[0] == _UNDIVIDED:
+            quarter = node.half[node.axis] / 2
+            half = with_component(vec(node.half), node.axis, quarter)
+            for index in range(2):
+                centre = with_component(
+                    vec(node.centre), node.axis, node.centre[node.axis] + (2 * index - 1) * quarter
+                )
+                node.halves[index] = _grow(
+                    scenes[node.side], tapes, kit, pools, used, node, centre, half, aim.rounding
+                )
+        for child in node.halves:
+            if child != _EMPTY:
+                _compare(
+                    pools, state, aim, first if node.side else child, child if node.side else second, bound
+                )
+    return False
