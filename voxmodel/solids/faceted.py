@@ -42,6 +42,11 @@ def faceted_sphere(radius: float, sides: int) -> Solid:
     return _sized(_unit_stack(_sphere_rings((sides + 1) // 2), sides), scaling(radius), call)
 
 
+def regular_polygon(sides: int) -> Floats:
+    """Corners on the unit circle, counter-clockwise from +x."""
+    return _directions(_checked_sides(sides, bands=1), 0)
+
+
 def _checked_sides(sides: int, bands: int) -> int:
     sides = arrays.whole(sides, "sides", least=3)
     faces = sides * (bands + 2)

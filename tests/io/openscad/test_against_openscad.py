@@ -10,7 +10,9 @@ import trimesh
 import voxmodel as vm
 from tests.outside import program, shared_json
 
-EXAMPLES = shared_json("corpus/openscad-examples.json", {"models": {}})["models"]
+CORPUS = shared_json("corpus/openscad-examples.json", {"models": {}, "no_solid": []})
+FRAME = "polygon([[1,0],[3,0],[5,0],[5,4],[1,3],[2,1],[4,1],[3,2]], [[0,1,2,3,4],[5,6,7]]);"
+SHIFT = "multmatrix([[1, 0, 0, 7], [0, 1, 0, 1]])"
 L_PRISM = (
     "polyhedron([[2,0,0],[2,1,0],[1,1,0],[1,2,0],[0,2,0],[0,0,0],"
     "[2,0,1],[2,1,1],[1,1,1],[1,2,1],[0,2,1],[0,0,1]],"
@@ -43,6 +45,44 @@ L_PRISM = (
         "multmatrix([[-2, 1], [0, 3]]) cube(2);",
         "multmatrix([[1, 0, 0, 4], [0, 1, 0, 0], [0, 0, 1, 0], [0.1, 0, 0, 2]]) cube(2);",
         L_PRISM,
+        "linear_extrude(2) circle(3);",
+        "linear_extrude(2) polygon([[0, 0], [4, 4], [4, 0], [0, 2]]);",
+        "linear_extrude(2) polygon([[0,0],[4,0],[0,4],[1,1],[6,1],[1,6]], [[0,1,2],[3,4,5]]);",
+        "linear_extrude(2, center = true, scale = 0.5) difference() { square([4, 3]); circle(2); }",
+        "linear_extrude(2) multmatrix([[1, 2, 5], [0, -1], [3, 0, 0, 9]]) square(1);",
+        *(
+            f"linear_extrude(height = 5, {options}) {shape}"
+            for shape in (FRAME, "difference() { square(8, true); circle(2, $fn = 7); }")
+            for options in (
+                "twist = 100",
+                "twist = -40, slices = 2, center = true",
+                "twist = 400, $fn = 17",
+                "twist = 200, scale = 0.3, $fa = 1",
+                "twist = -200, scale = 2, $fa = 1",
+                "twist = 70, scale = [2, 0.5], $fa = 1",
+                "twist = 90, scale = 0, slices = 3",
+                "scale = [2, 0.5]",
+                "scale = [0, 2], $fn = 2",
+            )
+        ),
+        *(
+            f"rotate_extrude({options}) {shape}"
+            for shape in (FRAME, "square([2, 3]);", f"multmatrix([[-1]]) {SHIFT} circle(2, $fn = 7);")
+            for options in ("", "angle = 100", "angle = -250, $fn = 5")
+        ),
+        "intersection() { cube(9); rotate_extrude($fn = 3) square(2); }",
+        "intersection() { cube(9); rotate_extrude($fn = 3) multmatrix([[-1]]) square(2); }",
+        f"hull() {{ sphere(3); {SHIFT} cylinder(4, 1, 2); }}",
+        "hull() difference() { cube(4); sphere(3); }",
+        f"linear_extrude(1) hull() {{ difference() {{ square(3); circle(2); }} {SHIFT} circle(1); }}",
+        "resize([4, 5, 0], true) cube([1, 2, 3]);",
+        "resize([0, 9, 0], [1, 0, 0]) difference() { sphere(3); cylinder(9, 9, 9); }",
+        "linear_extrude(1) resize([4, 0, 9], true) circle(1);",
+        "minkowski() { cube(3); cylinder(1, 1, 1); }",
+        f"linear_extrude(1) minkowski() {{ {FRAME} circle(0.2); }}",
+        f"linear_extrude(1) offset(delta = 0.2, chamfer = true) {{ {FRAME} %square(9); }}",
+        "linear_extrude(1) projection() multmatrix([[1, 0, 1]]) cube(2);",
+        "cube(1); linear_extrude(5) offset(-3) square(2);",
     ],
 )
 def test_a_node_means_what_it_does_in_openscad(tmp_path, text):
@@ -55,11 +95,21 @@ def test_a_node_means_what_it_does_in_openscad(tmp_path, text):
     assert ours.centroid.value == pytest.approx(expected.center_mass, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", [name for name, model in EXAMPLES.items() if not model["needs"]])
-def test_the_examples_that_come_with_openscad(name):
+def example(name):
     path = Path(program("openscad")).resolve().parents[1] / "share/openscad/examples" / name
     if not path.exists():
         pytest.skip("OpenSCAD's examples are not installed")
-    ours, expected = vm.mass_properties(vm.load(path)), EXAMPLES[name]
+    return path
+
+
+@pytest.mark.parametrize("name", CORPUS["models"])
+def test_the_examples_that_come_with_openscad(name):
+    ours, expected = vm.mass_properties(vm.load(example(name))), CORPUS["models"][name]
     assert ours.volume.value == pytest.approx(expected["volume"], rel=1e-4)
     assert ours.centroid.value == pytest.approx(expected["centroid"], abs=1e-4 * np.cbrt(expected["volume"]))
+
+
+@pytest.mark.parametrize("name", CORPUS["no_solid"])
+def test_the_examples_with_no_solid(name):
+    with pytest.raises(vm.FileError, match="the model has no solid"):
+        vm.load(example(name))

@@ -55,7 +55,8 @@ def test_warnings_reach_the_user_once_each(load):
         ('cube(1);\nassert(false, "too thin");', "line 2: .*too thin"),
         ("cube(1);\n// \0\ncube(2);", "line 2: .*zero byte"),
         ("echo(1);", "no solid"),
-        ("\n\nhull() cube(1);", r"part\.scad: hull\(\) is not supported"),
+        ("circle(1);", "no solid: it is 2D"),
+        ('import("gone.stl");', r"part\.scad: import\(\): there is no file"),
     ],
 )
 def test_errors(load, text, message):
@@ -75,7 +76,7 @@ def test_a_missing_or_failing_program(tmp_path, monkeypatch):
     failing.write_text("#!/bin/sh\necho out of luck >&2\nexit 3\n")
     failing.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr("voxmodel.io.openscad.scad._MAC_PROGRAM", "absent")
+    monkeypatch.setattr("voxmodel.io.openscad.program._MAC_PROGRAM", "absent")
     for chosen, cause in [("", "not on PATH"), ("absent", "not a program"), (failing, "3: out of luck")]:
         monkeypatch.setenv("VOXMODEL_OPENSCAD", str(chosen))
         with pytest.raises(vm.FileError, match=cause):

@@ -2,24 +2,42 @@
 
 import json
 import math
+import os
 from typing import Any
 
+import numpy as np
+
 from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
 
 _DECODER = json.JSONDecoder(parse_int=float)
+
+
+def decoded(text: str) -> dict[str, Any]:
+    try:
+        given: dict[str, Any] = _DECODER.decode(text)
+    except RecursionError:
+        raise InputError("a vector is nested too deeply") from None
+    return given
+
+
+def existing_file(name: object, folder: str) -> str:
+    """OpenSCAD goes on without a file that is missing, and so describes another part."""
+    if not isinstance(name, str) or not name:
+        raise InputError(f"file must be the name of a file, not {name!r:.80}")
+    path = os.path.join(folder, name)
+    if not os.path.isfile(path):
+        raise InputError(f"there is no file {path!r:.300}. A relative path starts in the model's folder.")
+    return path
 
 
 class Arguments:
     """Where OpenSCAD would put a default in the place of a bad value, this raises an `InputError`."""
 
     def __init__(self, text: str, parameters: tuple[str, ...]) -> None:
-        try:
-            given = _DECODER.decode(text)
-        except RecursionError:
-            raise InputError("a vector is nested too deeply") from None
         self._values: dict[str, Any] = {}
-        for key, value in given.items():
+        for key, value in decoded(text).items():
             name = parameters[int(key)] if key.isdigit() and int(key) < len(parameters) else key
             if name not in parameters:
                 raise InputError("too many arguments" if key.isdigit() else f"unknown argument {name}")
@@ -45,6 +63,12 @@ class Arguments:
         if len(values) != count:
             raise InputError(f"{name} must be one number or {count}, not {value!r:.80}")
         return [_number(each, name) for each in values]
+
+    def per_axis(self, name: str) -> Floats:
+        """Three numbers or flags, from one or from up to three. They default to 0."""
+        value = self.get(name, 0.0)
+        values = [*value, 0.0, 0.0, 0.0][:3] if isinstance(value, list) else [value] * 3
+        return np.array([float(each) if isinstance(each, bool) else _number(each, name) for each in values])
 
     def radius(self, end: str = "", default: float = 1.0) -> float:
         """From d or r (or d1 or r1, and so on). The diameter wins."""

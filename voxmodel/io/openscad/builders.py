@@ -1,73 +1,63 @@
-"""What each kind of node means: the table `BUILDERS`, and a function for each entry."""
+"""What each kind of node means. `builder_for` looks it up; the 2D nodes and extrusions are in `planar`."""
 
 import functools
-import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+import importlib
+import os
 
 import numpy as np
 
-from voxmodel.io.openscad.arguments import Arguments
+from voxmodel.io.openscad.arguments import existing_file
+from voxmodel.io.openscad.request import (
+    NOTHING,
+    Builder,
+    Geometry,
+    NeedsOpenscadError,
+    Request,
+    blurred,
+    leaf,
+)
 from voxmodel.runtime import matrices
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids import primitives
+from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.faceted import faceted_cone, faceted_sphere
+from voxmodel.solids.flatten import flatten
 from voxmodel.solids.polyhedron import from_mesh, polygon_mesh
-from voxmodel.solids.solid import Call, Solid, Transformed, difference, intersection, union
+from voxmodel.solids.profiles.profile import Profile, combined
+from voxmodel.solids.solid import Boolean, Call, Operation, Solid, Transformed, as_solid
 
-NOTHING = union()
-"""What a node gives when it has no geometry. It still counts as a child, as it does in OpenSCAD."""
-
-_MOST_PRISM_SIDES = 12
-_LEAST_STEP = 0.01  # OpenSCAD raises $fa and $fs to this.
-_LEAST_ROUND_RADIUS = 2.0**-20
-_FACETS = ("$fn", "$fa", "$fs")
-_IDENTITY = matrices.affine()
+_MESH_READERS = {".stl": "stl", ".off": "off", ".obj": "obj", ".3mf": "threemf"}
 
 
-class Request(NamedTuple):
-    """All that a builder may need."""
-
-    arguments: Arguments
-    children: Sequence[Solid]
-    smooth: bool
-    precision: float  # The relative error of this node's numbers; 0 unless they look rounded.
-    place: str  # The file, line and node, to begin a warning with.
-
-
-class Builder(NamedTuple):
-    build: Callable[[Request], Solid]
-    parameters: tuple[str, ...] = ()  # In the order of unnamed arguments.
-    takes_children: bool = True
-
-
-def _present(solids: Sequence[Solid]) -> list[Solid]:
-    return [solid for solid in solids if solid is not NOTHING]
+def _combine(request: Request, operation: Operation = Operation.UNION) -> Geometry:
+    flat = request.is_flat()
+    profiles, solids = (request.only(Profile), []) if flat else ([], request.only(Solid))
+    count = len(profiles) + len(solids)
+    if (
+        not count
+        or (operation is Operation.INTERSECTION and count < len(request.children))
+        or (operation is Operation.DIFFERENCE and request.children[0] is NOTHING)
+    ):
+        return NOTHING
+    if flat:
+        return combined(operation, *profiles)
+    return Boolean(operation, tuple(solids)) if count > 1 else solids[0]
 
 
-def _union(request: Request) -> Solid:
-    present = _present(request.children)
-    return union(*present) if present else NOTHING
-
-
-def _intersection(request: Request) -> Solid:
-    children = request.children
-    return intersection(*children) if children and NOTHING not in children else NOTHING
-
-
-def _difference(request: Request) -> Solid:
-    children = request.children
-    return difference(*_present(children)) if children and children[0] is not NOTHING else NOTHING
-
-
-def _multmatrix(request: Request) -> Solid:
-    solid = _union(request)
-    if solid is NOTHING:
-        return solid
+def _multmatrix(request: Request) -> Geometry:
+    child = _combine(request)
+    if child is NOTHING:
+        return child
     matrix = _padded(request.arguments.rows("m"))
+    if isinstance(child, Profile):
+        (a, b), (c, d) = matrix[:2, :2]
+        if a * d == b * c:
+            warn(f"{request.place}: left out, as in OpenSCAD, because it flattens a 2D shape to a line")
+            return NOTHING
+        return child.transform(matrix[:2, [0, 1, 3]])
     _require_invertible(matrix[:3, :3].tobytes())
-    return Transformed(solid, matrix, Call("transform", matrix[:3]), request.precision)
+    return Transformed(child, matrix, Call("transform", matrix[:3]), request.precision)
 
 
 def _padded(rows: list[list[float]]) -> Floats:
@@ -79,7 +69,9 @@ def _padded(rows: list[list[float]]) -> Floats:
         target[: len(row)] = row[:4]
     if abs(matrix[3, 3]) < 1e-50:
         raise InputError("the matrix is singular: its last entry is 0")
-    return matrices.checked(matrix[:3] / matrix[3, 3])
+    matrix[:3] /= matrix[3, 3]
+    matrix[3] = 0, 0, 0, 1
+    return matrix
 
 
 @functools.lru_cache(maxsize=256)
@@ -88,38 +80,16 @@ def _require_invertible(linear: bytes) -> None:
     matrices.checked(np.frombuffer(linear).reshape(3, 3))
 
 
-def _has_volume(request: Request, *sizes: float) -> bool:
-    if min(sizes) < 0:
-        warn(f"{request.place}: left out, as in OpenSCAD, because it has a negative size ({min(sizes):g})")
-    return min(sizes) > 0
-
-
-def _sides(request: Request, radius: float) -> int | None:
-    """The number of sides that OpenSCAD gives a circle, or None to make it truly round."""
-    count = request.arguments.number("$fn", 0.0)
-    if request.smooth and not 0 < count < _MOST_PRISM_SIDES + 1:
-        return None
-    if radius < _LEAST_ROUND_RADIUS:
-        return 3
-    if count > 0:
-        return max(int(count), 3)
-    angle = max(request.arguments.number("$fa", 12.0), _LEAST_STEP)
-    length = max(request.arguments.number("$fs", 2.0), _LEAST_STEP)
-    return math.ceil(max(min(360 / angle, radius * 2 * math.pi / length), 5))
-
-
 def _cube(request: Request) -> Solid:
     sizes = request.arguments.sizes("size", 3)
-    return (
-        primitives.box(sizes, request.arguments.flag("center")) if _has_volume(request, *sizes) else NOTHING
-    )
+    return primitives.box(sizes, request.arguments.flag("center")) if request.has_size(*sizes) else NOTHING
 
 
 def _sphere(request: Request) -> Solid:
     radius = request.arguments.radius()
-    if not _has_volume(request, radius):
+    if not request.has_size(radius):
         return NOTHING
-    sides = _sides(request, radius)
+    sides = request.sides(radius)
     return faceted_sphere(radius, sides) if sides else primitives.sphere(radius)
 
 
@@ -127,9 +97,9 @@ def _cylinder(request: Request) -> Solid:
     arguments = request.arguments
     height, center, radius = arguments.number("h", 1.0), arguments.flag("center"), arguments.radius()
     bottom, top = arguments.radius("1", radius), arguments.radius("2", radius)
-    if not _has_volume(request, height, *([end for end in (bottom, top) if end] or [0])):
+    if not request.has_size(height, *([end for end in (bottom, top) if end] or [0])):
         return NOTHING
-    if sides := _sides(request, max(bottom, top)):
+    if sides := request.sides(max(bottom, top)):
         return faceted_cone(bottom, height, top, sides, center)
     if bottom == top:
         return primitives.cylinder(bottom, height, center)
@@ -150,31 +120,85 @@ def _polyhedron(request: Request) -> Solid:
     return from_mesh(mesh, precision=request.precision, name=request.place)
 
 
-def _leaf(build: Callable[[Request], Solid], *parameters: str) -> Builder:
-    def build_with_precision(request: Request) -> Solid:
-        solid = build(request)
-        if request.precision and solid is not NOTHING:
-            return Transformed(solid, _IDENTITY, Call("transform", _IDENTITY[:3]), request.precision)
-        return solid
+def _import(request: Request) -> Solid:
+    path = existing_file(request.arguments.get("file"), request.folder)
+    module = _MESH_READERS.get(os.path.splitext(path)[1].lower())
+    if module is None:
+        raise NeedsOpenscadError
+    found: Solid | Assembly = importlib.import_module(f"voxmodel.io.meshes.{module}").read(path)
+    solid = as_solid(found)
+    # What becomes of a 3MF file's unit and placements depends on OpenSCAD's version.
+    if (flatten(solid).matrices != np.eye(4)).any():
+        raise NeedsOpenscadError
+    return solid.translate(-solid.bounds.mean(axis=0)) if request.arguments.flag("center") else solid
 
-    return Builder(build_with_precision, (*parameters, *_FACETS), takes_children=False)
+
+def _hull(request: Request) -> Geometry:
+    from voxmodel.solids.sweeps.hull import hull
+
+    child = _combine(request)
+    if child is NOTHING:
+        return child
+    try:
+        made: Geometry = hull(child)
+    except InputError:  # It cannot see the corners that a difference or an intersection makes.
+        raise NeedsOpenscadError from None
+    return made
 
 
-BUILDERS = {
-    "group": Builder(_union),
-    "union": Builder(_union),
-    "color": Builder(_union, ("c", "alpha")),
-    "render": Builder(_union, ("convexity",)),
-    "intersection": Builder(_intersection),
-    "difference": Builder(_difference),
+def _resize(request: Request) -> Geometry:
+    child = _combine(request)
+    if child is NOTHING:
+        return child
+    sizes = _sizes_of(child)
+    if not sizes.all():
+        return NOTHING
+    wanted = request.arguments.per_axis("newsize")[: len(sizes)]
+    if wanted.min() < 0:
+        raise InputError(f"newsize cannot be negative, but holds {wanted.min():g}")
+    automatic = request.arguments.per_axis("auto")[: len(sizes)] != 0
+    factors = np.where(wanted > 0, wanted / sizes, 1.0)
+    factors[automatic & (wanted == 0)] = factors[wanted.argmax()]
+    if isinstance(child, Profile):
+        return child.scale(factors)
+    return child.transform(np.diag(factors), precision=request.subtree_precision)
+
+
+def _sizes_of(child: Geometry) -> Floats:
+    if isinstance(child, Profile):
+        from voxmodel.io.openscad.planar import corners_of
+
+        points = corners_of(child)
+    else:
+        from voxmodel.classify.extent import tight_bounds
+
+        points = tight_bounds(child)
+    return np.asarray(np.ptp(points, axis=0)) if len(points) else np.zeros(1)
+
+
+_BUILDERS = {
+    "group": Builder(_combine),
+    "union": Builder(_combine),
+    "color": Builder(_combine, ("c", "alpha")),
+    "render": Builder(_combine, ("convexity",)),
+    "intersection": Builder(functools.partial(_combine, operation=Operation.INTERSECTION)),
+    "difference": Builder(functools.partial(_combine, operation=Operation.DIFFERENCE)),
     "multmatrix": Builder(_multmatrix, ("m",)),
-    "cube": _leaf(_cube, "size", "center"),
-    "sphere": _leaf(_sphere, "r", "d"),
-    "cylinder": _leaf(_cylinder, "h", "r1", "r2", "center", "r", "d", "d1", "d2"),
-    "polyhedron": _leaf(_polyhedron, "points", "faces", "convexity", "triangles"),
+    "hull": Builder(blurred(_hull)),
+    "resize": Builder(_resize, ("newsize", "auto", "convexity")),
+    "cube": leaf(_cube, "size", "center"),
+    "sphere": leaf(_sphere, "r", "d"),
+    "cylinder": leaf(_cylinder, "h", "r1", "r2", "center", "r", "d", "d1", "d2"),
+    "polyhedron": leaf(_polyhedron, "points", "faces", "convexity", "triangles"),
+    "import": leaf(
+        _import, "file", "layer", "convexity", "origin", "scale", "center", "dpi", "id", "timestamp"
+    ),
 }
 
-UNSUPPORTED = {
-    *("circle", "square", "polygon", "text", "offset", "fill", "projection"),
-    *("linear_extrude", "rotate_extrude", "roof", "hull", "minkowski", "resize", "import", "surface"),
-}
+
+def builder_for(name: str) -> Builder | None:
+    if name in _BUILDERS:
+        return _BUILDERS[name]
+    from voxmodel.io.openscad import planar  # Only now, since it imports shapely.
+
+    return planar.BUILDERS.get(name)

@@ -2,101 +2,187 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from voxmodel.io.openscad import rendering
 from voxmodel.io.openscad.arguments import Arguments
-from voxmodel.io.openscad.builders import BUILDERS, NOTHING, UNSUPPORTED, Request
-from voxmodel.io.openscad.syntax import SOURCE_HINT, CsgError, Node, parse, walk
+from voxmodel.io.openscad.builders import builder_for
+from voxmodel.io.openscad.program import MissingProgramError, Result
+from voxmodel.io.openscad.request import NOTHING, Geometry, NeedsOpenscadError, Request
+from voxmodel.io.openscad.syntax import CsgError, Node, counted, parse, walk, with_text_escaped
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
+from voxmodel.runtime.threads import run_tiles
+from voxmodel.solids.assembly import Assembly, Color, Part
+from voxmodel.solids.polyhedron import FLOAT32
 from voxmodel.solids.solid import Solid
 
 _WRITTEN_DIGITS = 6
 _WRITTEN_PRECISION = 5e-6
 _FRACTION = re.compile(r"(?<![0-9])([0-9]+)\.([0-9]+)")
+_STRING = re.compile(r': "(?:[^"\\]|\\.)*"')
 
 
-def read(path: FilePath, *, smooth: bool = False) -> Solid:
-    return from_text(read_text(path), path, smooth=smooth)
+def read(path: FilePath, *, smooth: bool = False, parts: bool = False) -> Solid | Assembly:
+    """With `parts`, each top-level object is a part of an assembly."""
+    return from_text(with_text_escaped(read_text(path), surely_raw=False), path, smooth=smooth, parts=parts)
 
 
-def from_text(text: str, path: FilePath, *, smooth: bool, exported: bool = False) -> Solid:
-    """The solid in `text`. If that was `exported` from `path`, its line numbers would only mislead."""
-
-    name = os.fspath(path)
+def from_text(
+    text: str, path: FilePath, *, smooth: bool, parts: bool, exported: bool = False
+) -> Solid | Assembly:
+    """The model in `text`. If that was `exported` from `path`, its line numbers would only mislead."""
     try:
-        solid = _Assembler(
-            parse(text), smooth, lambda line: name if exported else f"{name}, line {line}"
-        ).solid()
+        assembler = _Assembler(parse(text), os.fspath(path), smooth, exported)
+        objects = [(node, assembler.built(node)) for node in assembler.objects]
+        whole = assembler.united([built for _, built in objects])
     except CsgError as error:
         raise FileError(path, error.cause, None if exported else f"line {error.line}") from None
-    if solid is NOTHING:
+    if whole is NOTHING:
         raise FileError(path, "the model has no solid: it is empty, or all of it is disabled or of zero size")
-    return solid
+    if not isinstance(whole, Solid):
+        raise FileError(path, "the model has no solid: it is 2D. Give it a thickness with linear_extrude().")
+    if not parts:
+        return whole
+    return Assembly(
+        Part(solid, color=_color_of(node))
+        for node, (solid, _) in objects
+        if solid is not NOTHING and isinstance(solid, Solid)
+    )
 
 
 def _most_digits(arguments: str) -> int:
     """The most significant digits in any number with a fraction. Whole numbers are taken as exact."""
-    return max((len("".join(parts).strip("0")) for parts in _FRACTION.findall(arguments)), default=0)
+    numbers = _FRACTION.findall(_STRING.sub("", arguments) if ': "' in arguments else arguments)
+    return max((len("".join(parts).strip("0")) for parts in numbers), default=0)
+
+
+def _color_of(node: Node) -> Color | None:
+    """The outermost colour that covers the whole object."""
+    while node.name != "color":
+        children = counted(node)
+        if not children or (len(children) > 1 and node.name not in ("difference", "intersection")):
+            return None
+        node = children[0]
+    match Arguments(node.arguments, ("c", "alpha")).get("c"):
+        case [float(red), float(green), float(blue), *_] if all(share >= 0 for share in (red, green, blue)):
+            return min(red, 1), min(green, 1), min(blue, 1)
+    return None
+
+
+class _Built(NamedTuple):
+    geometry: Geometry
+    precision: float  # The largest relative error of the numbers in its subtree.
 
 
 class _Assembler:
     """Builds children before parents, with no recursion, and each distinct subtree only once."""
 
-    def __init__(self, document: Node, smooth: bool, place_of: Callable[[int], str]) -> None:
-        self._smooth, self._place_of = smooth, place_of
-        self._built: dict[tuple[object, ...], Solid] = {}
+    def __init__(self, document: Node, path: str, smooth: bool, exported: bool) -> None:
+        self._path, self._folder, self._smooth, self._exported = path, os.path.dirname(path), smooth, exported
+        self._document = document
+        self._built: dict[tuple[object, ...], _Built] = {}
+        self._rendered: dict[str, _Built] = {}
         nodes = list(walk(document))
         roots = [node for node in nodes if "!" in node.modifiers]
         if len(roots) > 1:
-            warn(
-                f"{place_of(roots[1].line)}: more than one node is marked with !, and only the first is used"
-            )
-        self._root = roots[0] if roots else document
+            warn(f"{self._place(roots[1])}: more than one node is marked with !, and only the first is used")
+        self.objects = roots[:1] or counted(document)
         # One longer number shows that the file came from a program that does not round.
         self._rounds = all(_most_digits(node.arguments) <= _WRITTEN_DIGITS for node in nodes)
+        needs_openscad = any(node.name in rendering.OPENSCAD_ONLY for node in nodes)
+        self._exports = self._export_side_by_side() if needs_openscad else {}
 
-    def solid(self) -> Solid:
-        finished: list[Solid] = []
+    def united(self, objects: Sequence[_Built]) -> Geometry:
+        return self._build(self._document, objects).geometry
+
+    def built(self, root: Node) -> _Built:
+        finished: list[_Built] = []
         # With each node, None until it is entered; then where its children will start in `finished`.
-        pending: list[tuple[Node, int | None]] = [(self._root, None)]
+        pending: list[tuple[Node, int | None]] = [(root, None)]
         while pending:
             node, start = pending.pop()
-            if start is None:
-                _require_known(node)
-                pending.append((node, len(finished)))
-                pending += [(child, None) for child in reversed(node.children) if _counts(child)]
-            else:
+            if start is not None:
                 finished[start:] = [self._shared(node, finished[start:])]
+            elif node.name in rendering.OPENSCAD_ONLY:
+                finished.append(self._build(node, ()))
+            else:
+                rendering.require_known(node)
+                pending.append((node, len(finished)))
+                pending += [(child, None) for child in reversed(counted(node))]
         return finished[0]
 
-    def _shared(self, node: Node, children: Sequence[Solid]) -> Solid:
+    def _place(self, node: Node) -> str:
+        if node is self._document:
+            return self._path
+        return f"{self._path}{'' if self._exported else f', line {node.line}'}: {node.name}()"
+
+    def _shared(self, node: Node, children: Sequence[_Built]) -> _Built:
         key = (node.name, node.arguments, *children)
         if key not in self._built:
             self._built[key] = self._build(node, children)
         return self._built[key]
 
-    def _build(self, node: Node, children: Sequence[Solid]) -> Solid:
-        builder, place = BUILDERS[node.name], f"{self._place_of(node.line)}: {node.name}()"
-        rounded = self._rounds and _most_digits(node.arguments) == _WRITTEN_DIGITS
+    def _build(self, node: Node, children: Sequence[_Built]) -> _Built:
         try:
-            arguments = Arguments(node.arguments, builder.parameters)
-            precision = _WRITTEN_PRECISION if rounded else 0.0
-            return builder.build(Request(arguments, children, self._smooth, precision, place))
+            return self._ours(node, children) or self._by_openscad(node)
         except VoxmodelError as error:
-            raise CsgError(f"{node.name}(): {error}", node.line) from None
+            raise _blamed(node, error) from None
+
+    def _precision(self, node: Node) -> float:
+        return _WRITTEN_PRECISION if self._rounds and _most_digits(node.arguments) == _WRITTEN_DIGITS else 0.0
+
+    def _ours(self, node: Node, children: Sequence[_Built]) -> _Built | None:
+        builder = builder_for(node.name)
+        if builder is None:
+            return None
+        own = self._precision(node)
+        below = max([own, *(child.precision for child in children)])
+        arguments, shapes = (
+            Arguments(node.arguments, builder.parameters),
+            [each.geometry for each in children],
+        )
+        request = Request(arguments, shapes, self._smooth, own, below, self._place(node), self._folder)
+        try:
+            return _Built(builder.build(request), below)
+        except NeedsOpenscadError:
+            return None
+
+    def _by_openscad(self, node: Node) -> _Built:
+        source = rendering.source_of(node, self._folder)
+        if source not in self._rendered:
+            result = self._exports.pop(source, None) or rendering.export(source, self._folder)
+            geometry = rendering.geometry_in(result, node, self._folder, self._place(node), self._smooth)
+            self._rendered[source] = _Built(geometry, max(FLOAT32, *map(self._precision, walk(node))))
+        return self._rendered[source]
+
+    def _export_side_by_side(self) -> dict[str, Result]:
+        """OpenSCAD uses one core, and a model may have a hundred labels."""
+        wanted: dict[str, Node] = {}
+        pending = self.objects[::-1]
+        while pending:
+            node = pending.pop()
+            if node.name not in rendering.OPENSCAD_ONLY:
+                pending += reversed(counted(node))
+                continue
+            try:
+                wanted.setdefault(rendering.source_of(node, self._folder), node)
+            except VoxmodelError as error:
+                raise _blamed(node, error) from None
+
+        def export(source: str) -> Result:
+            try:
+                return rendering.export(source, self._folder)
+            except VoxmodelError as error:
+                raise _blamed(wanted[source], error) from None
+
+        return dict(zip(wanted, run_tiles(export, list(wanted), "Rendering with OpenSCAD")))
 
 
-def _counts(node: Node) -> bool:
-    """A background or disabled node is not even an empty child: the next one takes its place."""
-    return "%" not in node.modifiers and "*" not in node.modifiers
-
-
-def _require_known(node: Node) -> None:
-    if node.name in UNSUPPORTED:
-        advice = "Export the model from OpenSCAD as an STL, and use that"
-        raise CsgError(f"{node.name}() is not supported yet. {advice}", node.line)
-    if node.name not in BUILDERS:
-        raise CsgError(f"{node.name:.40}() is not a node of the CSG format. {SOURCE_HINT}", node.line)
-    if node.children and not BUILDERS[node.name].takes_children:
-        raise CsgError(f"{node.name}() takes no children; a semicolon may be missing after it", node.line)
+def _blamed(node: Node, error: VoxmodelError) -> CsgError:
+    if isinstance(error, CsgError):
+        return error
+    return CsgError(
+        f"{node.name}(){'' if isinstance(error, MissingProgramError) else ':'} {error}", node.line
+    )

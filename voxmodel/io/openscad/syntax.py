@@ -15,6 +15,14 @@ from voxmodel.runtime.errors import InputError
 
 _CONSTANTS = {"true": "true", "false": "false", "undef": "null"}
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
+_ESCAPE = re.compile(r"\\(x[0-7][0-9a-fA-F]|u[0-9a-fA-F]{4}|U(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4}|.)")
+_WELL_ESCAPED = re.compile(r'(?:[^"\\]|\\["\\nrtxuU])*')
+_TEXT_OPENING = r'^[\t %#!*]*text\(text = "'
+_WRITTEN_TEXT = re.compile(
+    rf'({_TEXT_OPENING})((?:(?!{_TEXT_OPENING})[\s\S])*?)(", size = \S+, spacing = \S+, font = ")(.*?)'
+    r'(", direction = "[^"]*", (?:\w+ = "[^"]*", )+\$fn = \S+, \$fa = \S+, \$fs = \S+\);\r?$)',
+    re.MULTILINE,
+)
 _SETTING_NAME = re.compile(r"(?<![$\w])([$\w]+) = ")
 SOURCE_HINT = "If this is OpenSCAD source, name the file .scad"
 
@@ -50,6 +58,29 @@ def parse(text: str) -> Node:
         raise _cut_off(text) from None
     except UnexpectedCharacters as error:
         raise _unexpected(text, error.pos_in_stream or 0, error.line) from None
+
+
+def with_text_escaped(text: str, surely_raw: bool) -> str:
+    """OpenSCAD 2021.01 writes the text and the font of `text()` with no escapes, and cannot read that back."""
+
+    def escaped(string: str) -> str:
+        if not surely_raw and _WELL_ESCAPED.fullmatch(string):
+            return string
+        return string.replace("\\", "\\\\").replace('"', '\\"')
+
+    if "text(" not in text:
+        return text
+    return _WRITTEN_TEXT.sub(lambda m: m[1] + escaped(m[2]) + m[3] + escaped(m[4]) + m[5], text)
+
+
+def _unescaped(match: re.Match[str]) -> str:
+    code = match[1]
+    return chr(int(code[1:], 16)) if len(code) > 1 else _ESCAPES.get(code, code)
+
+
+def counted(node: Node) -> list[Node]:
+    """A background or disabled node is not even an empty child: the next one takes its place."""
+    return [child for child in node.children if "%" not in child.modifiers and "*" not in child.modifiers]
 
 
 def walk(root: Node) -> Iterator[Node]:
@@ -114,7 +145,7 @@ class _Nodes(Transformer[Token, Any]):
         return json.dumps(float(items[0])).removesuffix(".0")
 
     def string(self, items: list[Token]) -> str:
-        return json.dumps(re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), items[0][1:-1]))
+        return json.dumps(_ESCAPE.sub(_unescaped, items[0][1:-1]))
 
     def constant(self, items: list[Token]) -> str:
         if items[0] not in _CONSTANTS:

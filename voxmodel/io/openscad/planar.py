@@ -1,0 +1,151 @@
+"""The 2D shapes, and the extrusions that make solids of them."""
+
+import math
+
+import numpy as np
+
+from voxmodel.io.openscad.request import (
+    FACETS,
+    LEAST_ROUND_RADIUS,
+    MOST_PRISM_SIDES,
+    NOTHING,
+    Builder,
+    Geometry,
+    NeedsOpenscadError,
+    Request,
+    blurred,
+    leaf,
+)
+from voxmodel.mesh.mesh import vertex_numbers
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.errors import InputError
+from voxmodel.solids.faceted import regular_polygon
+from voxmodel.solids.faceted_sweeps import faceted_extrusion, faceted_revolution
+from voxmodel.solids.profiles.outlines import outlines
+from voxmodel.solids.profiles.primitives import circle, even_odd, rectangle, region
+from voxmodel.solids.profiles.profile import Profile, combined
+from voxmodel.solids.solid import Operation, Solid
+from voxmodel.solids.sweeps.extrude import extrude
+from voxmodel.solids.sweeps.revolve import revolve
+
+_MOST_TWIST_PER_SLICE = 120
+_AXIS_NOISE = 1e-12
+_FROM_FILE = ("file", "layer", "origin", "timestamp")
+
+
+def corners_of(profile: Profile) -> Floats:
+    return np.concatenate([np.empty((0, 2)), *(rings[0] for rings in outlines(profile))])
+
+
+def _square(request: Request) -> Geometry:
+    sizes = request.arguments.sizes("size", 2)
+    return rectangle(sizes, request.arguments.flag("center")) if request.has_size(*sizes) else NOTHING
+
+
+def _circle(request: Request) -> Geometry:
+    radius = request.arguments.radius()
+    if not request.has_size(radius):
+        return NOTHING
+    sides = request.sides(radius)
+    return region([[radius * regular_polygon(sides)]]) if sides else circle(radius)
+
+
+def _polygon(request: Request) -> Geometry:
+    rows, paths = request.arguments.rows("points"), request.arguments.rows("paths")
+    if any(len(row) != 2 for row in rows):
+        raise InputError("each of the points must be two numbers")
+    points = np.array(rows).reshape(-1, 2)
+    if not paths:
+        return even_odd([points])
+    sizes = np.array([len(path) for path in paths])
+    numbers = vertex_numbers(np.concatenate(paths), sizes, len(points))
+    return even_odd(np.split(points[numbers], sizes.cumsum()[:-1]))
+
+
+def _profile_and_corners(request: Request) -> tuple[Profile, Floats]:
+    if request.arguments.get("file"):  # The old way to extrude a DXF file.
+        raise NeedsOpenscadError
+    profile = combined(Operation.UNION, *(request.only(Profile) or [region([])]))
+    return profile, corners_of(profile)
+
+
+def _linear_extrude(request: Request) -> Solid:
+    arguments = request.arguments
+    profile, corners = _profile_and_corners(request)
+    height, twist = arguments.number("height", 100.0), arguments.number("twist", 0.0)
+    top, center = np.maximum(arguments.sizes("scale", 2), 0), arguments.flag("center")
+    if not len(corners) or not request.has_size(height):
+        return NOTHING
+    slices = max(int(arguments.number("slices", 0.0)), 0)
+    per_turn = slices * 360 / abs(twist) if slices and twist else request.steps()[0]
+    is_smooth = request.smooth and not (twist and 0 < per_turn < MOST_PRISM_SIDES + 1)
+    # OpenSCAD's twist is clockwise.
+    if is_smooth or (not twist and top[0] == top[1]):
+        return extrude(profile, height, -twist, top, center)
+    solid = faceted_extrusion(
+        profile, height, -twist, top, slices or _slices(request, corners, height, twist, top)
+    )
+    return solid.translate((0, 0, -height / 2)) if center else solid
+
+
+def _slices(request: Request, corners: Floats, height: float, twist: float, top: Floats) -> int:
+    """$fn sets the number; or else $fa limits the turn of a slice, and $fs the way that a corner goes in it."""
+    count, angle, length = request.steps()
+    degrees = abs(twist)
+    reach = float(np.linalg.norm(corners if twist else corners * (top - 1), axis=1).max())
+    least = max(math.ceil(degrees / _MOST_TWIST_PER_SLICE), 1)
+    if reach < LEAST_ROUND_RADIUS:
+        return least
+    if not twist:
+        return max(int(count) if count > 0 else math.ceil(math.hypot(reach, height) / length), 1)
+    scale = top[0] if top[0] == top[1] else 1.0
+    if count > 0:
+        return max(math.ceil(degrees / 360 * count if scale == 1 else degrees * count / 360), least)
+    way = math.hypot(reach * _spiral_length(math.radians(degrees), scale), height)
+    return max(min(math.ceil(degrees / angle), math.ceil(way / length)), least)
+
+
+def _spiral_length(turn: float, scale: float) -> float:
+    """Of the arc of Archimedes' spiral that ends at radius 1, and whose ends' radii are in the ratio `scale`."""
+    if scale == 1:
+        return turn
+    end = turn * max(scale, 1) / abs(scale - 1)
+    outer, inner = (angle * math.hypot(1, angle) + math.asinh(angle) for angle in (end, end - turn))
+    return (outer - inner) / (2 * end)
+
+
+def _rotate_extrude(request: Request) -> Solid:
+    profile, corners = _profile_and_corners(request)
+    degrees = request.arguments.number("angle", 360.0)
+    degrees = degrees if -360 < degrees <= 360 else 360.0
+    if not len(corners) or not degrees:
+        return NOTHING
+    low, high = corners[:, 0].min(), corners[:, 0].max()
+    if min(-low, high) > (2 * request.subtree_precision + _AXIS_NOISE) * np.abs(corners).max():
+        raise InputError(
+            f"the shape must lie on one side of the y axis, but its x runs from {low:g} to {high:g}"
+        )
+    start = request.arguments.number("start", 180.0 if degrees == 360 else 0.0)
+    if -low > high:
+        profile, start = profile.mirror((1, 0)), start + 180
+    sides = request.sides(max(high, -low))
+    if sides is None:
+        return revolve(profile, degrees).rotate(start)
+    steps = max(int(sides * abs(degrees) / 360), 1)
+    if abs(degrees) >= 180 * steps:
+        raise InputError(f"OpenSCAD would turn by {degrees:g} degrees in one flat step. Raise $fn.")
+    return faceted_revolution(profile, degrees, steps).rotate(start)
+
+
+BUILDERS = {
+    "square": leaf(_square, "size", "center"),
+    "circle": leaf(_circle, "r", "d"),
+    "polygon": leaf(_polygon, "points", "paths", "convexity"),
+    "linear_extrude": Builder(
+        blurred(_linear_extrude),
+        ("height", "center", "convexity", "twist", "slices", "scale", *_FROM_FILE, *FACETS),
+    ),
+    "rotate_extrude": Builder(
+        blurred(_rotate_extrude), ("angle", "convexity", "start", "scale", *_FROM_FILE, *FACETS)
+    ),
+}

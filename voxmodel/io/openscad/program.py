@@ -1,0 +1,72 @@
+"""Running the `openscad` program."""
+
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from voxmodel.io.text import decode, reason
+from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.limits import setting
+from voxmodel.runtime.progress import Task
+
+PLACE = re.compile(r",? in file \"?(?:.*/)?<stdin>\"?, line (\d+)")
+
+_SECONDS = 120
+_MOST_WARNINGS = 20
+_MAC_PROGRAM = "/Applications/OpenSCAD.app/Contents/MacOS/OpenSCAD"
+_MESSAGE = re.compile(r"^(?:[A-Z]+-)?(ERROR|WARNING): (?:Parser error: )?(.*)", re.MULTILINE)
+
+
+class MissingProgramError(InputError):
+    """Reads on from the name of what was wanted."""
+
+
+class Result(NamedTuple):
+    output: bytes
+    status: int
+    errors: list[str]
+    warnings: list[str]
+    last_words: str
+
+    def require_success(self) -> None:
+        if self.status:
+            cause = f"OpenSCAD (2021.01 or later is needed) failed with status {self.status}"
+            raise InputError(f"{cause}: {self.last_words:.200}" if self.last_words else cause)
+
+
+def run(source: str, export_format: str, folder: str, assignments: Iterable[str] = ()) -> Result:
+    # Through pipes, the file's name and encoding never reach OpenSCAD, and no temporary file is needed.
+    defines = [f"-D{each}" for each in assignments]
+    command = [_program(), "--export-format", export_format, "-o", "-", *defines, "-"]
+    seconds = setting("VOXMODEL_OPENSCAD_SECONDS", _SECONDS)
+    try:
+        with Task("Running OpenSCAD"):
+            done = subprocess.run(
+                command, input=source.encode(), capture_output=True, cwd=folder or None, timeout=seconds
+            )
+    except subprocess.TimeoutExpired:
+        cause = f"OpenSCAD did not finish in {seconds:g} s. Set VOXMODEL_OPENSCAD_SECONDS to wait longer."
+        raise InputError(cause) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"OpenSCAD cannot be run: {reason(error)}") from None
+    log = decode(done.stderr)
+    messages = list(dict.fromkeys(_MESSAGE.findall(log)))
+    errors, warnings = ([text for kind, text in messages if kind == each] for each in ("ERROR", "WARNING"))
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"there are {len(warnings) - _MOST_WARNINGS:,} more warnings"]
+    return Result(done.stdout, done.returncode, errors, warnings, log.strip().rpartition("\n")[2])
+
+
+def _program() -> str:
+    chosen = os.environ.get("VOXMODEL_OPENSCAD")
+    found = shutil.which(chosen) if chosen else shutil.which("openscad") or shutil.which(_MAC_PROGRAM)
+    if found:
+        return os.path.abspath(found)
+    if chosen:
+        raise MissingProgramError(
+            f"needs OpenSCAD, but VOXMODEL_OPENSCAD is {chosen!r}, which is not a program"
+        )
+    raise MissingProgramError("needs OpenSCAD, which is not on PATH. Install it, or set VOXMODEL_OPENSCAD.")

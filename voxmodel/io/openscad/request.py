@@ -1,0 +1,95 @@
+"""What a builder is given, what it may answer, and the rules that all builders share."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias, TypeVar
+
+from voxmodel.io.openscad.arguments import Arguments
+from voxmodel.runtime import matrices
+from voxmodel.runtime.errors import warn
+from voxmodel.solids.profiles.profile import Profile
+from voxmodel.solids.solid import Call, Solid, Transformed, union
+
+Geometry: TypeAlias = Solid | Profile
+_Kind = TypeVar("_Kind", Solid, Profile)
+
+NOTHING = union()
+"""What a node gives when it has no geometry. It still counts as a child, as it does in OpenSCAD."""
+
+FACETS = ("$fn", "$fa", "$fs")
+MOST_PRISM_SIDES = 12
+LEAST_ROUND_RADIUS = 2.0**-20
+_LEAST_STEP = 0.01  # OpenSCAD raises $fa and $fs to this.
+_IDENTITY = matrices.affine()
+
+
+class NeedsOpenscadError(Exception):
+    """Raised by a builder to have its whole subtree rendered by OpenSCAD."""
+
+
+class Request(NamedTuple):
+    """All that a builder may need."""
+
+    arguments: Arguments
+    children: Sequence[Geometry]
+    smooth: bool
+    precision: float  # The relative error of this node's numbers; 0 unless they look rounded.
+    subtree_precision: float  # The largest such error here and below.
+    place: str  # The file, line and node, to begin a warning with.
+    folder: str  # Where relative paths start.
+
+    def is_flat(self) -> bool:
+        """The first child with any geometry decides."""
+        return isinstance(next((child for child in self.children if child is not NOTHING), None), Profile)
+
+    def only(self, kind: type[_Kind]) -> list[_Kind]:
+        """The children that are not empty, less those of the other dimension."""
+        present = [child for child in self.children if child is not NOTHING]
+        kept = [child for child in present if isinstance(child, kind)]
+        if len(kept) < len(present):
+            other = "3D" if kind is Profile else "2D"
+            warn(f"{self.place}: 2D and 3D do not mix, so the {other} children are left out, as in OpenSCAD")
+        return kept
+
+    def has_size(self, *sizes: float) -> bool:
+        if min(sizes) < 0:
+            warn(f"{self.place}: left out, as in OpenSCAD, because it has a negative size ({min(sizes):g})")
+        return min(sizes) > 0
+
+    def steps(self) -> tuple[float, float, float]:
+        """$fn, $fa and $fs."""
+        number = self.arguments.number
+        return number("$fn", 0.0), max(number("$fa", 12.0), _LEAST_STEP), max(number("$fs", 2.0), _LEAST_STEP)
+
+    def sides(self, radius: float) -> int | None:
+        """The number of sides that OpenSCAD gives a circle, or None to make it truly round."""
+        count, angle, length = self.steps()
+        if self.smooth and not 0 < count < MOST_PRISM_SIDES + 1:
+            return None
+        if radius < LEAST_ROUND_RADIUS:
+            return 3
+        if count > 0:
+            return max(int(count), 3)
+        return math.ceil(max(min(360 / angle, radius * 2 * math.pi / length), 5))
+
+
+class Builder(NamedTuple):
+    build: Callable[[Request], Geometry]
+    parameters: tuple[str, ...] = ()  # In the order of unnamed arguments.
+    takes_children: bool = True
+
+
+def blurred(build: Callable[[Request], Geometry]) -> Callable[[Request], Geometry]:
+    """For builders that make a new solid, which must carry the precision of all that it was made from."""
+
+    def build_with_precision(request: Request) -> Geometry:
+        made = build(request)
+        if request.subtree_precision and made is not NOTHING and isinstance(made, Solid):
+            return Transformed(made, _IDENTITY, Call("transform", _IDENTITY[:3]), request.subtree_precision)
+        return made
+
+    return build_with_precision
+
+
+def leaf(build: Callable[[Request], Geometry], *parameters: str) -> Builder:
+    return Builder(blurred(build), (*parameters, *FACETS), takes_children=False)
