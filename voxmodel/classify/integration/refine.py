@@ -18,6 +18,7 @@ _TILING_ROUNDS = 12
 _GROUPS = 4  # Tiles are refined a group at a time, so that later groups can correct the aim.
 _GOLDEN = (5**0.5 - 1) / 2
 _AIM = 0.92
+_LEEWAY = 0.5  # How much further than its share a group may be pushed to make up for the others.
 _LONGEST_STEP = 300  # The most that one round tries to narrow a bracket by.
 _USUAL_ORDER = 0.6  # A bracket goes as h³ and a cell's share of it as h⁵.
 _CELL_ORDER = 0.45
@@ -69,11 +70,13 @@ class Refinement:
                 # Far from the goal, stop well short of it: this round then costs little beside the last.
                 if room < widths.sum() / _LONGEST_STEP:
                     room = max(widths.sum() / _LONGEST_STEP, 30 * room)
-            # A near miss is made up by the first group alone.
+                boldest = _LEEWAY * room / widths.sum()
+            # A near miss is made up by the first groups alone.
             sharing = widths[group:].sum() if widths.sum() > 1.15 * room else widths[group]
-            ratio = 1 - (widths.sum() - room) / max(sharing, 1e-300)
-            if ratio < 1 and widths[group] > 0 and not self._refine(group, max(ratio, 0.5 / _LONGEST_STEP)):
-                return
+            if widths.sum() > room and widths[group] > 0:
+                ratio = max(1 - (widths.sum() - room) / sharing, boldest)
+                if not self._refine(group, ratio):
+                    return
 
     def _refine(self, group: int, ratio: float) -> bool:
         members = np.flatnonzero(self._group_of == group)
