@@ -1,0 +1,82 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import voxmodel as vm
+
+OCTANTS = [(0.9 * x, 1.1 * y, 0.7 * z) for x, y, z in itertools.product((-1, 1), repeat=3)]
+AXES = ["front", "back", "left", "right", "top", "bottom"]
+
+
+def depth_buffer(picture, lows, side):
+    """The depth and the number of the nearest cube, by testing every cube at every pixel."""
+    origins, directions = (each[:, :, None] for each in picture.camera.rays())
+    with np.errstate(divide="ignore"):
+        a, b = (lows - origins) / directions, (lows + side - origins) / directions
+    near, far = np.minimum(a, b).max(axis=3), np.maximum(a, b).min(axis=3)
+    depths = np.where(near < far, near, np.inf)
+    return depths.min(axis=2), depths.argmin(axis=2)
+
+
+@pytest.fixture(scope="module")
+def dust():
+    """Labels 1 and 2, scattered over several bricks."""
+    return np.random.default_rng(5).choice(3, (19, 17, 12), p=[0.94, 0.03, 0.03])
+
+
+@pytest.mark.parametrize("perspective", [False, True])
+@pytest.mark.parametrize("view", OCTANTS + AXES)
+def test_painting_equals_a_depth_buffer(dust, view, perspective):
+    grid = vm.Grid(dust, origin=(-4, 1, -2), spacing=0.5, names=["a", "b"])
+    picture = vm.render(grid, view=view, perspective=perspective, size=(54, 46))
+    depths, nearest = depth_buffer(picture, grid.positions(np.argwhere(dust)), 0.5)
+    np.testing.assert_allclose(picture.depth, depths, rtol=1e-9)
+    assert np.array_equal(picture.part, np.where(np.isfinite(depths), dust[dust > 0][nearest] - 1, -1))
+    assert (picture.part >= 0).sum() > 200
+
+
+@pytest.mark.parametrize("perspective", [False, True])
+def test_large_and_buried_nodes(perspective):
+    tree = vm.to_octree(vm.box(70, center=True) - vm.sphere(30).translate((30, -30, 30)), voxel=1)
+    picture = vm.render(tree, size=160, perspective=perspective, style="levels")
+    origins, directions = picture.camera.rays()
+    hits = tree.first_hit(origins, directions)
+    np.testing.assert_allclose(picture.depth * np.linalg.norm(directions, axis=2), hits.distance, rtol=1e-9)
+    assert np.array_equal(picture.normal, hits.normal)
+
+
+def test_a_sheared_grid_is_painted_in_place(dust):
+    grid = vm.Grid(dust > 0, spacing=(1, 2, 1.5), axes=[[0, 1, 0], [1, 0.3, 0], [0, 0.2, 1]])
+    picture = vm.render(grid, size=90)
+    origins, directions = (each @ np.linalg.inv(grid.matrix[:3, :3]).T for each in picture.camera.rays())
+    distances = vm.Octree.from_grid(dust > 0).first_hit(origins, directions).distance
+    np.testing.assert_allclose(picture.depth * np.linalg.norm(directions, axis=2), distances, rtol=1e-9)
+
+
+@pytest.mark.parametrize("perspective", [False, True])
+def test_both_modes_agree_on_the_outline_within_a_voxel(perspective):
+    solid = ((vm.box(20, center=True) & vm.sphere(13)) - vm.cylinder(7, 30, center=True)).rotate(
+        50, (1, 1, 0)
+    )
+    exact = vm.render(solid, size=200, perspective=perspective)
+    painted = vm.render(solid, size=200, perspective=perspective, mode="octree", voxel=0.4)
+    inside = exact.part == 0
+    to_outline = ndimage.distance_transform_edt(inside) + ndimage.distance_transform_edt(~inside)
+    assert 0 < to_outline[inside != (painted.part == 0)].max() * exact.camera.pixel <= 0.4
+
+
+def test_estimated_normals_make_a_ball_round():
+    picture = vm.render(vm.to_octree(vm.sphere(10), voxel=0.25), size=160)
+    origins, directions = picture.camera.rays()
+    seen = picture.part == 0
+    outward = origins[seen] + picture.depth[seen, None] * directions[seen]
+    cosines = (picture.normal[seen] * outward).sum(axis=1) / np.linalg.norm(outward, axis=1)
+    assert np.percentile(np.degrees(np.arccos(cosines.clip(-1, 1))), 95) < 4
+
+
+def test_nodes_smaller_than_a_pixel_are_painted_whole():
+    wire = vm.to_octree(vm.box((100, 0.05, 0.05)), voxel=0.05)
+    picture = vm.render(wire, size=64, view="front")
+    assert (picture.image[:, 10:54].min(axis=(0, 2)) < 200).all()

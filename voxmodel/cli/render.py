@@ -1,0 +1,91 @@
+"""`voxmodel render`"""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+import voxmodel as vm
+from voxmodel.cli.inputs import assembled, load_all
+from voxmodel.cli.messages import about
+from voxmodel.cli.options import DEFAULTS, Common, Files, above_zero
+from voxmodel.cli.output import Report, Table
+from voxmodel.runtime.errors import InputError
+
+_Switch = Annotated[bool, Parameter(show_default=False)]
+
+
+def render(
+    *files: Files,
+    output: Annotated[str | None, Parameter(alias="-o", metavar="FILE")] = None,
+    mode: Literal["csg", "octree"] | None = None,
+    style: Literal["shaded", "lines", "cubes", "levels"] = "shaded",
+    view: Annotated[str, Parameter(metavar="VIEW", allow_leading_hyphen=True)] = "iso",
+    perspective: _Switch = False,
+    size: Annotated[str, Parameter(metavar="PIXELS")] = "1024x768",
+    section: Annotated[str | None, Parameter(metavar="PLANE")] = None,
+    slice: Annotated[str | None, Parameter(metavar="PLANE")] = None,
+    opacity: Annotated[float | None, Parameter(validator=above_zero)] = None,
+    voxel: Annotated[float | None, Parameter(validator=above_zero, metavar="SIZE")] = None,
+    resolution: Annotated[int | None, Parameter(validator=above_zero)] = None,
+    no_marks: _Switch = False,
+    common: Common = DEFAULTS,
+) -> Report:
+    """Draw a model as a PNG picture. Needs no display.
+
+    Several files are the parts of one assembly.
+
+    Args:
+        output: The picture. By default the first file's name with .png, in the working folder.
+        mode: Cast rays at the exact surfaces, or paint voxels. By default, whichever the model is made of.
+        style: A line drawing, each voxel as a cube, or an octree's leaves by size.
+        view: iso, front, back, left, right, top, bottom, or azimuth and elevation in degrees, as in 30,20.
+        perspective: Draw in perspective instead of with parallel rays.
+        size: The width and height, or one number for a square.
+        section: Cut away the near side of a plane: y for the middle, or as in y=2.5.
+        slice: Draw only the layer of cells in a plane: z for the middle, or as in z=2.5.
+        opacity: Below 1, parts are see-through.
+        voxel: The side of a voxel in mm.
+        resolution: The number of voxels along the model's longest side.
+        no_marks: Leave out the axis marker and the scale.
+    """
+    from voxmodel.viz.camera import VIEWS
+    from voxmodel.viz.picture import check_png_path
+
+    output = Path(files[0]).stem + ".png" if output is None else output
+    check_png_path(output)
+    sides = _numbers(
+        size.lower().replace("x", ","), (1, 2), f"--size must be like 800 or 800x600, not {size!r}"
+    )
+    problem = f"--view must be one of {', '.join(VIEWS)}, or two angles such as 30,20, not {view!r}"
+    angles = view if view in VIEWS else _numbers(view, (2, 3), problem)
+    things = load_all(files, common)
+    with about(*files):
+        picture = vm.render(
+            things[0] if len(things) == 1 else assembled(files, things),
+            output,
+            mode=mode,
+            style=style,
+            view=angles,
+            perspective=perspective,
+            size=(sides[0], sides[-1]),
+            section=section,
+            slice=slice,
+            opacity=opacity,
+            voxel=voxel,
+            resolution=resolution,
+            marks=not no_marks,
+        )
+    width, height = picture.camera.width, picture.camera.height
+    table = Table([("Size (pixels)", f"{width} × {height}")], f"Saved as {output}")
+    return Report({"output": output, "size": [width, height]}, [table])
+
+
+def _numbers(text: str, counts: tuple[int, ...], problem: str) -> list[Any]:
+    try:
+        numbers = [float(piece) for piece in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in counts:
+        raise InputError(problem)
+    return numbers

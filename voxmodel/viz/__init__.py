@@ -1,0 +1,1 @@
+"""Pictures: two renderers that share one camera and one look."""

@@ -1,0 +1,266 @@
+"""Ray casting of the CSG tree itself.
+
+Cells are visited from front to back, each with its tape pruned, and those that are hidden are dropped. Once
+a tape is short, all rays through the cell are cast against it.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.classify.lowering import lower
+from voxmodel.classify.placed import Placed
+from voxmodel.classify.scene import TOUCHING_CUTS, Scene
+from voxmodel.classify.surfaces import MESH, OPAQUE
+from voxmodel.classify.tape import FALSE, OPERATION, A, B, Span, Tapes, fits_table, truth_table
+from voxmodel.classify.walk import (
+    NO_NOTES,
+    Cell,
+    Walk,
+    can_divide,
+    has_cell,
+    narrow,
+    pop,
+    push_halves,
+    steps,
+    whole_model,
+)
+from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.matrices import affine
+from voxmodel.runtime.threads import run_tiles, threads
+from voxmodel.runtime.vectors import add, along, dot, largest_axis, length, scaled, store_row, sub
+from voxmodel.solids.flatten import AND
+from voxmodel.solids.shapes import QUADRIC
+from voxmodel.viz.camera import (
+    Camera,
+    Lens,
+    Window,
+    box_depths,
+    footprint,
+    is_blank,
+    low_side_is_near,
+    ray_of,
+    reciprocal,
+)
+from voxmodel.viz.canvas import ALPHA, GLASS, SOLID, Canvas, bands, blend, is_glass, plot
+from voxmodel.viz.crossings import Crossings, Stretch, cross, gradient_at, new_crossings, sample_function
+
+# A cell is small enough at these half-widths, in samples.
+_CROWDED_CELL, _FIELD_CELL, _PLAIN_CELL = 2.0, 6.0, 12.0
+_FEW_LEAVES = 4
+_OVERLAP = 4  # Of neighbouring cells, in gaps, so that each sees all of a group of crossings at its end.
+# The first cell is a little off centre, so that flat faces do not fall on the walls between cells.
+_MARGINS = np.array([[-0.00113], [0.00171]])
+
+
+class Job(NamedTuple):
+    lens: Lens
+    window: Window
+    part: int
+    sample: float  # The distance between samples.
+    gap: float  # Crossings this near to each other are one: a mesh's face is never merged with a flush one.
+
+
+class Body:
+    """A solid within `box`, ready to be cast from any side."""
+
+    def __init__(self, placed: Placed, box: Floats) -> None:
+        size = float(np.ptp(box, axis=0).max())
+        self.box, cell = box, box + _MARGINS * size
+        self.model = lower(placed, cell)
+        self.tile = whole_model(self.model, (0, 0, 0), np.ptp(cell, axis=0) / 2)
+        self.gap = min(
+            max(2 * self.model.scene.surfaces["tolerance"].max(initial=0), 1e-9 * size), 1e-4 * size
+        )
+
+    def outline(self, side: float) -> Floats:
+        """The low and the high corner of cells, no wider than `side`, that cover the surface."""
+        most = np.prod(2.0 ** np.ceil(np.log2(np.maximum(2 * np.array(self.tile.cell.half) / side, 1))))
+        cells, count = np.empty((int(most), 2, 3)), 0
+        for walk in steps(self.tile):
+            count = _outline(self.model.scene, walk, side, cells, count)
+        return np.asarray(np.clip(cells[:count] + self.model.origin, *self.box))
+
+
+def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
+    """Body n is part n. Where faces of two parts coincide, the earlier one shows."""
+    present = [(part, body) for part, body in enumerate(bodies) if body is not None]
+    present.sort(
+        key=lambda each: bool(canvas.colors[each[0], ALPHA] < 1)
+    )  # Glass needs to know what hides it.
+    lenses = [camera.lens(affine(shift=body.model.origin)) for _, body in present]
+
+    def cast_band(band: Window) -> None:
+        for (part, body), lens in zip(present, lenses):
+            if _is_in_sight(lens, body.tile.cell.half, band):
+                job, crossings = (
+                    Job(lens, band, part, camera.pixel, body.gap),
+                    new_crossings(body.model.scene),
+                )
+                for walk in steps(body.tile):
+                    _cast(body.model.scene, walk, job, crossings, canvas)
+
+    with threads(1 if any(body.model.callbacks for _, body in present) else None):
+        run_tiles(cast_band, bands(camera), "Casting rays")
+
+
+@kernel
+def _is_in_sight(lens: Lens, half: tuple[float, float, float], window: Window) -> bool:
+    return not is_blank(footprint(lens, (0.0, 0.0, 0.0), half, window)[0])
+
+
+@kernel
+def _outline(scene: Scene, walk: Walk, side: float, cells: Floats, count: int) -> int:
+    while has_cell(walk):
+        centre, half, span, notes = pop(walk)
+        span = narrow(scene, walk.tapes, span, centre, half, TOUCHING_CUTS)
+        if span.leaves and 2 * max(half) > side:
+            push_halves(walk, Cell(centre, half, span, notes), largest_axis(half), 1.0, notes)
+        elif span.leaves and count < len(cells):
+            store_row(cells[count], 0, sub(centre, half))
+            store_row(cells[count], 1, add(centre, half))
+            count += 1
+    return count
+
+
+@inlined
+def _is_hidden(depth: Floats, window: Window, nearest: float) -> bool:
+    for y in range(window.top, window.bottom):
+        open_samples = 0
+        for x in range(np.uint64(window.left), np.uint64(window.right)):
+            open_samples += depth[y, x] > nearest
+        if open_samples:
+            return False
+    return True
+
+
+@inlined
+def _widest_cell(scene: Scene, tapes: Tapes, span: Span) -> float:
+    """The half-width, in samples, at which casting rays at this tape is cheaper than halving again."""
+    widest = _PLAIN_CELL
+    if span.leaves > _FEW_LEAVES + 2:
+        return _CROWDED_CELL
+    for leaf in range(1, span.leaves + 1):
+        kind = scene.surfaces[tapes.rows[span.base + leaf, A]].kind
+        if kind == MESH:
+            widest = math.inf  # It has its own tree of boxes.
+        elif kind > QUADRIC:
+            return _FIELD_CELL
+    return widest if span.leaves <= _FEW_LEAVES or widest == math.inf else _FIELD_CELL
+
+
+@kernel
+def _cast(scene: Scene, walk: Walk, job: Job, crossings: Crossings, canvas: Canvas) -> None:
+    margin = 2 * _OVERLAP * job.gap
+    while has_cell(walk):
+        centre, half, span, _ = pop(walk)
+        window, nearest = footprint(job.lens, centre, half, job.window)
+        if is_blank(window) or _is_hidden(canvas.depth[SOLID], window, nearest):
+            continue
+        span = narrow(scene, walk.tapes, span, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS)
+        if span.leaves == 0 and (span.result == FALSE or is_glass(canvas, job.part)):
+            continue
+        cell, axis = Cell(centre, half, span, NO_NOTES), largest_axis(half)
+        widest = max(job.sample * _widest_cell(scene, walk.tapes, span), margin)
+        if span.leaves and half[axis] > widest and can_divide(walk):
+            push_halves(
+                walk, cell, axis, -1.0 if low_side_is_near(job.lens, axis, centre[axis]) else 1.0, NO_NOTES
+            )
+        else:
+            _cast_cell(scene, walk.tapes, cell, job, window, crossings, canvas)
+
+
+@inlined
+def _holds(tapes: Tapes, span: Span, table: np.uint64, winding: Ints) -> bool:
+    """The tape's value, given the winding of each leaf."""
+    if fits_table(span):
+        case = 0
+        for leaf in range(span.leaves):
+            case |= (winding[leaf + 1] > 0) << leaf
+        return bool(table >> np.uint64(case) & np.uint64(1))
+    rows, known = tapes.rows[span.base :], tapes.known
+    for row in range(1, span.size + 1):
+        if row <= span.leaves:
+            known[row] = winding[row] > 0
+        else:
+            a, b = known[rows[row, A] >> 1] ^ rows[row, A] & 1, known[rows[row, B] >> 1] ^ rows[row, B] & 1
+            known[row] = a & b if rows[row, OPERATION] == AND else a ^ b
+    return bool(known[span.result >> 1] ^ span.result & 1)
+
+
+@inlined
+def _next_entry(
+    tapes: Tapes, span: Span, table: np.uint64, crossings: Crossings, index: int, inside: bool, gap: float
+) -> tuple[int, int]:
+    """The next crossing from `index` on at which the ray enters the solid, or −1; and where to go on from."""
+    found, count, entry, now = crossings.found, crossings.used[0], -1, inside
+    while index < count:
+        crossings.winding[found[index].leaf] += found[index].step
+        before, now = now, _holds(tapes, span, table, crossings.winding)
+        entry = index if now and not before else entry
+        index += 1
+        if index == count or found[index].depth - found[index - 1].depth > gap:
+            if now and not inside:
+                return entry, index
+            inside = now
+    return -1, index
+
+
+@subkernel
+def _cast_cell(
+    scene: Scene, tapes: Tapes, cell: Cell, job: Job, window: Window, crossings: Crossings, canvas: Canvas
+) -> None:
+    span, glass, overlap = cell.span, is_glass(canvas, job.part), _OVERLAP * job.gap
+    rows, low, high = tapes.rows[span.base :], sub(cell.centre, cell.half), add(cell.centre, cell.half)
+    table = truth_table(tapes, span) if span.leaves and fits_table(span) else np.uint64(span.result & 1)
+    blocks, field, stride = 0, 0, 2 * job.sample
+    for leaf in range(1, span.leaves + 1):
+        if scene.surfaces[rows[leaf, A]].kind == OPAQUE:
+            sample_function(scene.surfaces[rows[leaf, A]], cell.centre, cell.half, crossings.blocks[blocks])
+            blocks, field = blocks + 1, leaf
+
+    inverse = reciprocal(job.lens.forward)
+    for y in range(window.top, window.bottom):
+        for x in range(window.left, window.right):
+            origin, direction = ray_of(job.lens, x, y)
+            if job.lens.perspective:
+                inverse = reciprocal(direction)
+            entries, far = box_depths(origin, inverse, low, high)
+            near, far = max(max(entries), 0.0), min(far, canvas.depth[SOLID, y, x] - job.gap)
+            if near >= far:
+                continue
+            stretch, block = Stretch(origin, direction, near - overlap, far + overlap), 0
+            crossings.used[0] = 0
+            for leaf in range(1, span.leaves + 1):
+                surface = scene.surfaces[rows[leaf, A]]
+                cross(scene, surface, stretch, crossings, leaf, block, stride)
+                block += surface.kind == OPAQUE
+
+            inside, index = _holds(tapes, span, table, crossings.winding), 0
+            # The eye is in the solid, or the last cell's samples put the surface a hair further on.
+            buried = inside and not glass and (crossings.used[0] == 0 or crossings.found[0].depth > near)
+            while True:
+                depth, leaf, facet = near, field, blocks - 1
+                if not buried:
+                    entry, index = _next_entry(tapes, span, table, crossings, index, inside, job.gap)
+                    if entry < 0 or crossings.found[entry].depth >= far:
+                        break
+                    hit, inside = crossings.found[entry], True
+                    depth, leaf, facet = hit.depth, hit.leaf, hit.facet
+                normal = direction
+                if leaf:
+                    surface, point = scene.surfaces[rows[leaf, A]], along(origin, direction, depth)
+                    normal = gradient_at(scene, surface, crossings.blocks, facet, point, stride)
+                    normal = normal if 0 < dot(normal, normal) < math.inf else direction
+                normal = scaled(normal, math.copysign(1 / length(normal), -dot(normal, direction)))
+                if not glass:
+                    plot(canvas, SOLID, x, y, depth, normal, job.part)
+                    break
+                if depth >= near:
+                    in_front = depth < canvas.depth[GLASS, y, x] - job.gap
+                    blend(canvas, x, y, normal, job.part, in_front)
+                    if in_front:
+                        plot(canvas, GLASS, x, y, depth, normal, job.part)

@@ -1,0 +1,214 @@
+"""`render`: checks its arguments, and chooses a renderer."""
+
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from voxmodel.classify.extent import tight_bounds
+from voxmodel.convert.lattice import CellChoice
+from voxmodel.convert.voxelize import to_octree
+from voxmodel.grid import Grid
+from voxmodel.io.text import FilePath
+from voxmodel.octree.quadtree import Quadtree
+from voxmodel.octree.tree import Octree
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.limits import require_memory
+from voxmodel.runtime.matrices import scaling
+from voxmodel.solids.solid import as_solid, union
+from voxmodel.viz.camera import Camera, view_axes
+from voxmodel.viz.marks import Key, marked
+from voxmodel.viz.painter import CUBES, LEAVES, SMOOTH
+from voxmodel.viz.picture import Picture, check_png_path
+from voxmodel.viz.sitters import Cells, Solids, box_around, corners_of
+from voxmodel.viz.slices import grid_picture, quadtree_picture
+from voxmodel.viz.studio import Studio
+from voxmodel.viz.subject import Plane, Subject, axis_and_position, plane_of, subject_of
+
+Mode: TypeAlias = Literal["csg", "octree"]
+Style: TypeAlias = Literal["shaded", "lines", "cubes", "levels"]
+
+_FILL = 0.84
+_CUBE_STYLES = {"cubes": CUBES, "levels": LEAVES}
+_SMOOTH_VOXEL, _CUBE_VOXEL = 1.5, 10  # In pixels, where the user has not chosen.
+_FINEST_RESOLUTION = 2048
+_SLICE_RESOLUTION = 128
+_BYTES_PER_PIXEL = 400
+
+
+def render(
+    thing: object,
+    path: FilePath | None = None,
+    *,
+    mode: Mode | None = None,
+    style: Style = "shaded",
+    view: str | ArrayLike = "iso",
+    perspective: bool = False,
+    size: int | tuple[int, int] = (1024, 768),
+    box: ArrayLike | None = None,
+    section: str | ArrayLike | None = None,
+    slice: str | None = None,
+    highlight: object = None,
+    opacity: ArrayLike | None = None,
+    voxel: float | None = None,
+    resolution: int | None = None,
+    marks: bool = True,
+) -> Picture:
+    """A picture of a solid, an assembly, a clash report, an octree, a grid or a quadtree. `path` is a PNG file.
+
+    Args:
+        mode: "csg" casts rays at the exact surfaces, and "octree" paints voxels from back to front. The
+            default is "octree" if there are voxels to show, and else "csg".
+        style: "shaded"; "lines" for silhouettes and creases; "cubes" for each voxel; or "levels" for an
+            octree's leaves, coloured by size.
+        view: "iso", "front", "back", "left", "right", "top" or "bottom"; azimuth and elevation in degrees;
+            or a direction towards the eye.
+        size: The side in pixels, or the width and the height.
+        box: The low and the high corner of what to frame, for a close-up.
+        section: Cuts away the near side of a plane: "y" through the middle, or "y=2.5". A point and a normal
+            cut away the side that the normal points to.
+        slice: A flat picture of the one layer of cells at "z" or "z=2.5".
+        highlight: A solid, or several, to show in red through the parts.
+        opacity: Above 0 and up to 1, for all parts or for each.
+        voxel: The side of the voxels that are made of a solid. `resolution` gives their number instead.
+        marks: Whether to draw the axis marker, the scale and any colour key.
+    """
+    if path is not None:
+        check_png_path(path)
+    _check_choice(style, "style", get_args(Style))
+    _check_choice(mode or "csg", "mode", get_args(Mode))
+    pixels, choice = _pixels(size), None
+    if voxel is not None or resolution is not None:
+        choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
+
+    if slice is not None or isinstance(thing, Quadtree):
+        if any(each is not None for each in (box, section, highlight, opacity)):
+            raise InputError("a slice is flat, so it takes no box, section, highlight or opacity")
+        picture, key = _flat_picture(thing, "z" if slice is None else slice, pixels, choice)
+    else:
+        subject, wants_voxels = (
+            subject_of(thing, highlight, opacity),
+            choice is not None or style in _CUBE_STYLES,
+        )
+        if mode == "csg" and wants_voxels:
+            raise InputError('voxel, resolution and the styles "cubes" and "levels" need the mode "octree"')
+        paints = mode == "octree" or (mode is None and (wants_voxels or subject.has_cells))
+        shot = _Shot(view_axes(view), pixels, bool(perspective), None if box is None else _box(box), style)
+        picture, key = shot.take(subject, section, paints, choice)
+    if marks:
+        picture = replace(picture, image=marked(picture.image, picture.camera, key))
+    if path is not None:
+        picture.save(path)
+    return picture
+
+
+class _Shot:
+    def __init__(
+        self, axes: Floats, size: tuple[int, int], perspective: bool, box: Floats | None, style: str
+    ):
+        self._axes, self._size, self._perspective, self._box, self._style = (
+            axes,
+            size,
+            perspective,
+            box,
+            style,
+        )
+
+    def take(
+        self, subject: Subject, section: Any, paints: bool, choice: CellChoice | None
+    ) -> tuple[Picture, Key]:
+        parts, style = subject.parts + subject.highlights, _CUBE_STYLES.get(self._style, SMOOTH)
+        placement = _own_lattice(subject) if paints and choice is None else None
+        if placement is None:
+            parts = [as_solid(part) for part in parts]
+
+        def prepared(plane: Plane | None) -> Solids | Cells:
+            if placement is not None:
+                return Cells.of(parts, placement, plane and plane.kept, style)
+            return Solids([part & plane.kept for part in parts] if plane else parts)
+
+        plane = None
+        if section is not None:
+            whole = box_around(_outline(prepared(None), "it is empty")) if self._box is None else self._box
+            plane = plane_of(section, whole, self._axes[2])
+        sitter = prepared(plane)
+        outline = _outline(sitter, "the section cuts all of it away" if plane else "it is empty")
+        framed = outline if self._box is None else corners_of(self._box)
+        camera = Camera.framing(framed, self._axes, self._size, self._perspective, _FILL, outline)
+        if paints and placement is None:
+            lattice = _lattice(
+                parts, choice, camera.pixel * (_CUBE_VOXEL if style else _SMOOTH_VOXEL), outline
+            )
+            sitter = Cells.of(parts, lattice, plane and plane.kept, style)
+        if isinstance(sitter, Cells):
+            sitter = sitter.no_finer_than(camera.pixel)
+        return Studio(sitter, subject.colors, outline, framed, plane, self._style).shoot(camera)
+
+
+def _outline(sitter: Solids | Cells, why_empty: str) -> Floats:
+    points = sitter.outline()
+    if not len(points):
+        raise InputError(f"there is nothing to draw: {why_empty}")
+    return points
+
+
+def _own_lattice(subject: Subject) -> Floats | None:
+    first = subject.parts[0] if subject.has_cells else None
+    if isinstance(first, Octree):
+        return scaling(first.voxel, first.anchor)
+    return first.matrix if isinstance(first, Grid) and first.is_even else None
+
+
+def _lattice(parts: list[Any], choice: CellChoice | None, suited: float, outline: Floats) -> Floats:
+    """The matrix that places voxels, as `to_octree` would choose them."""
+    if choice is None:
+        box = box_around(outline)
+        return scaling(max(suited, np.ptp(box, axis=0).max() / _FINEST_RESOLUTION), box[0])
+    if choice.spacing is not None:
+        return scaling(choice.spacing)
+    lattice = choice.lattice(tight_bounds(union(*parts)))
+    return scaling(lattice.spacing, lattice.anchor)
+
+
+def _flat_picture(
+    thing: object, where: str, size: tuple[int, int], choice: CellChoice | None
+) -> tuple[Picture, Key]:
+    axis, position = axis_and_position(where, "slice")
+    if isinstance(thing, Quadtree):
+        return quadtree_picture(thing, axis, position or 0.0, size)
+    if isinstance(thing, Grid) and choice is None:
+        return grid_picture(thing, axis, position, size)
+    if choice is not None and choice.spacing is not None:
+        tree = to_octree(thing, voxel=choice.spacing[0])
+    elif choice is not None or not isinstance(thing, Octree):
+        tree = to_octree(thing, resolution=choice.resolution if choice else _SLICE_RESOLUTION)
+    else:
+        tree = thing
+    position = float(tree.bounds[:, axis].mean()) if position is None else position
+    return quadtree_picture(tree.section(axis, position), axis, position, size)
+
+
+def _check_choice(value: object, name: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r:.80}")
+
+
+def _pixels(size: ArrayLike) -> tuple[int, int]:
+    sides = arrays.finite(size, "size")
+    if sides.shape not in ((), (2,)):
+        raise InputError(f"size must be one number of pixels, or a width and a height, not {size!r:.80}")
+    width, height = (arrays.whole(side, "size", least=1) for side in np.broadcast_to(sides, 2))
+    require_memory(
+        width * height * _BYTES_PER_PIXEL, f"a picture of {width:,} × {height:,}", "Use a smaller size"
+    )
+    return width, height
+
+
+def _box(box: ArrayLike) -> Floats:
+    corners = arrays.finite(box, "box")
+    if corners.shape != (2, 3) or (corners[0] > corners[1]).any() or (corners[0] == corners[1]).all():
+        raise InputError(f"box must be a low corner and a different high corner, not {box!r:.80}")
+    return corners

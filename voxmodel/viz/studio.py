@@ -1,0 +1,92 @@
+"""The one look: framing, lights, shadows and shading, around either renderer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from voxmodel.runtime.arrays import Array, Floats
+from voxmodel.viz.camera import Camera, as_vec
+from voxmodel.viz.canvas import ALPHA, GLASS, LEVELS, NO_PART, SOLID, Canvas, new_canvas
+from voxmodel.viz.marks import Key
+from voxmodel.viz.picture import Picture
+from voxmodel.viz.shading import Look, shade
+from voxmodel.viz.shadows import Stage, light_reaching
+from voxmodel.viz.sitters import Cells, Solids, box_around
+from voxmodel.viz.subject import Plane, level_colors, level_key
+
+# Towards the lights, along the camera's right, its up and its direction of view.
+_LAMP = np.array([-0.5, 0.66, -0.56]) / math.hypot(0.5, 0.66, 0.56)
+_FILL = np.array([0.8, 0.0, -0.6])
+_SKY = np.array([0.0, 0.9, -0.4])
+_LAMP_RESOLUTION = 0.75  # Of the picture's.
+_FLOOR_ELEVATIONS = np.sin(np.radians([8, 70]))
+_HATCH = 45  # Lines across the picture.
+
+
+@dataclass(frozen=True)
+class Studio:
+    sitter: Solids | Cells
+    colors: Floats
+    outline: Floats  # Points around all parts.
+    framed: Floats  # Points around what the camera shows.
+    plane: Plane | None
+    style: str
+
+    def shoot(self, camera: Camera) -> tuple[Picture, Key]:
+        colors = self.colors.copy()
+        colors[:, :ALPHA] **= 2  # Light adds up in squares of what a screen is told, near enough.
+        canvas = new_canvas(camera.doubled(), colors, cubes=self.style in ("cubes", "levels"))
+        self.sitter.draw(camera.doubled(), canvas)
+        depth, normal, part = _at_pixels(canvas)
+        if len(canvas.veil) or self.style == "lines":
+            light = np.ones((*depth.shape, 2), np.float32)
+        else:
+            light = light_reaching(camera, depth, normal, self._stage(camera, colors))
+        picture = Picture(shade(camera, canvas, light, self._look(camera)), depth, normal, part, camera)
+        if self.style != "levels":
+            return picture, ()
+        return picture, level_key(canvas.cube[SOLID][canvas.part[SOLID] != NO_PART] % LEVELS)
+
+    def _stage(self, camera: Camera, colors: Floats) -> Stage:
+        forward = -_LAMP @ camera.axes
+        right = np.cross(forward, camera.axes[1])
+        right /= np.linalg.norm(right)
+        axes, short = np.array([right, np.cross(right, forward), forward]), min(camera.width, camera.height)
+        side, whole = math.ceil(_LAMP_RESOLUTION * short) + 1, self.framed is self.outline
+        # A close-up also shows what is beside its box.
+        lamp = Camera.framing(self.framed, axes, (side, side), False, 0.98 if whole else 0.35, self.outline)
+        seen = new_canvas(lamp, colors, cubes=self.style in ("cubes", "levels"))
+        self.sitter.draw(lamp, seen)
+        has_floor = whole and _FLOOR_ELEVATIONS[0] < -camera.axes[2, 2] < _FLOOR_ELEVATIONS[1]
+        floor = box_around(self.outline)[0, 2] if has_floor else math.nan
+        roughness = self.sitter.roughness * (self.style == "shaded")
+        return Stage(lamp.lens(), seen.depth[SOLID], floor, roughness, camera.pixel, camera.pixel * short)
+
+    def _look(self, camera: Camera) -> Look:
+        depths = camera.distance + (self.framed - camera.target) @ camera.axes[2]
+        point, normal = self.plane or np.zeros((2, 3))
+        return Look(
+            lamp=as_vec(_LAMP @ camera.axes),
+            fill=as_vec(_FILL @ camera.axes),
+            up=as_vec(_SKY @ camera.axes),
+            near=float(depths.min()),
+            far=float(depths.max()) + camera.pixel,
+            sample=camera.pixel / 2,
+            roughness=self.sitter.roughness,
+            cut_point=as_vec(point),
+            cut_normal=as_vec(normal),
+            hatch=max(2 * min(camera.width, camera.height) // _HATCH, 12),
+            lines_only=self.style == "lines",
+            level_colors=(level_colors() ** 2)[: None if self.style == "levels" else 0],
+        )
+
+
+def _at_pixels(canvas: Canvas) -> tuple[Floats, Array, Array]:
+    """The depth, normal and part of the nearest surface at each pixel's centre."""
+    layers = [buffer[:, 1::2, 1::2] for buffer in (canvas.depth, canvas.normal, canvas.part)]
+    depth, normal, part = (each[SOLID].copy() for each in layers)
+    if len(canvas.veil):
+        veiled = layers[0][GLASS] < depth
+        depth[veiled], normal[veiled], part[veiled] = (each[GLASS][veiled] for each in layers)
+    return depth, normal, part
