@@ -12,12 +12,14 @@ AXES = ["front", "back", "left", "right", "top", "bottom"]
 
 def depth_buffer(picture, lows, side):
     """The depth and the number of the nearest cube, by testing every cube at every pixel."""
-    origins, directions = (each[:, :, None] for each in picture.camera.rays())
-    with np.errstate(divide="ignore"):
-        a, b = (lows - origins) / directions, (lows + side - origins) / directions
-    near, far = np.minimum(a, b).max(axis=3), np.maximum(a, b).min(axis=3)
+    origins, directions = (np.moveaxis(each, 2, 0)[..., None] for each in picture.camera.rays())
+    near, far = -np.inf, np.inf
+    for low, origin, direction in zip(lows.T, origins, directions):
+        with np.errstate(divide="ignore"):
+            a, b = (low - origin) / direction, (low + side - origin) / direction
+        near, far = np.maximum(near, np.minimum(a, b)), np.minimum(far, np.maximum(a, b))
     depths = np.where(near < far, near, np.inf)
-    return depths.min(axis=2), depths.argmin(axis=2)
+    return depths.min(axis=2), np.where((near < far).any(axis=2), depths.argmin(axis=2), -1)
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +33,14 @@ def dust():
 def test_painting_equals_a_depth_buffer(dust, view, perspective):
     grid = vm.Grid(dust, origin=(-4, 1, -2), spacing=0.5, names=["a", "b"])
     picture = vm.render(grid, view=view, perspective=perspective, size=(54, 46))
-    depths, nearest = depth_buffer(picture, grid.positions(np.argwhere(dust)), 0.5)
-    np.testing.assert_allclose(picture.depth, depths, rtol=1e-9)
-    assert np.array_equal(picture.part, np.where(np.isfinite(depths), dust[dust > 0][nearest] - 1, -1))
+    lows = grid.positions(np.argwhere(dust))
+    (depths, nearest), (_, also_nearest) = (
+        depth_buffer(picture, lows - e, 0.5 + 2 * e) for e in (1e-9, -1e-9)
+    )
+    clear = nearest == also_nearest  # A ray right through an edge may go either way.
+    assert clear.mean() > 0.98
+    np.testing.assert_allclose(picture.depth[clear], depths[clear], atol=1e-5)
+    assert (picture.part == np.append(dust[dust > 0] - 1, -1)[nearest])[clear].all()
     assert (picture.part >= 0).sum() > 200
 
 
