@@ -67,6 +67,12 @@ from .analysis.clash.interference import Pair as Pair
 from .analysis.clash.interference import distance as distance
 from .analysis.clash.interference import interference as interference
 from .analysis.clash.pairs import Distance as Distance
+from .analysis.motion.contact import Contact as Contact
+from .analysis.motion.contact import first_contact as first_contact
+from .analysis.motion.strokes import Slide as Slide
+from .analysis.motion.strokes import Turn as Turn
+from .analysis.motion.swept import swept as swept
+from .analysis.walls import thin_walls as thin_walls
 from .octree.leaves import Leaves as Leaves
 from .octree.quadtree import Quadtree as Quadtree
 from .solids.assembly import Assembly as Assembly

@@ -1,0 +1,114 @@
+import math
+
+import numpy as np
+import pytest
+
+import voxmodel as vm
+
+FLOOR = vm.box((100, 20, 5)).translate((-10, -10, -5))
+WALL = vm.box((5, 20, 20)).translate((50, -10, 0))
+
+
+@pytest.mark.parametrize("turn", [0, 33])
+def test_a_thin_plate_moved_through_another_in_one_stroke(turn):
+    plate = vm.box((10, 10, 0.01)).rotate(turn, (1, 2, 0))
+    normal = vm.box(1e-9).translate((0, 0, 1)).rotate(turn, (1, 2, 0)).bounds[0]
+    found = vm.first_contact(plate, plate.translate(37.3 * normal), vm.Slide(1000 * normal))
+    assert found.status == "overlap"
+    assert 37.29 in found.travel
+    assert found.travel.width < 20 * found.tolerance
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_balls_against_the_closed_form(seed):
+    rng = np.random.default_rng(seed)
+    direction, aside = np.linalg.qr(rng.normal(size=(3, 2))).Q.T
+    miss = rng.uniform(0, 2.95) if seed % 4 else 3.01
+    target = vm.sphere(2).translate(10 * direction + miss * aside)
+    found = vm.first_contact(vm.sphere(1), target, vm.Slide(30 * direction))
+    if miss > 3:
+        assert found is None
+    else:
+        truth = 10 - math.sqrt(9 - miss**2)
+        assert truth in found.travel
+        assert truth in found.collision
+        assert found.travel.width < 0.01
+        assert np.linalg.norm(found.point - truth * direction) == pytest.approx(1, abs=0.01)
+
+
+def test_a_ball_turned_about_an_axis():
+    ball, other = vm.sphere(1).translate((15, 5, 0)), vm.sphere(1).translate((5, 15, 0))
+    apart = math.degrees(2 * math.asin(0.1))
+    assert 90 - apart in vm.first_contact(ball, other, vm.Turn(720, through=(5, 5, 0))).travel
+    assert 270 - apart in vm.first_contact(ball, other, vm.Turn(-300, through=(5, 5, 0))).travel
+    assert vm.first_contact(ball, other, vm.Turn(78, through=(5, 5, 0))) is None
+
+
+def test_a_narrow_gap_beside_a_slide_takes_few_poses():
+    bore = (vm.box((20, 20, 200)).translate((-10, -10, 0)) - vm.cylinder(5.02, 150)).rotate(20, (1, 0, 0))
+    pin, up = (
+        vm.cylinder(5, 30).rotate(20, (1, 0, 0)),
+        np.array([0, -math.sin(math.pi / 9), math.cos(math.pi / 9)]),
+    )
+    assert vm.first_contact(pin, bore, vm.Slide(119 * up), budget=10) is None
+    assert 120 in vm.first_contact(pin, bore, vm.Slide(160 * up), budget=30).travel
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_shaft_turns_in_a_close_bore_until_its_arm_meets_a_stop(swapped):
+    bearing = vm.box((30, 30, 10), center=True) - vm.cylinder(5.02, 10, center=True)
+    shaft, arm = vm.cylinder(5, 60, center=True), vm.box((40, 2, 2)).translate((0, -2, 20))
+    stop = vm.box((2, 10, 10)).translate((-2, 20, 15))
+
+    def turned(moving, fixed, degrees):
+        parts = [each.rotate(30, (0, 1, 0)).translate((7, 8, 9)) for each in (moving, fixed)]
+        turn = vm.Turn(-degrees if swapped else degrees, (1, 0, math.sqrt(3)), (7, 8, 9))
+        return vm.first_contact(*parts[:: -1 if swapped else 1], turn, budget=60)
+
+    assert turned(shaft, bearing | stop, 360) is None
+    assert 90 in turned(shaft | arm, bearing | stop, 360).travel
+
+
+@pytest.mark.parametrize(
+    "lopsided",
+    [
+        vm.cylinder(5, 2).translate((0, 0.5, 0)),
+        vm.ellipsoid((5, 5.5, 5)),
+        vm.torus(4.5, 1).rotate(90, (0, 1, 0)),
+    ],
+    ids=["cam", "ellipsoid", "ring"],
+)
+def test_only_what_is_round_about_the_axis_counts_as_still(lopsided):
+    feeler = vm.box((5, 20, 20), center=True).translate((7.9, 0, 0))
+    assert vm.first_contact(lopsided | vm.sphere(5.3), feeler, vm.Turn(-180)).status == "overlap"
+
+
+def test_a_part_that_lifts_off_is_in_contact_only_at_the_start():
+    found = vm.first_contact(vm.box(5), FLOOR, vm.Slide((0, 0, 50)))
+    assert (found.status, found.travel.upper, found.collision) == ("contact", 0, None)
+
+
+def test_a_part_that_starts_inside_another():
+    found = vm.first_contact(vm.box(1).translate((0, 0, -3)), FLOOR, vm.Slide((0, 0, 50)))
+    assert (found.status, found.travel.upper, found.collision.upper) == ("overlap", 0, 0)
+
+
+def test_a_stroke_that_ends_in_contact():
+    found = vm.first_contact(vm.box(5), WALL, vm.Slide((45, 0, 0)))
+    assert (found.status, 45 in found.travel) == ("contact", True)
+
+
+def test_sliding_in_contact_finds_the_stop_and_says_what_is_not_proved():
+    with pytest.warns(vm.VoxmodelWarning, match="only sampled"):
+        found = vm.first_contact(vm.box(5), FLOOR | WALL, vm.Slide((80, 0, 0)))
+    assert (found.status, found.travel.upper, found.collision.lower) == ("overlap", 0, 0)
+    assert 45 <= found.collision.upper < 45.01
+    assert found.collision.value == pytest.approx(45, abs=0.01)
+
+
+def test_running_out_of_poses_is_undecided_and_never_clear():
+    hovering = vm.box(5).translate((0, 0, 0.01))
+    with pytest.warns(vm.VoxmodelWarning, match="budget"):
+        found = vm.first_contact(hovering, FLOOR, vm.Turn(90), budget=5)
+    assert (found.status, found.travel.upper) == ("undecided", math.inf)
+    assert 0 < found.travel.lower < 90
