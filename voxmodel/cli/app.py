@@ -8,6 +8,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 import voxmodel as vm
 from voxmodel.cli.boolean import boolean
+from voxmodel.cli.clash import clash
 from voxmodel.cli.info import info
 from voxmodel.cli.mass import mass
 from voxmodel.cli.messages import gathering
@@ -19,7 +20,7 @@ from voxmodel.cli.voxelize import voxelize
 from voxmodel.runtime.errors import VoxmodelError
 
 DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
-COMMANDS: tuple[Callable[..., Report], ...] = (mass, voxelize, render, info, boolean)
+COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, render, info, boolean)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -10,7 +10,7 @@ from voxmodel.cli.options import Common
 from voxmodel.runtime.errors import FileError, InputError
 
 
-def load_all(files: Sequence[str], common: Common) -> list[Any]:
+def load_all(files: Sequence[str], common: Common, parts: bool = False) -> list[Any]:
     from voxmodel.io.files import reader_for
 
     defines = _defines(common.define)
@@ -18,7 +18,7 @@ def load_all(files: Sequence[str], common: Common) -> list[Any]:
     if defines and not any(take_defines):
         raise FileError(", ".join(files), "-D sets variables, which only a .scad file has")
     load = functools.partial(
-        vm.load, smooth=common.smooth, units=common.units, tessellation=common.tessellation
+        vm.load, smooth=common.smooth, units=common.units, tessellation=common.tessellation, parts=parts
     )
     things = []
     for file, takes in zip(files, take_defines):

@@ -10,7 +10,7 @@ from voxmodel.analysis.properties import ENTRIES
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.inputs import assembled, load_all
 from voxmodel.cli.messages import about
-from voxmodel.cli.options import DEFAULTS, Common, Files, above_zero
+from voxmodel.cli.options import DEFAULTS, Common, Files, Parts, above_zero
 from voxmodel.cli.output import Report, Table, bracket
 from voxmodel.runtime.errors import warn
 
@@ -24,13 +24,15 @@ def mass(
     density: Annotated[float | None, Parameter(validator=above_zero)] = None,
     material: Annotated[str | None, Parameter(metavar="NAME")] = None,
     rtol: Annotated[float, Parameter(validator=above_zero)] = 1e-3,
+    parts: Parts = False,
     output: Annotated[str | None, Parameter(alias="-o", metavar="FILE")] = None,
     common: Common = DEFAULTS,
 ) -> Report:
     """Volume, mass, centroid and inertia, each with a bracket that holds the truth.
 
-    Several files, or the parts of an assembly, are measured one by one and in total. Where they overlap, the
-    one listed first owns the space.
+    Several files, or the parts of an assembly, are measured one by one and in total.
+
+    Where they overlap, the one listed first owns the space.
 
     Args:
         density: In grams per cubic centimetre, for parts that have none; by default 1.
@@ -43,7 +45,7 @@ def mass(
     if output is not None:
         mass_writer(output)
     default = vm.Part(vm.Assembly([]), material=material, density=density)
-    things = load_all(files, common)
+    things = load_all(files, common, parts)
     assembly = vm.Assembly([replace(default, solid=assembled(files, things))])
     _warn_of_missing_densities(assembly)
     with about(*files):
@@ -51,14 +53,14 @@ def mass(
     if output is not None:
         vm.save(whole, output)
 
-    parts = [{"name": name, "material": part.material, **_facts(part)} for name, part in whole.parts.items()]
+    listed = [{"name": name, "material": part.material, **_facts(part)} for name, part in whole.parts.items()]
     tables = [_table(whole, f"{files[0]}: density")]
-    if len(parts) > 1:
+    if len(listed) > 1:
         tables = [
             _part_table(whole),
-            _table(whole, f"Total of {len(parts):,} parts, overlaps counted once: mean density"),
+            _table(whole, f"Total of {len(listed):,} parts, overlaps counted once: mean density"),
         ]
-    return Report({**_facts(whole), "parts": parts}, tables)
+    return Report({**_facts(whole), "parts": listed}, tables)
 
 
 def _warn_of_missing_densities(assembly: "vm.Assembly") -> None:
@@ -116,5 +118,7 @@ def _part_table(whole: "vm.MassProperties") -> Table:
         for name, part in whole.parts.items()
     ]
     return Table(
-        rows, headings=("Each alone", "material", "g/cm³", "volume (mm³)", "mass (g)", "at least", "at most")
+        rows,
+        headings=("Each alone", "material", "g/cm³", "volume (mm³)", "mass (g)", "at least", "at most"),
+        text_columns=2,
     )

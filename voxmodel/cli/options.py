@@ -22,6 +22,9 @@ Files: TypeAlias = Annotated[
         "STEP (.step, .stp), an assembly (.toml), an octree (.vxm), or a Python script that sets `model`.",
     ),
 ]
+Parts: TypeAlias = Annotated[
+    bool, Parameter(show_default=False, help="Take each top-level object of an OpenSCAD model as a part.")
+]
 Rule: TypeAlias = Annotated[
     Literal["center", "inner", "outer"],
     Parameter(

@@ -22,11 +22,12 @@ _UNLIMITED_WIDTH = 100_000  # rich would cut numbers short to fit a narrow termi
 
 
 class Table(NamedTuple):
-    """With `headings`, all columns but the first are numbers and are set to the right."""
+    """With `headings`, all columns but the first `text_columns` are numbers and are set to the right."""
 
     rows: Sequence[Sequence[str]]
     title: str = ""
     headings: Sequence[str] = ()
+    text_columns: int = 1
 
 
 class Report(NamedTuple):
@@ -77,7 +78,9 @@ def as_tables(tables: Sequence[Table]) -> str:
             console.print(printable(table.title, sys.stdout), style="bold")
         drawn = rich.table.Table(box=None, show_header=bool(table.headings), pad_edge=False)
         for column, heading in enumerate(table.headings):
-            drawn.add_column(printable(heading, sys.stdout), justify="right" if column else "left")
+            drawn.add_column(
+                printable(heading, sys.stdout), justify="left" if column < table.text_columns else "right"
+            )
         for row in table.rows:
             drawn.add_row(*(printable(cell, sys.stdout) for cell in row))
         console.print(drawn, "")

@@ -32,8 +32,8 @@ class Writer(NamedTuple):
 
 
 READERS = {
-    ".csg": Reader("openscad.csg", ("smooth",)),
-    ".scad": Reader("openscad.scad", ("smooth", "defines")),
+    ".csg": Reader("openscad.csg", ("smooth", "parts")),
+    ".scad": Reader("openscad.scad", ("smooth", "defines", "parts")),
     ".stl": Reader("meshes.stl"),
     ".obj": Reader("meshes.obj"),
     ".ply": Reader("meshes.ply"),
@@ -61,18 +61,26 @@ def load(
     units: str | None = None,
     defines: Mapping[str, object] | None = None,
     tessellation: float | None = None,
+    parts: bool = False,
 ) -> Solid | Assembly | Grid | Octree:
     """What a file holds, in millimetres. A `.py` file is run, and must set `model`.
 
     `smooth` makes OpenSCAD's round shapes truly round, except those with a `$fn` of 12 or less.
     `units` is the unit of a file that does not state its own. `defines` sets variables of a `.scad` file.
     `tessellation` is how far, in millimetres, the triangles made from a STEP file may stray from its faces.
+    `parts` makes an OpenSCAD model an assembly of its top-level objects.
     """
     reader = reader_for(path)
     scale = 1.0 if units is None else millimetres_per(units)
     if defines and "defines" not in reader.options:
         warn(f"{os.fspath(path)}: only a .scad file has variables to define, so they are ignored")
-    options = {"smooth": smooth, "defines": defines, "tolerance": tessellation, "units": units}
+    options = {
+        "smooth": smooth,
+        "defines": defines,
+        "tolerance": tessellation,
+        "units": units,
+        "parts": parts,
+    }
     thing = _module(reader.module).read(path, **{name: options[name] for name in reader.options})
     try:
         if scale != 1 and not reader.has_units:
