@@ -1,4 +1,6 @@
 from .analysis.estimate import Estimate as Estimate
+from .analysis.hexahedra import Hexahedra as Hexahedra
+from .analysis.hexahedra import to_hexahedra as to_hexahedra
 from .analysis.mass import mass_properties as mass_properties
 from .analysis.properties import MassProperties as MassProperties
 from .classify.extent import is_empty as is_empty

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,10 +35,21 @@ def grid_arguments(dataset: Any, name: str | None) -> dict[str, Any]:
     else:
         data = np.asarray(values).reshape(*shape[::-1], *values.shape[1:]).swapaxes(0, 2)
     if hasattr(dataset, "direction_matrix"):
-        steps = dataset.direction_matrix.T * np.reshape(dataset.spacing, (3, 1))
-        corner = dataset.origin + (np.array(dataset.extent[::2]) - on_points / 2) @ steps
-        return {"data": data, "origin": corner, "spacing": np.abs(dataset.spacing), "axes": steps}
+        place = dataset.origin, dataset.spacing, dataset.direction_matrix, dataset.extent[::2]
+        return {"data": data, **image_layout(*place, on_points)}
     return {"data": data, **rectilinear_layout([dataset.x, dataset.y, dataset.z], on_points)}
+
+
+def image_layout(origin: Any, spacing: Any, direction: Any, first: Any, on_points: bool) -> dict[str, Any]:
+    """The place of an image whose first point has the index `first`. VTK's directions are columns."""
+    sides, axes = np.abs(spacing), np.transpose(direction) * np.sign(spacing)[:, None]
+    corner = origin + (np.array(first) - on_points / 2) * sides @ axes
+    lengths = np.linalg.norm(direction, axis=0)
+    return {
+        "origin": corner,
+        "spacing": sides * np.where(np.abs(lengths - 1) > 4 * EPS, lengths, 1),
+        "axes": axes,
+    }
 
 
 def rectilinear_layout(coordinates: list[Any], on_points: bool) -> dict[str, Any]:

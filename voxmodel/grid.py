@@ -19,6 +19,8 @@ from voxmodel.runtime.errors import InputError
 Edges: TypeAlias = tuple[Floats, ...]
 
 _LEAST_INDEPENDENCE = 1e-6
+_STRAIGHT = 1e-12
+_MOST_LABELS = 2**53
 _NAMES_SHOWN = 12
 
 
@@ -122,6 +124,31 @@ class Grid:
         return bool((self._axes == np.eye(3)).all())
 
     @property
+    def is_oblique(self) -> bool:
+        """Whether any axis is not parallel to x, y or z."""
+        return bool(np.count_nonzero(np.abs(self._axes) > _STRAIGHT) > 3)
+
+    def aligned(self) -> Grid:
+        """The same cells, with axes swapped and reversed to run along +x, +y and +z. Nothing is resampled."""
+        if self.is_aligned:
+            return self
+        if self.is_oblique:
+            raise InputError(
+                "the grid is oblique, and its cells must lie along x, y and z for this. "
+                "Resample it first, with --voxel or to_grid()."
+            )
+        order = np.abs(self._axes).argmax(axis=0)
+        backward = tuple(axis for axis in range(3) if self._axes[axis].sum() < 0)
+        edges = [ends[-1] - ends[::-1] if axis in backward else ends for axis, ends in enumerate(self.edges)]
+        return self.replace(
+            data=frozen(np.ascontiguousarray(np.moveaxis(np.flip(self._data, backward), order, range(3)))),
+            origin=self.bounds[0],
+            spacing=self._spacing[order],
+            axes=None,
+            edges=None if self.is_even else [edges[axis] for axis in order],
+        )
+
+    @property
     def matrix(self) -> Floats:
         """The 4 × 4 matrix that puts the unit cube at (i, j, k) on cell (i, j, k). Uneven grids have none."""
         if not self.is_even:
@@ -185,6 +212,21 @@ class Grid:
             return frozen(values.view())
         level = np.float64(self._threshold)  # A Python float would be rounded to the type of the values.
         return frozen(values < level if self._below else values > level)
+
+    @functools.cached_property
+    def labels(self) -> Array:
+        """The part that each cell belongs to, or 0 if it is not solid.
+
+        That is its value, if the values are whole and no threshold is set; or its main material; or else 1.
+        """
+        data, solid = self._data, self.occupied
+        if data.ndim == 4:
+            return frozen(np.where(solid, self._label or data.argmax(axis=3) + 1, 0))
+        if data.dtype != bool and not self._threshold and not self._below and (self._label or 0) >= 0:
+            found = data[solid]
+            if found.all() and found.max(initial=0) < _MOST_LABELS and (found % 1 == 0).all():
+                return frozen(np.where(solid, data, 0).astype(np.min_scalar_type(int(found.max(initial=0)))))
+        return solid.view(np.uint8)
 
     @property
     def count(self) -> int:

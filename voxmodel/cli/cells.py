@@ -1,7 +1,5 @@
 """What the commands say about a grid or an octree."""
 
-import math
-
 import voxmodel as vm
 from voxmodel.cli.digits import MOST_DIGITS, extent, point, roughly
 from voxmodel.cli.output import Report, Table
@@ -11,7 +9,7 @@ def cell_report(cells: "vm.Grid | vm.Octree", title: str) -> Report:
     count = cells.count
     rows = [
         ("Voxels", f"{count:,}"),
-        ("Their volume (mm³)", roughly(count * math.prod(cells.spacing), MOST_DIGITS)),
+        ("Their volume (mm³)", roughly(cells.volume, MOST_DIGITS)),
         ("Shape", extent(cells.shape)),
         ("Origin (mm)", point(cells.origin)),
         ("Spacing (mm)", extent(cells.spacing)),

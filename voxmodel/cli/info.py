@@ -16,7 +16,7 @@ _NO_DETAILS = Report({}, [])
 
 
 def info(*files: Files, common: Common = DEFAULTS) -> Report:
-    """What a file holds: its kind and bounds, a mesh's defects, an octree's voxels."""
+    """What a file holds: its kind and bounds, a mesh's defects, a volume's cells and values."""
     things = load_all(files, common)
     with about(*files):
         if len(files) == 1:
@@ -29,7 +29,10 @@ def _describe(thing: Any, title: str) -> Report:
 
     kind = kind_of(thing)
     if kind in ("grid", "octree"):
-        return _outline(kind, thing.bounds, cell_report(thing, title), title)
+        details = cell_report(thing, title)
+        return _outline(
+            kind, thing.bounds, _with_values(details, thing) if kind == "grid" else details, title
+        )
     if kind == "assembly":
         whole = _outline(kind, vm.tight_bounds(thing), _NO_DETAILS, title)
         return _with_parts(whole, ((part.name, part.solid) for part in thing.parts))
@@ -46,6 +49,34 @@ def _outline(kind: str, bounds: Any, details: Report, title: str) -> Report:
         *(row for table in details.tables for row in table.rows),
     ]
     return Report({"kind": kind, "bounds": bounds, **details.facts}, [Table(rows, title)])
+
+
+def _with_values(cells: Report, grid: "vm.Grid") -> Report:
+    """What only a grid has: its axes, its values, and the rule that makes a cell solid."""
+    import numpy as np
+
+    data, rows = grid.data, []
+    ends = [float(end.reduce(data, None)) for end in (np.fmin, np.fmax)] if data.size else None
+    if not grid.is_even:
+        rows.append(("Cells", "uneven; the spacing is their mean"))
+    if not grid.is_aligned:
+        rows.append(("Axes", ", ".join(map(point, grid.axes.round(6)))))
+    if ends and data.dtype != bool:
+        rule = f"{'below' if grid.below else 'above'} {grid.threshold:g}"
+        if grid.label is not None:
+            rule = f"label {grid.label}" if data.ndim == 3 else f"label {grid.label} {rule}"
+        rows += [("Values", f"{data.dtype}, {ends[0]:g} to {ends[1]:g}"), ("Solid", rule)]
+    rows += [(f"Label {label}", name) for label, name in grid.names.items()]
+    facts: dict[str, Any] = {
+        "axes": grid.axes,
+        "range": ends,
+        "threshold": grid.threshold,
+        "label": grid.label,
+        "names": grid.names,
+    }
+    if not grid.is_even:
+        facts["edges"] = grid.edges
+    return Report({**cells.facts, **facts}, [*cells.tables, Table(rows)])
 
 
 def _with_parts(whole: Report, members: Iterable[tuple[str, Any]]) -> Report:

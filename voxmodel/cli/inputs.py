@@ -1,29 +1,42 @@
 """Loading the files of a command line."""
 
-import functools
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import voxmodel as vm
 from voxmodel.cli.messages import about
-from voxmodel.cli.options import Common
+from voxmodel.cli.options import Common, sides_of
 from voxmodel.runtime.errors import FileError, InputError
 
 
 def load_all(files: Sequence[str], common: Common, parts: bool = False) -> list[Any]:
     from voxmodel.io.files import reader_for
 
-    defines = _defines(common.define)
-    take_defines = ["defines" in reader_for(file).options for file in files]
-    if defines and not any(take_defines):
+    defines, readers = _defines(common.define), list(map(reader_for, files))
+    if defines and not any("defines" in reader.options for reader in readers):
         raise FileError(", ".join(files), "-D sets variables, which only a .scad file has")
-    load = functools.partial(
-        vm.load, smooth=common.smooth, units=common.units, tessellation=common.tessellation, parts=parts
-    )
+    for_volumes = {
+        "threshold": common.threshold,
+        "label": int(common.label) if common.label and re.fullmatch(r"-?\d+", common.label) else common.label,
+        "spacing": None if common.spacing is None else sides_of(common.spacing, "--spacing"),
+    }
     things = []
-    for file, takes in zip(files, take_defines):
+    for file, reader in zip(files, readers):
+        options: dict[str, Any] = {
+            "smooth": common.smooth,
+            "parts": parts,
+            "units": common.units,
+            "tessellation": common.tessellation,
+        }
+        # An option goes to the files that take it; if none does, `load` says that it is ignored.
+        if reader.is_volume or not any(other.is_volume for other in readers):
+            options |= for_volumes
+        for name, value in (("defines", defines), ("array", common.array)):
+            if name in reader.options or not any(name in other.options for other in readers):
+                options[name] = value
         with about(file):
-            things.append(load(file, defines=defines if takes else None))
+            things.append(vm.load(file, **options))
     return things
 
 

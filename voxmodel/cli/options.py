@@ -1,9 +1,13 @@
 """The arguments that commands share."""
 
+import contextlib
+import math
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias
 
 from cyclopts import Group, Parameter
+
+from voxmodel.runtime.errors import InputError
 
 _READING, _RUNNING = Group("Reading files", sort_key=1), Group("Running", sort_key=2)
 
@@ -13,13 +17,24 @@ def above_zero(_: object, value: float | None) -> None:
         raise ValueError("It must be a positive number.")
 
 
+def sides_of(text: str, flag: str) -> float | list[float]:
+    """One size or three."""
+    with contextlib.suppress(ValueError):
+        sides = [float(side) for side in text.split(",")]
+        if len(sides) in (1, 3) and all(0 < side < math.inf for side in sides):
+            return sides[0] if len(set(sides)) == 1 else sides
+    raise InputError(f"{flag} must be a positive number such as 0.5, or three joined by commas, not {text!r}")
+
+
 Files: TypeAlias = Annotated[
     str,
     Parameter(
         name="FILE",
         required=True,
         help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb), "
-        "STEP (.step, .stp), an assembly (.toml), an octree (.vxm), or a Python script that sets `model`.",
+        "STEP (.step, .stp), an assembly (.toml), "
+        "a volume (.nrrd, .nii, .mha, .tif, .vti, .npy, .vox and others, or a folder of slices), "
+        "an octree (.vxm, .bt), or a Python script that sets `model`.",
     ),
 ]
 Parts: TypeAlias = Annotated[
@@ -51,6 +66,18 @@ class Common:
         None
     )
     """How far the triangles made from a STEP file may stray from its faces."""
+
+    threshold: Annotated[float | None, Parameter(group=_READING, metavar="VALUE")] = None
+    """A volume's cells are solid where their value is above this; by default, above 0."""
+
+    label: Annotated[str | None, Parameter(group=_READING, metavar="LABEL")] = None
+    """Take only a volume's cells with this label, given by number or by name."""
+
+    spacing: Annotated[str | None, Parameter(group=_READING, metavar="SIZE")] = None
+    """The size of a volume's cells, if its file gives none: one number or three, as in 0.5,0.5,2."""
+
+    array: Annotated[str | None, Parameter(group=_READING, metavar="NAME")] = None
+    """The array to read from a .vti, .vtr or .npz file that has several."""
 
     json: Annotated[bool, Parameter(group=_RUNNING, show_default=False)] = False
     """Print one JSON object instead of a table."""

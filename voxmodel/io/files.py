@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from numpy.typing import ArrayLike
 
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import check_writable
 from voxmodel.io.text import FilePath, read_bytes
 from voxmodel.io.units import millimetres_per
+from voxmodel.io.volumes.stored import as_cubes, to_grid
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid, as_solid
@@ -24,13 +28,32 @@ class Reader(NamedTuple):
     module: str  # Under voxmodel.io, with a function `read(path, **options)`.
     options: tuple[str, ...] = ()  # Those that it takes.
     has_units: bool = False
+    is_volume: bool = False  # It gives a `Stored`, to which `threshold`, `label` and `spacing` apply.
 
 
 class Writer(NamedTuple):
     module: str  # Under voxmodel.io, with a function `write(thing, path)`.
-    holds: str  # A value of `kind_of`.
+    holds: str  # The value of `kind_of` that it is meant for.
+    also: tuple[str, ...] = ()  # Other kinds that `write` takes as they are.
 
 
+FOLDER = "/"  # Stands for a suffix.
+_VOLUMES = {
+    ".npy": "npy",
+    ".npz": "npz",
+    ".vti": "vtk",
+    ".vtr": "vtk",
+    ".nrrd": "nrrd",
+    ".nii": "nifti",
+    ".nii.gz": "nifti",
+    ".mha": "metaimage",
+    ".mhd": "metaimage",
+    ".tif": "tiff",
+    ".tiff": "tiff",
+    ".binvox": "binvox",
+    ".vox": "vox",
+    FOLDER: "slices",
+}
 READERS = {
     ".csg": Reader("openscad.csg", ("smooth", "parts")),
     ".scad": Reader("openscad.scad", ("smooth", "defines", "parts")),
@@ -43,14 +66,21 @@ READERS = {
     ".glb": Reader("meshes.gltf", has_units=True),
     ".step": Reader("step", ("tolerance",), has_units=True),
     ".stp": Reader("step", ("tolerance",), has_units=True),
-    ".vxm": Reader("vxm", has_units=True),
     ".toml": Reader("assembly", ("smooth", "units", "tolerance"), has_units=True),
     ".py": Reader("script"),
+    ".vxm": Reader("vxm", has_units=True),
+    ".bt": Reader("volumes.octomap", has_units=True),
+    **{
+        suffix: Reader(f"volumes.{name}", ("array",) if name in ("npz", "vtk") else (), is_volume=True)
+        for suffix, name in {".nhdr": "nrrd", **_VOLUMES}.items()
+    },
 }
 WRITERS = {
-    ".npy": Writer("npy", "grid"),
-    ".vti": Writer("vti", "grid"),
     ".vxm": Writer("vxm", "octree"),
+    ".bt": Writer("volumes.octomap", "octree"),
+    ".inp": Writer("elements.inp", "grid"),
+    ".vtu": Writer("elements.vtu", "grid", ("octree",)),
+    **{suffix: Writer(f"volumes.{name}", "grid") for suffix, name in _VOLUMES.items()},
 }
 
 
@@ -58,51 +88,96 @@ def load(
     path: FilePath,
     *,
     smooth: bool = False,
+    parts: bool = False,
     units: str | None = None,
     defines: Mapping[str, object] | None = None,
     tessellation: float | None = None,
-    parts: bool = False,
+    threshold: float | None = None,
+    label: int | str | None = None,
+    spacing: ArrayLike | None = None,
+    array: str | None = None,
 ) -> Solid | Assembly | Grid | Octree:
-    """What a file holds, in millimetres. A `.py` file is run, and must set `model`.
+    """What a file or a folder of slices holds, in millimetres. A `.py` file is run, and must set `model`.
 
     `smooth` makes OpenSCAD's round shapes truly round, except those with a `$fn` of 12 or less.
+    `parts` makes an assembly of the top-level objects of an OpenSCAD file.
     `units` is the unit of a file that does not state its own. `defines` sets variables of a `.scad` file.
     `tessellation` is how far, in millimetres, the triangles made from a STEP file may stray from its faces.
-    `parts` makes an OpenSCAD model an assembly of its top-level objects.
+
+    A volume's cells are solid where they are above `threshold` (by default 0) or have the `label`.
+    `spacing` is the size of its cells, in `units`, if the file gives none. `array` picks one of several by name.
     """
     reader = reader_for(path)
     scale = 1.0 if units is None else millimetres_per(units)
     if defines and "defines" not in reader.options:
         warn(f"{os.fspath(path)}: only a .scad file has variables to define, so they are ignored")
+    if array is not None and "array" not in reader.options:
+        warn(f"{os.fspath(path)}: this format has no named arrays, so the name is ignored")
+    if not reader.is_volume and (threshold or label is not None or spacing is not None):
+        warn(f"{os.fspath(path)}: this is not a grid of values, so threshold, label and spacing are ignored")
     options = {
         "smooth": smooth,
         "defines": defines,
         "tolerance": tessellation,
         "units": units,
         "parts": parts,
+        "array": array,
     }
-    thing = _module(reader.module).read(path, **{name: options[name] for name in reader.options})
-    try:
+    with _laid_to(path):
+        thing = _module(reader.module).read(path, **{name: options[name] for name in reader.options})
+        if reader.is_volume:
+            return to_grid(thing, path, scale, threshold, label, spacing)
+    with _laid_to(path, "the model cannot be used: "):
         if scale != 1 and not reader.has_units:
             return (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(scale)
         return thing if kind_of(thing) else as_solid(thing)
-    except VoxmodelError as error:
-        raise FileError(path, f"the model cannot be used: {error}") from None
 
 
 def save(thing: Grid | Octree | MassProperties, path: FilePath) -> None:
-    """Write a grid or an octree in the format that the suffix names. A failure leaves any old file whole."""
+    """Write `thing` in the format that the suffix names; a path with none is a folder of PNG slices.
+
+    Grids and octrees stand in for each other. A failure leaves any old file whole.
+    """
     if isinstance(thing, MassProperties):
         _module("reports.mass").mass_writer(path)(thing, path)
         return
-    writer, kind = writer_for(path), kind_of(thing)
-    stored: Any = thing
+    writer = writer_for(path)
+    with _laid_to(path):
+        _module(writer.module).write(_as_kind(thing, writer), path)
+
+
+def _as_kind(thing: Any, writer: Writer) -> Any:
+    kind = kind_of(thing)
+    if (kind, writer.holds) == ("grid", "octree"):
+        from voxmodel.octree.tree import Octree
+
+        cubes, voxel = as_cubes(thing)
+        return Octree.from_grid(cubes.replace(spacing=voxel))
+    if kind in writer.also:
+        return thing
     if (kind, writer.holds) == ("octree", "grid"):
-        stored = stored.to_grid()
+        thing = thing.to_grid()
     elif kind != writer.holds:
         advice = f"Make one with to_{writer.holds}()."
-        raise FileError(path, f"this format holds one {writer.holds}, not a {type(thing).__name__}. {advice}")
-    _module(writer.module).write(stored, path)
+        raise InputError(f"this format holds one {writer.holds}, not a {type(thing).__name__}. {advice}")
+    if (
+        isinstance(thing, Grid)
+        and not thing.data.size
+        and writer.module not in ("volumes.npy", "volumes.npz")
+    ):
+        raise InputError("the grid has no cells, which this format cannot express")
+    return thing
+
+
+@contextlib.contextmanager
+def _laid_to(path: FilePath, preface: str = "") -> Iterator[None]:
+    """Errors that name no file are this one's."""
+    try:
+        yield
+    except FileError:
+        raise
+    except VoxmodelError as error:
+        raise FileError(path, f"{preface}{error}") from None
 
 
 def kind_of(thing: object) -> str | None:
@@ -117,9 +192,11 @@ def kind_of(thing: object) -> str | None:
 
 def reader_for(path: FilePath) -> Reader:
     suffix = _suffix(path)
+    if os.path.isdir(path):
+        return READERS[FOLDER]
     if suffix not in READERS:
         if not os.path.isfile(path):
-            read_bytes(path)  # A missing file or a folder is the better thing to report.
+            read_bytes(path)  # A missing file is the better thing to report.
         raise FileError(path, _unknown(suffix, "read", READERS))
     return READERS[suffix]
 
@@ -127,6 +204,12 @@ def reader_for(path: FilePath) -> Reader:
 def writer_for(path: FilePath) -> Writer:
     """Also checks that `path` can be written, so that a mistake shows before long work."""
     suffix = _suffix(path)
+    if not suffix:
+        if not os.path.isdir(path):
+            check_writable(path)
+        if os.path.isfile(path):
+            raise FileError(path, "a name with no suffix is for a folder of slices, but this is a file")
+        return WRITERS[FOLDER]
     check_writable(path)
     if suffix not in WRITERS:
         raise FileError(path, _unknown(suffix, "write", WRITERS))
@@ -136,12 +219,14 @@ def writer_for(path: FilePath) -> Writer:
 def _suffix(path: FilePath) -> str:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"expected the path of a file, not {path!r:.80}")
-    return os.path.splitext(path)[1].lower()
+    name = os.fspath(path).lower()
+    return ".nii.gz" if name.endswith(".nii.gz") else os.path.splitext(name)[1]
 
 
 def _unknown(suffix: str, verb: str, formats: Mapping[str, object]) -> str:
     what = f"{suffix} files" if suffix else "a file with no suffix"
-    return f"cannot {verb} {what}. The formats are {', '.join(formats)}."
+    known = ", ".join("a folder of slices" if each == FOLDER else each for each in formats)
+    return f"cannot {verb} {what}. The formats are {known}."
 
 
 def _module(name: str) -> Any:

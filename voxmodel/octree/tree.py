@@ -57,11 +57,13 @@ class Octree(VoxelSet):
 
     @classmethod
     def from_grid(cls, grid: Grid | ArrayLike) -> Octree:
-        """The cells above 0 of a grid of cubes. A plain array has unit cells and starts at the origin."""
-        grid = grid if isinstance(grid, Grid) else Grid(grid)
+        """The solid cells of a grid of cubes. A plain array has unit cells and starts at the origin."""
+        grid = grid.aligned() if isinstance(grid, Grid) else Grid(grid)
+        if not grid.is_even:
+            raise InputError("an octree's voxels are cubes of one size, but these cells are uneven")
         voxel = placement.cube_side(grid.spacing)
         low, anchor = placement.anchored(grid.origin, np.zeros(3), voxel)
-        return cls(dense.pack(grid.data if grid.data.dtype == bool else grid.data > 0, low), voxel, anchor)
+        return cls(dense.pack(grid.occupied, low), voxel, anchor)
 
     @classmethod
     def from_points(cls, points: ArrayLike, voxel: float) -> Octree:

@@ -1,0 +1,1 @@
+"""Volume files. Each reader gives a `Stored`, and its InputErrors get their path from `load`."""

@@ -1,0 +1,39 @@
+"""What stacks of images share. x runs along a row, y down the rows, and z through the slices."""
+
+import numpy as np
+
+from voxmodel.grid import Grid
+from voxmodel.io.volumes.stored import notes_of, require_even
+from voxmodel.runtime.arrays import Array
+from voxmodel.runtime.errors import InputError
+
+_LUMA = np.array([0.299, 0.587, 0.114])
+
+
+def grey(pixels: Array) -> Array:
+    """The brightness of pixels whose last axis is grey or RGB, and perhaps alpha. Transparent ones are 0."""
+    values = pixels[..., 0]
+    if pixels.shape[-1] >= 3 and (pixels[..., 1:3] != pixels[..., :1]).any():
+        mixed = pixels[..., :3] @ _LUMA
+        # Rounding up keeps every colour but black above 0.
+        values = (mixed if pixels.dtype.kind == "f" else np.ceil(mixed.round(6))).astype(pixels.dtype)
+    return values * (pixels[..., -1] > 0) if pixels.shape[-1] in (2, 4) else values
+
+
+def as_images(grid: Grid) -> tuple[Grid, Array]:
+    """The grid along +x, +y and +z, and its slices in the narrowest type."""
+    require_even(grid)
+    grid = grid.aligned()
+    data = grid.data
+    if data.ndim == 4:
+        raise InputError("images cannot hold a fraction for each material. Save as .vti, .nrrd or .npz.")
+    if data.dtype == bool:
+        data = data * np.uint8(255)  # 1 would look black.
+    elif data.dtype.kind in "iu" and data.min() >= 0:
+        data = data.astype(np.min_scalar_type(data.max()), copy=False)
+    return grid, data.T
+
+
+def notes_from(grid: Grid, z: int) -> str:
+    """Notes that also keep the place of a stack that starts at slice `z`."""
+    return notes_of(grid, origin=grid.positions([0, 0, z]).tolist(), spacing=grid.spacing.tolist())

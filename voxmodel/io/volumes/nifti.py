@@ -1,0 +1,107 @@
+"""NIfTI-1 and NIfTI-2 (`.nii`, `.nii.gz`). x runs fastest, and the affine gives cells' centres."""
+
+import io
+import itertools
+import os
+import struct
+import zlib
+from typing import Any
+
+import nibabel
+import numpy as np
+from nibabel.spatialimages import HeaderDataError
+
+from voxmodel.grid import Grid
+from voxmodel.io.atomic import replacing
+from voxmodel.io.text import FilePath, read_bytes
+from voxmodel.io.volumes import payload
+from voxmodel.io.volumes.stored import NOTES_KEY, Stored, centre_and_steps, centred, notes_of
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.matrices import affine, scaling
+
+_HEADERS: dict[int, Any] = {348: nibabel.Nifti1Header, 540: nibabel.Nifti2Header}
+_MILLIMETRES = {1: 1e3, 2: 1.0, 3: 1e-3}
+_SPACE_BITS = 7
+_NOTES = f"{NOTES_KEY} ".encode()
+_FLOAT32 = 2.0**-23
+_LONGEST_SIDE = 32767  # In NIfTI-1.
+_LARGEST_SHIFT = 1e-3  # Of a cell, by the rounding of NIfTI-1's float32.
+
+
+def read(path: FilePath) -> Stored:
+    data = read_bytes(path)
+    is_zipped = data.startswith(b"\x1f\x8b")
+    try:
+        header = _header(
+            zlib.decompressobj(payload.GZIP).decompress(data, max(_HEADERS)) if is_zipped else data
+        )
+        shape, dtype = header.get_data_shape(), header.get_data_dtype()
+        start = max(header.get_data_offset(), header.single_vox_offset)
+        if is_zipped:
+            data = payload.inflated(data, start + payload.byte_count(shape, dtype))
+        cells = payload.from_binary(memoryview(data)[start:], shape, dtype)
+        slope, intercept = header.get_slope_inter()
+        matrix = _affine(header)
+    except InputError:
+        raise
+    except (HeaderDataError, zlib.error, KeyError, ValueError, OverflowError) as error:
+        raise InputError(f"the header is corrupt: {error}") from None
+    if slope is not None and (slope, intercept) != (1, 0) and dtype.kind in "iuf":
+        payload.require_room(8 * cells.size)
+        cells = cells * np.float64(slope) + intercept
+    _, found, notes = data[header.single_vox_offset : start].partition(_NOTES)
+    return Stored(
+        cells,
+        centred(matrix[:3, 3], matrix[:3, :3].T),
+        _MILLIMETRES.get(int(header["xyzt_units"]) & _SPACE_BITS),
+        notes.partition(b"\0")[0].decode(errors="replace") if found else None,
+    )
+
+
+def _header(data: bytes) -> Any:
+    for (size, kind), order in itertools.product(_HEADERS.items(), "<>"):
+        if data.startswith(struct.pack(f"{order}i", size)):
+            payload.require_held(size, len(data))
+            return kind(data[:size], order, check=False)
+    raise InputError("this is not a NIfTI file: it does not start as one")
+
+
+def _affine(header: Any) -> Floats:
+    """The standard's three methods, best first."""
+    if header["sform_code"] > 0:
+        matrix = np.array(header.get_sform(), float)
+    elif header["qform_code"] > 0:
+        header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1  # Old programs leave it at 0.
+        matrix = np.array(header.get_qform(), float)
+    else:
+        matrix = scaling(np.where(header["pixdim"][1:4] == 0, 1, header["pixdim"][1:4]))
+    # Rounding leaves traces that would make a straight grid oblique.
+    linear = matrix[:3, :3]
+    linear[np.abs(linear) < _FLOAT32 * np.abs(linear).max(axis=0)] = 0
+    return matrix
+
+
+def write(grid: Grid, path: FilePath) -> None:
+    centre, steps = centre_and_steps(grid)
+    data, matrix = payload.storable(grid.data), affine(steps.T, centre)
+    # Not every program reads NIfTI-2, so it is kept for what the older version cannot hold.
+    shift = np.abs(centre - centre.astype("f4")).max() if np.abs(centre).max() < 1e38 else np.inf
+    fits = max(data.shape) <= _LONGEST_SIDE and shift <= _LARGEST_SHIFT * grid.spacing.min()
+    header: Any = _HEADERS[348 if fits else 540](endianness="<")
+    header.set_data_shape(data.shape)
+    header.set_data_dtype(data.dtype)
+    header.set_xyzt_units("mm")
+    is_sheared = not np.allclose(grid.axes @ grid.axes.T, np.eye(3), atol=1e-6)
+    header.set_qform(matrix, "unknown" if is_sheared else "scanner")
+    header.set_sform(matrix, "scanner")
+    header.extensions.append(
+        nibabel.nifti1.Nifti1Extension("comment", _NOTES + notes_of(grid).encode() + b"\0")
+    )
+    head = io.BytesIO()
+    header.write_to(head)
+    pieces = itertools.chain([head.getvalue()], payload.blocks(data.T))
+    with replacing(path) as file:
+        file.writelines(
+            payload.deflated(pieces, payload.GZIP) if os.fspath(path).lower().endswith(".gz") else pieces
+        )

@@ -1,0 +1,69 @@
+"""NumPy's `.npz`: the arrays "data", "origin", "spacing" and "axes", and for uneven cells "edges_x" and so on."""
+
+import io
+import zipfile
+import zlib
+
+import numpy as np
+
+from voxmodel.grid import Grid
+from voxmodel.io.atomic import replacing
+from voxmodel.io.text import FilePath, read_bytes
+from voxmodel.io.volumes.npy import array_in
+from voxmodel.io.volumes.payload import MOST_DEFLATION, require_held, require_room
+from voxmodel.io.volumes.stored import NOTES_KEY, Stored, notes_of
+from voxmodel.runtime.arrays import Array
+from voxmodel.runtime.errors import InputError
+
+_PLACE = ("origin", "spacing", "axes")
+_EDGES = ("edges_x", "edges_y", "edges_z")
+
+
+def read(path: FilePath, array: str | None = None) -> Stored:
+    members = {name.removesuffix(".npy"): data for name, data in _unzipped(read_bytes(path)).items()}
+    if array is None:
+        volumes = ["data"] if "data" in members else [name for name in members if _is_volume(members[name])]
+        array = volumes[0] if len(volumes) == 1 else None
+    if array not in members:
+        raise InputError(f"say with --array which of these is the volume: {', '.join(members)}")
+    place: dict[str, object] = {name: array_in(members[name]) for name in _PLACE if name in members}
+    if all(name in members for name in _EDGES):
+        place["edges"] = [array_in(members[name]) for name in _EDGES]
+    notes = str(array_in(members[NOTES_KEY])) if NOTES_KEY in members and array == "data" else None
+    return Stored(array_in(members[array]), place, notes=notes)
+
+
+def _unzipped(data: bytes) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            require_held(size, MOST_DEFLATION * len(data))
+            require_room(size)
+            return {name: archive.read(name) for name in archive.namelist()}
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OSError) as error:
+        raise InputError(f"the archive is cut off or corrupt: {error}") from None
+
+
+def _is_volume(data: bytes) -> bool:
+    """Other members may hold anything, even pickled objects."""
+    try:
+        return array_in(data).ndim >= 3
+    except InputError:
+        return False
+
+
+def write(grid: Grid, path: FilePath) -> None:
+    members: dict[str, Array] = {"data": grid.data, **{name: getattr(grid, name) for name in _PLACE}}
+    if not grid.is_even:
+        members |= dict(zip(_EDGES, grid.edges))
+    members[NOTES_KEY] = np.array(notes_of(grid))
+    # savez_compressed has no fast level.
+    with (
+        replacing(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, values in members.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, values, allow_pickle=False)

@@ -1,0 +1,213 @@
+"""MagicaVoxel's `.vox`: models of up to 256 a side, placed by a scene graph. Values are colour indices."""
+
+import colorsys
+import itertools
+import os
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.grid import Grid
+from voxmodel.io.atomic import replacing
+from voxmodel.io.text import FilePath, read_bytes
+from voxmodel.io.volumes.payload import require_held, require_room
+from voxmodel.io.volumes.stored import Stored, as_cubes
+from voxmodel.runtime.arrays import Array, Ints
+from voxmodel.runtime.errors import InputError, warn
+
+_SIDE = 256
+_WORLD = 1000  # MagicaVoxel's own reaches this far from 0.
+_VERSION = 150
+_MOST_VISITS = 100_000
+
+
+class _Model(NamedTuple):
+    size: Ints
+    voxels: Array  # Rows of x, y, z and colour.
+
+
+class _Node(NamedTuple):
+    attributes: dict[str, str]
+    children: tuple[int, ...] = ()
+    matrix: Ints = np.eye(4, dtype=np.int64)
+    layer: int = -1
+    model: int | None = None
+
+
+class _Cursor:
+    def __init__(self, data: memoryview) -> None:
+        self.rest = data
+
+    def take(self, size: int) -> memoryview:
+        require_held(size, len(self.rest))
+        taken, self.rest = self.rest[:size], self.rest[size:]
+        return taken
+
+    def integer(self) -> int:
+        return int.from_bytes(self.take(4), "little", signed=True)
+
+    def count(self) -> int:
+        return int.from_bytes(self.take(4), "little")
+
+    def text(self) -> str:
+        return bytes(self.take(self.count())).decode(errors="replace")
+
+    def table(self) -> dict[str, str]:
+        return {self.text(): self.text() for _ in range(self.count())}
+
+
+def read(path: FilePath) -> Stored:
+    models, nodes, hidden_layers = _contents(read_bytes(path))
+    if nodes:
+        instances = list(_instances(models, nodes, hidden_layers))
+        shown = [(model, matrix) for model, matrix, is_hidden in instances if not is_hidden]
+        if len(shown) < len(instances):
+            warn(f"{os.fspath(path)}: {len(instances) - len(shown)} hidden objects are left out")
+    else:
+        shown = [(model, np.eye(4, dtype=np.int64)) for model in models[:1]]
+        if len(models) > 1:
+            warn(
+                f"{os.fspath(path)}: this is an animation of {len(models)} frames, and only the first is read"
+            )
+    if not shown:
+        raise InputError("it shows no model")
+    ends = np.array(
+        [matrix[:3] @ [*corner, 1] for model, matrix in shown for corner in ([0, 0, 0], model.size)]
+    )
+    low, shape = ends.min(axis=0), np.ptp(ends, axis=0)
+    require_room(np.prod(shape, dtype=float))
+    data = np.zeros(shape, np.uint8)
+    for model, matrix in shown:
+        centres = (model.voxels[:, :3] + 0.5) @ matrix[:3, :3].T + matrix[:3, 3]
+        data[tuple((centres - low).astype(np.int64).T)] = model.voxels[:, 3]
+    return Stored(data, {"origin": low}, may_be_grey=False)
+
+
+def _contents(data: bytes) -> tuple[list[_Model], dict[int, _Node], set[int]]:
+    """The models, the scene's nodes, and the layers that are hidden."""
+    file = _Cursor(memoryview(data))
+    if not data.startswith(b"VOX ") or bytes(file.take(12)[8:]) != b"MAIN":
+        raise InputError("this is not a MagicaVoxel file: it does not start as one")
+    own, children = file.count(), file.count()
+    main = _Cursor(file.take(own + children)[own:])
+    models, nodes, hidden, size = list[_Model](), {}, set(), None
+    while main.rest:
+        name, own, children = bytes(main.take(4)), main.count(), main.count()
+        chunk = _Cursor(main.take(own + children))
+        if name == b"SIZE":
+            size = np.array([chunk.count() for _ in "xyz"])
+        elif name == b"XYZI":
+            voxels = np.frombuffer(chunk.take(4 * chunk.count()), np.uint8).reshape(-1, 4)
+            if size is None or size.max() > 2 * _WORLD or (voxels[:, :3] >= size).any():
+                raise InputError(f"model {len(models) + 1} does not fit the size that the file gives it")
+            models.append(_Model(size, voxels))
+        elif name in (b"nTRN", b"nGRP", b"nSHP"):
+            number = chunk.integer()
+            nodes[number] = _node(name, chunk)
+        elif name == b"LAYR":
+            number = chunk.integer()
+            if chunk.table().get("_hidden") == "1":
+                hidden.add(number)
+    return models, nodes, hidden
+
+
+def _node(name: bytes, chunk: _Cursor) -> _Node:
+    """Of an animation, the first frame."""
+    attributes = chunk.table()
+    if name == b"nGRP":
+        return _Node(attributes, tuple(chunk.integer() for _ in range(chunk.count())))
+    if name == b"nSHP":
+        return _Node(attributes, model=chunk.count() if chunk.count() else None)
+    child, _, layer, frames = (chunk.integer() for _ in range(4))
+    return _Node(attributes, (child,), _matrix(chunk.table() if frames else {}), layer)
+
+
+def _matrix(frame: dict[str, str]) -> Ints:
+    """Of "_r", two bits each give the columns of the first two rows, and three more the rows' signs."""
+    matrix = np.diag([0, 0, 0, 1])
+    try:
+        bits = int(frame.get("_r", "4"))
+        columns = [bits & 3, bits >> 2 & 3]
+        (last,) = {0, 1, 2} - set(columns)
+        matrix[range(3), [*columns, last]] = [-1 if bits >> bit & 1 else 1 for bit in (4, 5, 6)]
+        matrix[:3, 3] = np.array(frame.get("_t", "0 0 0").split(), np.int32).reshape(3)
+    except (ValueError, OverflowError):
+        raise InputError(f"the scene has a transform that makes no sense: {frame!r:.80}") from None
+    return matrix
+
+
+def _instances(
+    models: list[_Model], nodes: dict[int, _Node], hidden_layers: set[int]
+) -> Iterator[tuple[_Model, Ints, bool]]:
+    """Each model with the matrix of its corner, and whether it is hidden."""
+    pending = [(0, np.eye(4, dtype=np.int64), False)]
+    for _ in range(_MOST_VISITS + len(nodes)):
+        if not pending:
+            return
+        number, matrix, is_hidden = pending.pop()
+        node = nodes.get(number)
+        if node is None or (node.model is not None and node.model >= len(models)):
+            raise InputError(f"the scene's node {number} is missing, or its model is")
+        matrix = matrix @ node.matrix
+        is_hidden = is_hidden or node.attributes.get("_hidden") == "1" or node.layer in hidden_layers
+        pending += [(child, matrix, is_hidden) for child in reversed(node.children)]
+        if node.model is not None:
+            matrix[:3, 3] -= matrix[:3, :3] @ (models[node.model].size // 2)  # It turns about this corner.
+            yield models[node.model], matrix, is_hidden
+    raise InputError("the scene graph contains itself")
+
+
+def write(grid: Grid, path: FilePath) -> None:
+    """A larger grid is split into several models. Its place is kept, in whole voxels, if the world reaches it."""
+    grid, voxel = as_cubes(grid)
+    low = np.rint(grid.origin / voxel)
+    if np.abs([low, low + grid.shape]).max() > _WORLD:
+        low = -(np.array(grid.shape) // 2)
+    colours = grid.labels
+    if colours.max() > 255:
+        raise InputError(f"a .vox file has 255 colours, and this grid has the label {colours.max()}")
+    starts = list(itertools.product(*(range(0, cells, _SIDE) for cells in grid.shape)))
+    models, scene = (
+        [],
+        [_transform(0, 1, {}), _chunk(b"nGRP", 1, {}, len(starts), *range(2, 2 * len(starts) + 2, 2))],
+    )
+    for number, start in enumerate(starts):
+        block = colours[tuple(slice(first, first + _SIDE) for first in start)]
+        cells = np.nonzero(block)
+        voxels = np.column_stack([each.astype(np.uint8) for each in (*cells, block[cells])])
+        models += [_chunk(b"SIZE", *block.shape), _chunk(b"XYZI", len(voxels), voxels.tobytes())]
+        pivot = " ".join(str(int(each)) for each in low + start + np.array(block.shape) // 2)
+        node = 2 * number + 2
+        scene += [_transform(node, node + 1, {"_t": pivot}), _chunk(b"nSHP", node + 1, {}, 1, number, {})]
+    chunks = [*models, *scene, _chunk(b"RGBA", _palette())]
+    if (size := sum(map(len, chunks))) >= 2**31:
+        raise InputError(
+            f"a .vox file holds at most 2 GB, and this needs {size / 1e9:.3g}. Use a larger voxel."
+        )
+    with replacing(path) as file:
+        file.writelines([struct.pack("<4si4sii", b"VOX ", _VERSION, b"MAIN", 0, size), *chunks])
+
+
+def _transform(number: int, child: int, frame: dict[str, str]) -> bytes:
+    return _chunk(b"nTRN", number, {}, child, -1, 0 if number else -1, 1, frame)
+
+
+def _chunk(name: bytes, *fields: int | bytes | dict[str, str]) -> bytes:
+    body = b"".join(map(_packed, fields))
+    return name + struct.pack("<ii", len(body), 0) + body
+
+
+def _packed(field: int | bytes | str | dict[str, str]) -> bytes:
+    if isinstance(field, dict):
+        return _packed(len(field)) + b"".join(_packed(key) + _packed(value) for key, value in field.items())
+    if isinstance(field, str):
+        return _packed(len(field)) + field.encode()
+    return field if isinstance(field, bytes) else struct.pack("<i", field)
+
+
+def _palette() -> bytes:
+    """Hues a golden angle apart, so that labels that are close differ in colour."""
+    colours = (colorsys.hsv_to_rgb((0.58 + 0.382 * index) % 1, 0.45, 0.85) for index in range(256))
+    return bytes(round(255 * share) for colour in colours for share in (*colour, 1))
