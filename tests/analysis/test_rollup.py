@@ -118,3 +118,11 @@ def test_overlapping_bodies_of_a_step_file_count_once():
     found = vm.mass_properties(vm.load(shared("corpus/step/stp_multiple_shp_at_root.stp")))
     assert 13795.3 in found.volume  # OpenCascade's fused bodies.
     assert sum(row.volume.value for row in found.parts.values()) == pytest.approx(17152.1, rel=1e-3)
+
+
+def test_a_total_that_misses_rtol_says_so():
+    balls = vm.Assembly([vm.sphere(1), vm.sphere(1).translate((1, 0, 0))])
+    with pytest.warns(vm.VoxmodelWarning) as warned:
+        found = vm.mass_properties(balls, rtol=1e-9, budget=1e4)
+    assert 9 / 4 * math.pi in found.volume
+    assert "the total's bracket" in str(warned[-1].message)

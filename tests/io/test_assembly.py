@@ -52,9 +52,20 @@ def test_nested_lists_share_their_solids_and_pass_their_material_down(listing):
     assert len({id(part.solid) for part in parts}) == 1
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_any_encoding(listing, encoding):
     assert listing(PART + 'name = "Träger"\r\n', encoding=encoding).parts[0].name == "Träger"
+
+
+def test_a_code_page_is_never_guessed_in_silence(listing):
+    with pytest.warns(vm.VoxmodelWarning, match="not UTF-8"):
+        assert listing(PART + 'name = "Träger"', encoding="cp1252").parts[0].name == "Träger"
+
+
+def test_the_labels_of_a_volume_as_parts(listing, tmp_path):
+    np.save(tmp_path / "scan.npy", np.array([1, 2, 2, 2], np.uint8).reshape(4, 1, 1))
+    parts = listing("".join(f'[[part]]\nfile = "scan.npy"\nspacing = 2\nlabel = {n}\n' for n in (1, 2))).parts
+    assert [part.solid.bounds[:, 0].tolist() for part in parts] == [[0, 2], [2, 8]]
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,10 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure) -
     warnings = [warning for row in rows for warning in row.warnings]
     spread = max(each.width / (each.lower or np.finfo(float).eps) for each in (total.volume, total.mass))
     if spread > rtol and total.volume.value > 0:
-        warnings.append(f"the total's bracket spans {spread:.2g} of it, where rtol is {rtol:g}")
+        warnings.append(
+            f"the total's bracket spans {spread:.2g} of it, where rtol is {rtol:g}: facets, rounding or the budget "
+            "allow no better"
+        )
     return replace(total, warnings=tuple(dict.fromkeys(warnings)), parts=dict(zip(names, rows)))
 
 

@@ -10,14 +10,22 @@ from typing import Any
 
 from voxmodel.io.files import load
 from voxmodel.io.meshes.scenes import Member, grouped
-from voxmodel.io.text import FilePath, read_text
+from voxmodel.io.text import FilePath, decode, read_bytes
 from voxmodel.runtime import arrays
-from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
+from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
 from voxmodel.solids.assembly import Assembly, Part
 from voxmodel.solids.solid import Solid, as_solid
 
 _TEXT, _NUMBERS, _SWITCH, _TABLE = "text in quotes", "made of numbers", "true or false", "a table"
-_READING = {"units": _TEXT, "smooth": _SWITCH, "defines": _TABLE}
+_READING = {
+    "units": _TEXT,
+    "smooth": _SWITCH,
+    "defines": _TABLE,
+    "threshold": _NUMBERS,
+    "label": None,
+    "spacing": _NUMBERS,
+    "array": _TEXT,
+}
 _KEYS = {
     **dict.fromkeys(("file", "name", "material"), _TEXT),
     **dict.fromkeys(("density", "scale", "mirror", "rotate", "axis", "translate"), _NUMBERS),
@@ -72,9 +80,16 @@ class _Lists:
         return self._loaded[key]
 
 
+def _text_of(path: str) -> str:
+    data = read_bytes(path)
+    if b"\0" not in data and data.decode(errors="ignore").encode() != data:
+        warn(f"{path}: this is not UTF-8, so it is read as Windows-1252 and its names may be garbled")
+    return decode(data)
+
+
 def _entries(path: str) -> list[dict[str, Any]]:
     try:
-        document = tomllib.loads(read_text(path))
+        document = tomllib.loads(_text_of(path))
     except (ValueError, RecursionError) as error:
         found = re.fullmatch(r"(.*) \(at (.*)\)", str(error), re.DOTALL)
         cause, place = found.groups() if found else (str(error), None)

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Mapping
 from types import MappingProxyType
 
@@ -53,7 +54,7 @@ _OTHER_NAMES = {
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", name.casefold())
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 _NAMES = {_key(name): _OTHER_NAMES.get(name, name) for name in (*MATERIALS, *_OTHER_NAMES)}
