@@ -77,15 +77,15 @@ class Camera:
         clear: Floats,
     ) -> Self:
         """`points` take up `fill` of the picture. A parallel camera stands back from all the points `clear`."""
-        seen = (points - points[0]) @ axes.T
-        middle = (seen.min(axis=0) + seen.max(axis=0)) / 2
-        distance = _DISTANCE * float(np.linalg.norm(seen - middle, axis=1).max())
-        for _ in range(3):  # Moving sideways changes a perspective a little.
-            flat = (seen - middle)[:, :2]
+        seen = np.einsum("ij,nj->in", axes, points - points[0], order="C")
+        middle = (seen.min(axis=1) + seen.max(axis=1)) / 2
+        distance = _DISTANCE * float(np.linalg.norm(seen - middle[:, None], axis=0).max())
+        for _ in range(3 if perspective else 1):  # Moving sideways changes a perspective a little.
+            flat = seen[:2] - middle[:2, None]
             if perspective:
-                flat = flat * distance / (distance + seen[:, 2:] - middle[2])
-            middle[:2] += (flat.min(axis=0) + flat.max(axis=0)) / 2
-        target, pixel = points[0] + middle @ axes, float((np.ptp(flat, axis=0) / size).max()) / fill
+                flat *= distance / (distance + seen[2] - middle[2])
+            middle[:2] += (flat.min(axis=1) + flat.max(axis=1)) / 2
+        target, pixel = points[0] + middle @ axes, float((np.ptp(flat, axis=1) / size).max()) / fill
         if not perspective:
             distance += max(float(((target - clear) @ axes[2]).max()), 0)
         return cls(target, axes, distance, pixel or distance, *size, perspective)

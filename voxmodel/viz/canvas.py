@@ -14,6 +14,7 @@ from voxmodel.viz.camera import Camera, Window, as_vec
 SOLID, GLASS = range(2)  # The layers: the nearest opaque surface, and the nearest see-through one.
 NO_PART = -1
 ALPHA = 3
+UNWANTED = 0.0  # The depth of a sample that is not to be drawn.
 LEVELS = 32
 _BANDS_PER_THREAD = 6
 
@@ -30,13 +31,14 @@ class Canvas(NamedTuple):
     forward: Vec
 
 
-def new_canvas(camera: Camera, colors: Floats, cubes: bool = False) -> Canvas:
+def new_canvas(camera: Camera, colors: Floats, cubes: bool, wanted: bool = True) -> Canvas:
+    """With `wanted` false, no sample is drawn until `want` asks for it."""
     has_glass, shape = bool((colors[:, ALPHA] < 1).any()), (camera.height, camera.width)
     layers = (1 + has_glass, *shape)
     return Canvas(
-        np.full(layers, np.inf),
+        np.full(layers, np.inf) if wanted else np.zeros(layers),
         np.zeros((*layers, 3), np.float32),
-        np.full(layers, NO_PART, np.int32),
+        np.full(layers, NO_PART, np.int32) if wanted else np.zeros(layers, np.int32),
         np.zeros(layers if cubes else (0, 0, 0), np.int32),
         np.zeros((*shape, 4) if has_glass else (0, 0, 4), np.float32),
         colors,
@@ -50,6 +52,23 @@ def bands(camera: Camera) -> list[Window]:
         np.linspace(0, camera.height, _BANDS_PER_THREAD * thread_count() + 1).astype(int)
     ).tolist()
     return [Window(0, camera.width, top, bottom) for top, bottom in itertools.pairwise(ends)]
+
+
+@inlined
+def want(canvas: Canvas, x: int, y: int) -> None:
+    for layer in range(len(canvas.depth)):
+        canvas.depth[layer, y, x], canvas.part[layer, y, x] = np.inf, NO_PART
+
+
+@inlined
+def any_deeper(canvas: Canvas, window: Window, depth: float) -> bool:
+    for y in range(window.top, window.bottom):
+        deeper = 0
+        for x in range(np.uint64(window.left), np.uint64(window.right)):
+            deeper += canvas.depth[SOLID, y, x] > depth
+        if deeper:
+            return True
+    return False
 
 
 @inlined

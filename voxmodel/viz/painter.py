@@ -25,12 +25,11 @@ from voxmodel.viz.camera import (
     Window,
     box_depths,
     footprint,
-    is_blank,
     low_side_is_near,
     ray_of,
     reciprocal,
 )
-from voxmodel.viz.canvas import GLASS, LEVELS, SOLID, Canvas, bands, blend, is_glass, plot
+from voxmodel.viz.canvas import GLASS, LEVELS, SOLID, UNWANTED, Canvas, any_deeper, bands, blend, is_glass, plot
 from voxmodel.viz.surroundings import SIDE, exposed_faces, gather, leaf_level, outward, row_at
 
 SMOOTH, CUBES, LEAVES = range(3)
@@ -118,7 +117,7 @@ def _paint(job: Job, work: Work, canvas: Canvas) -> None:
             node[_Y] + side * (octant >> 1 & 1),
             node[_Z] + side * (octant & 1),
         )
-        if is_blank(_covered(job, corner, side)):
+        if not any_deeper(canvas, _covered(job, corner, side), UNWANTED):
             continue
         first = end = node[_END]
         for member in members[node[_FIRST] : first]:
@@ -187,6 +186,8 @@ def _paint_voxel(
     name = ((i >> level) * 7919 + (j >> level) * 104729 + (k >> level)) % WINDOW * LEVELS + level
     for y in range(window.top, window.bottom):
         for x in range(window.left, window.right):
+            if canvas.depth[SOLID, y, x] == UNWANTED:
+                continue
             origin, direction = ray_of(job.lens, x, y)
             if job.lens.perspective:
                 inverse = reciprocal(direction)

@@ -31,13 +31,14 @@ from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.matrices import affine
 from voxmodel.runtime.threads import run_tiles, threads
-from voxmodel.runtime.vectors import add, along, dot, largest_axis, length, scaled, store_row, sub
+from voxmodel.runtime.vectors import Vec, add, along, dot, highest, largest_axis, length, lowest, row, scaled, store_row, sub
 from voxmodel.solids.flatten import AND
 from voxmodel.solids.shapes import QUADRIC
 from voxmodel.viz.camera import (
     Camera,
     Lens,
     Window,
+    as_vec,
     box_depths,
     footprint,
     is_blank,
@@ -45,7 +46,7 @@ from voxmodel.viz.camera import (
     ray_of,
     reciprocal,
 )
-from voxmodel.viz.canvas import ALPHA, GLASS, SOLID, Canvas, bands, blend, is_glass, plot
+from voxmodel.viz.canvas import ALPHA, GLASS, SOLID, UNWANTED, Canvas, any_deeper, bands, blend, is_glass, plot
 from voxmodel.viz.crossings import Crossings, Stretch, cross, gradient_at, new_crossings, sample_function
 
 # A cell is small enough at these half-widths, in samples.
@@ -77,12 +78,14 @@ class Body:
         )
 
     def outline(self, side: float) -> Floats:
-        """The low and the high corner of cells, no wider than `side`, that cover the surface."""
-        most = np.prod(2.0 ** np.ceil(np.log2(np.maximum(2 * np.array(self.tile.cell.half) / side, 1))))
-        cells, count = np.empty((int(most), 2, 3)), 0
+        """The low and the high corner of upright columns, no wider than `side`, that cover the surface."""
+        half = np.array(self.tile.cell.half)
+        counts = 2 ** np.ceil(np.log2(np.maximum(2 * half / side, 1))).astype(int)
+        columns = np.empty((*counts[:2], 2, 3))
+        columns[..., 0, :], columns[..., 1, :] = np.inf, -np.inf
         for walk in steps(self.tile):
-            count = _outline(self.model.scene, walk, side, cells, count)
-        return np.asarray(np.clip(cells[:count] + self.model.origin, *self.box))
+            _outline(self.model.scene, walk, as_vec(half), as_vec(half / counts), columns)
+        return np.asarray(np.clip(columns[np.isfinite(columns[..., 0, 0])] + self.model.origin, *self.box))
 
 
 def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
@@ -108,33 +111,23 @@ def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
 
 
 @kernel
-def _is_in_sight(lens: Lens, half: tuple[float, float, float], window: Window) -> bool:
+def _is_in_sight(lens: Lens, half: Vec, window: Window) -> bool:
     return not is_blank(footprint(lens, (0.0, 0.0, 0.0), half, window)[0])
 
 
 @kernel
-def _outline(scene: Scene, walk: Walk, side: float, cells: Floats, count: int) -> int:
+def _outline(scene: Scene, walk: Walk, whole: Vec, least: Vec, columns: Floats) -> None:
     while has_cell(walk):
         centre, half, span, notes = pop(walk)
         span = narrow(scene, walk.tapes, span, centre, half, TOUCHING_CUTS)
-        if span.leaves and 2 * max(half) > side:
-            push_halves(walk, Cell(centre, half, span, notes), largest_axis(half), 1.0, notes)
-        elif span.leaves and count < len(cells):
-            store_row(cells[count], 0, sub(centre, half))
-            store_row(cells[count], 1, add(centre, half))
-            count += 1
-    return count
-
-
-@inlined
-def _is_hidden(depth: Floats, window: Window, nearest: float) -> bool:
-    for y in range(window.top, window.bottom):
-        open_samples = 0
-        for x in range(np.uint64(window.left), np.uint64(window.right)):
-            open_samples += depth[y, x] > nearest
-        if open_samples:
-            return False
-    return True
+        excess = sub(half, least)
+        if span.leaves and max(excess) > 0:
+            push_halves(walk, Cell(centre, half, span, notes), largest_axis(excess), 1.0, notes)
+        elif span.leaves:
+            x, y, _ = add(centre, whole)
+            column = columns[int(x / (2 * half[0])), int(y / (2 * half[1]))]
+            store_row(column, 0, lowest(row(column, 0), sub(centre, half)))
+            store_row(column, 1, highest(row(column, 1), add(centre, half)))
 
 
 @inlined
@@ -158,7 +151,7 @@ def _cast(scene: Scene, walk: Walk, job: Job, crossings: Crossings, canvas: Canv
     while has_cell(walk):
         centre, half, span, _ = pop(walk)
         window, nearest = footprint(job.lens, centre, half, job.window)
-        if is_blank(window) or _is_hidden(canvas.depth[SOLID], window, nearest):
+        if is_blank(window) or not any_deeper(canvas, window, max(nearest, UNWANTED)):
             continue
         span = narrow(scene, walk.tapes, span, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS)
         if span.leaves == 0 and (span.result == FALSE or is_glass(canvas, job.part)):
@@ -170,7 +163,7 @@ def _cast(scene: Scene, walk: Walk, job: Job, crossings: Crossings, canvas: Canv
                 walk, cell, axis, -1.0 if low_side_is_near(job.lens, axis, centre[axis]) else 1.0, NO_NOTES
             )
         else:
-            _cast_cell(scene, walk.tapes, cell, job, window, crossings, canvas)
+            _cast_cell(scene, walk.tapes, cell, job, crossings, canvas)
 
 
 @inlined
@@ -182,12 +175,12 @@ def _holds(tapes: Tapes, span: Span, table: np.uint64, winding: Ints) -> bool:
             case |= (winding[leaf + 1] > 0) << leaf
         return bool(table >> np.uint64(case) & np.uint64(1))
     rows, known = tapes.rows[span.base :], tapes.known
-    for row in range(1, span.size + 1):
-        if row <= span.leaves:
-            known[row] = winding[row] > 0
+    for line in range(1, span.size + 1):
+        if line <= span.leaves:
+            known[line] = winding[line] > 0
         else:
-            a, b = known[rows[row, A] >> 1] ^ rows[row, A] & 1, known[rows[row, B] >> 1] ^ rows[row, B] & 1
-            known[row] = a & b if rows[row, OPERATION] == AND else a ^ b
+            a, b = known[rows[line, A] >> 1] ^ rows[line, A] & 1, known[rows[line, B] >> 1] ^ rows[line, B] & 1
+            known[line] = a & b if rows[line, OPERATION] == AND else a ^ b
     return bool(known[span.result >> 1] ^ span.result & 1)
 
 
@@ -211,7 +204,7 @@ def _next_entry(
 
 @subkernel
 def _cast_cell(
-    scene: Scene, tapes: Tapes, cell: Cell, job: Job, window: Window, crossings: Crossings, canvas: Canvas
+    scene: Scene, tapes: Tapes, cell: Cell, job: Job, crossings: Crossings, canvas: Canvas
 ) -> None:
     span, glass, overlap = cell.span, is_glass(canvas, job.part), _OVERLAP * job.gap
     rows, low, high = tapes.rows[span.base :], sub(cell.centre, cell.half), add(cell.centre, cell.half)
@@ -222,9 +215,12 @@ def _cast_cell(
             sample_function(scene.surfaces[rows[leaf, A]], cell.centre, cell.half, crossings.blocks[blocks])
             blocks, field = blocks + 1, leaf
 
-    inverse = reciprocal(job.lens.forward)
+    (window, nearest), inverse = footprint(job.lens, cell.centre, cell.half, job.window), reciprocal(job.lens.forward)
+    nearest = max(nearest, UNWANTED)
     for y in range(window.top, window.bottom):
         for x in range(window.left, window.right):
+            if canvas.depth[SOLID, y, x] <= nearest:
+                continue
             origin, direction = ray_of(job.lens, x, y)
             if job.lens.perspective:
                 inverse = reciprocal(direction)

@@ -1,23 +1,28 @@
-"""From a canvas of surfaces to colours: light, edges, hatching and the veil, then antialiasing."""
+"""From canvases of surfaces to colours: light, edges, hatching and the veil.
+
+Most pixels take the colour of their centre. Those on an edge are drawn again as 3 × 3 samples.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Array, Floats
+from voxmodel.runtime.arrays import Array, Bools, Floats
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.threads import run_tiles
 from voxmodel.runtime.vectors import Vec, add, along, dot, length, row, scaled, sub
 from voxmodel.viz.camera import Camera, Lens, Window, point_at
-from voxmodel.viz.canvas import ALPHA, GLASS, LEVELS, SOLID, Canvas, bands, normal_at
+from voxmodel.viz.canvas import ALPHA, GLASS, LEVELS, SOLID, UNWANTED, Canvas, bands, normal_at, want
 from voxmodel.viz.shadows import LAMP, SKY
 
 _CREASE = math.cos(math.radians(28))
-_WHITE, _INK = (1.0, 1.0, 1.0), (0.012, 0.016, 0.024)
-_BACKGROUND_TOP, _BACKGROUND_BOTTOM = (0.97, 0.975, 0.985), (0.85, 0.87, 0.905)
-_LAMP_COLOR, _SKY_COLOR = (1.0, 0.96, 0.9), (0.9, 0.96, 1.08)
+_WHITE, _INK = (1.0, 1.0, 1.0), (0.008, 0.012, 0.024)
+_BACKGROUND_TOP, _BACKGROUND_BOTTOM = (0.975, 0.98, 0.99), (0.87, 0.89, 0.925)
+_FLOOR_SHADOW = (0.66, 0.69, 0.75)
+_LAMP_COLOR, _SKY_COLOR = (1.0, 0.96, 0.9), (0.92, 0.96, 1.06)
 _THICKEST_VEIL = 0.3  # Over an opaque part, which must stay easy to see.
+_TENT = (0.25, 0.5, 0.25)
 
 
 class Look(NamedTuple):
@@ -28,23 +33,32 @@ class Look(NamedTuple):
     up: Vec
     near: float  # The depths between which the haze grows.
     far: float
-    sample: float
     roughness: float
     cut_point: Vec
     cut_normal: Vec  # Zeros if nothing is cut away.
-    hatch: float  # The distance between lines on a cut face, in samples.
+    hatch: float  # The distance between lines on a cut face, in pixels.
     lines_only: bool
     level_colors: Floats  # Empty unless cubes are coloured by level.
 
 
-def shade(camera: Camera, canvas: Canvas, light: Array, look: Look) -> Array:
-    """The image, from a canvas that `camera.doubled()` has seen."""
-    lens, image = camera.doubled().lens(), np.empty((camera.height, camera.width, 3), np.uint8)
+class Sheet(NamedTuple):
+    """A canvas, and how it was seen."""
 
-    def shade_band(band: Window) -> None:
-        _shade(lens, band, canvas, light, look, np.empty((3, 2 * camera.width + 1, 3)), image)
+    canvas: Canvas
+    lens: Lens
+    sample: float  # The distance between samples.
 
-    run_tiles(shade_band, bands(camera), "Shading")
+
+def want_edges(camera: Camera, coarse: Sheet, fine: Sheet, look: Look) -> Bools:
+    """Finds the pixels on edges, and asks for their samples in `fine`, which is for `camera.doubled()`."""
+    edges = np.empty((camera.height, camera.width), bool)
+    run_tiles(lambda band: _want_edges(band, coarse, fine.canvas, look, edges), bands(camera), "Finding edges")
+    return edges
+
+
+def shade(camera: Camera, coarse: Sheet, fine: Sheet, edges: Bools, light: Array, look: Look) -> Array:
+    image = np.empty((camera.height, camera.width, 3), np.uint8)
+    run_tiles(lambda band: _shade(band, coarse, fine, edges, light, look, image), bands(camera), "Shading")
     return image
 
 
@@ -59,120 +73,118 @@ def _times(a: Vec, b: Vec) -> Vec:
 
 
 @inlined
-def _edge_between(
-    lens: Lens, canvas: Canvas, look: Look, layer: int, x: int, y: int, i: int, j: int
-) -> float:
+def _edge_between(sheet: Sheet, look: Look, layer: int, x: int, y: int, i: int, j: int) -> float:
     """1 at a silhouette or between parts, less at a crease, and 0 on a smooth surface."""
+    canvas, lens, sample = sheet
     depth, other = canvas.depth[layer, y, x], canvas.depth[layer, j, i]
-    if other == math.inf or canvas.part[layer, y, x] != canvas.part[layer, j, i]:
+    if other == UNWANTED or depth == other == math.inf:
+        return 0.0
+    if max(depth, other) == math.inf or canvas.part[layer, y, x] != canvas.part[layer, j, i]:
         return 1.0
     normal, beside = normal_at(canvas, layer, x, y), normal_at(canvas, layer, i, j)
-    if abs(depth - other) > look.sample:
+    if abs(depth - other) > sample:
         # On a smooth surface, a short chord is square to the mean of the normals at its ends.
         chord = sub(point_at(lens, i, j, other), point_at(lens, x, y, depth))
-        if abs(dot(add(normal, beside), chord)) > 3 * look.sample + 5 * look.roughness:
+        if abs(dot(add(normal, beside), chord)) > 2 * sample + 5 * look.roughness:
             return 1.0
     if len(canvas.cube):
         side = look.roughness * (1 << canvas.cube[layer, y, x] % LEVELS)
         differs = canvas.cube[layer, y, x] != canvas.cube[layer, j, i]
-        return float(min(0.04 * side / look.sample, 0.55)) if differs else 0.0
-    return 0.7 * (look.roughness == 0 and dot(normal, beside) < _CREASE)
+        return float(min(0.04 * side / sample, 0.6)) if differs else 0.0
+    return 0.8 * (look.roughness == 0 and dot(normal, beside) < _CREASE)
 
 
-@inlined
-def _edge(lens: Lens, canvas: Canvas, look: Look, layer: int, x: int, y: int) -> float:
-    _, height, width = canvas.depth.shape
+@subkernel
+def _edge(sheet: Sheet, look: Look, layer: int, x: int, y: int) -> float:
+    _, height, width = sheet.canvas.depth.shape
     strength = 0.0
-    for i, j in (
-        (max(x - 1, 0), y),
-        (min(x + 1, width - 1), y),
-        (x, max(y - 1, 0)),
-        (x, min(y + 1, height - 1)),
-    ):
-        strength = max(strength, _edge_between(lens, canvas, look, layer, x, y, i, j))
+    for i, j in ((max(x - 1, 0), y), (min(x + 1, width - 1), y), (x, max(y - 1, 0)), (x, min(y + 1, height - 1))):
+        strength = max(strength, _edge_between(sheet, look, layer, x, y, i, j))
     return strength
 
 
 @inlined
-def _is_cut(look: Look, point: Vec, normal: Vec) -> bool:
-    on_plane = abs(dot(sub(point, look.cut_point), look.cut_normal)) < 0.01 * look.sample + look.roughness
+def _veil_changes(veil: Array, x: int, y: int) -> bool:
+    height, width, _ = veil.shape
+    before, after = veil[max(y - 1, 0), max(x - 1, 0), ALPHA], veil[min(y + 1, height - 1), min(x + 1, width - 1), ALPHA]
+    above, below = veil[max(y - 1, 0), min(x + 1, width - 1), ALPHA], veil[min(y + 1, height - 1), max(x - 1, 0), ALPHA]
+    return bool(max(abs(before - after), abs(above - below)) > 0.03)
+
+
+@kernel
+def _want_edges(band: Window, coarse: Sheet, fine: Canvas, look: Look, edges: Bools) -> None:
+    for y in range(band.top, band.bottom):
+        for x in range(band.left, band.right):
+            found = len(fine.veil) > 0 and _veil_changes(coarse.canvas.veil, x, y)
+            for layer in range(len(fine.depth)):
+                found |= _edge(coarse, look, layer, x, y) > 0
+            edges[y, x] = found
+            for sample in range(9 * found):
+                want(fine, 2 * x + sample % 3, 2 * y + sample // 3)
+
+
+@inlined
+def _is_cut(look: Look, point: Vec, normal: Vec, sample: float) -> bool:
+    on_plane = abs(dot(sub(point, look.cut_point), look.cut_normal)) < 0.01 * sample + look.roughness
     return on_plane and dot(normal, look.cut_normal) > (0.9999 if look.roughness == 0 else 0.5)
 
 
 @inlined
 def _lit(color: Vec, normal: Vec, to_eye: Vec, look: Look, lamp: float, sky: float) -> Vec:
-    direct = max(dot(normal, look.lamp), 0.0) * (0.15 + 0.85 * lamp)
-    ambient = 0.27 + 0.12 * dot(normal, look.up) + 0.2 * max(dot(normal, look.fill), 0.0)
-    light = along(
-        scaled(_SKY_COLOR, ambient * (0.12 + 0.88 * sky)), _LAMP_COLOR, 0.8 * direct * (0.6 + 0.4 * sky)
-    )
+    direct = 0.88 * max(dot(normal, look.lamp), 0.0) * (0.1 + 0.9 * lamp) * (0.55 + 0.45 * sky)
+    ambient = (0.22 + 0.12 * dot(normal, look.up) + 0.15 * max(dot(normal, look.fill), 0.0)) * (0.1 + 0.9 * sky)
+    light = along(scaled(_SKY_COLOR, ambient), _LAMP_COLOR, direct)
     halfway = add(look.lamp, to_eye)
-    gloss = max(dot(normal, halfway), 0.0) ** 2 / dot(halfway, halfway)
-    sheen = gloss**8
-    shine = (0.07 * sheen + 0.3 * sheen**6) * lamp + 0.12 * (1 - abs(dot(normal, to_eye))) ** 4 * sky
+    sheen = (max(dot(normal, halfway), 0.0) ** 2 / dot(halfway, halfway)) ** 8
+    shine = (0.08 * sheen + 0.36 * sheen**7) * lamp + 0.14 * (1 - abs(dot(normal, to_eye))) ** 4 * sky
     return along(_times(color, light), _WHITE, shine)
 
 
 @subkernel
-def _color(
-    lens: Lens, canvas: Canvas, look: Look, x: int, y: int, lamp: float, sky: float, behind: Vec
-) -> Vec:
-    color, depth, densest = behind, canvas.depth[SOLID, y, x], 1.0
-    if depth < math.inf:
+def _color(sheet: Sheet, look: Look, x: int, y: int, is_fine: bool, lamp: float, sky: float, paper: Vec) -> Vec:
+    canvas, lens, sample = sheet
+    depth, densest, ink = canvas.depth[SOLID, y, x], 1.0, _edge(sheet, look, SOLID, x, y) if is_fine else 0.0
+    if depth == math.inf:
+        color, ink = _mixed(paper, _times(paper, _FLOOR_SHADOW), 0.75 * (1 - lamp) + 1.6 * (1 - sky)), 0.75 * ink
+    else:
         part, normal, densest = canvas.part[SOLID, y, x], normal_at(canvas, SOLID, x, y), _THICKEST_VEIL
-        color = row(canvas.colors, part)
+        color, point = row(canvas.colors, part), point_at(lens, x, y, depth)
         if len(look.level_colors):
             color = row(look.level_colors, min(canvas.cube[SOLID, y, x] % LEVELS, len(look.level_colors) - 1))
-        point, edge, hatched = point_at(lens, x, y, depth), _edge(lens, canvas, look, SOLID, x, y), 0.0
-        if _is_cut(look, point, normal) and not len(canvas.cube):
-            phase = (x + y if part & 1 else x - y) % look.hatch
-            color, hatched = _mixed(color, _WHITE, 0.3), 0.45 * (phase < 2)
+        if _is_cut(look, point, normal, sample) and not len(canvas.cube):
+            i, j = ((x - 1) / 2, (y - 1) / 2) if is_fine else (x + 0.0, y + 0.0)
+            from_line = abs((i + j if part & 1 else i - j) % look.hatch - 2)
+            color, ink = _mixed(color, _WHITE, 0.3), max(ink, 0.55 * (1 - from_line / 1.5))
         if look.lines_only:
-            color = _mixed(_WHITE, _INK, 1.0 if edge else 1.8 * hatched)
+            color = paper
         else:
             to_eye = sub(lens.eye, point) if lens.perspective else scaled(lens.forward, -1.0)
             color = _lit(color, normal, scaled(to_eye, 1 / length(to_eye)), look, lamp, sky)
             haze = min(max((depth - look.near) / (look.far - look.near), 0.0), 1.0)
-            color = _mixed(scaled(color, 1 - max(0.72 * edge, hatched)), behind, 0.12 * haze * haze)
-    if len(canvas.veil) and canvas.veil[y, x, ALPHA] > 0:
-        veil, alpha = canvas.veil[y, x], canvas.veil[y, x, ALPHA]
-        tint = (
-            _WHITE
-            if look.lines_only
-            else (veil[0] / alpha + 0.0, veil[1] / alpha + 0.0, veil[2] / alpha + 0.0)
-        )
+            color = _mixed(color, paper, 0.1 * haze**3)
+    color = _mixed(color, _INK, min(1.4 * ink, 1.0) if look.lines_only else 0.8 * ink)
+    if len(canvas.veil):
+        veil, alpha, tint = canvas.veil[y, x], canvas.veil[y, x, ALPHA] + 0.0, paper
+        if alpha > 0 and not look.lines_only:
+            tint = veil[0] / alpha, veil[1] / alpha, veil[2] / alpha
         color = _mixed(color, tint, alpha * densest)
-        if canvas.depth[GLASS, y, x] < math.inf:
-            color = _mixed(color, scaled(tint, 0.2), 0.6 * _edge(lens, canvas, look, GLASS, x, y))
-    return color
+        if is_fine and (depth == math.inf or canvas.depth[GLASS, y, x] < depth):
+            color = _mixed(color, _INK, 0.55 * _edge(sheet, look, GLASS, x, y))
+    return math.sqrt(min(max(color[0], 0), 1)), math.sqrt(min(max(color[1], 0), 1)), math.sqrt(min(max(color[2], 0), 1))
 
 
 @kernel
-def _shade(
-    lens: Lens, band: Window, canvas: Canvas, light: Array, look: Look, rows: Floats, image: Array
-) -> None:
-    """Each pixel is a tent-weighted mean of 3 × 3 samples. `rows` holds the last three rows of those."""
-    height, width, _ = image.shape
-    for y in range(2 * band.top, 2 * band.bottom + 1):
-        paper, j = _mixed(_BACKGROUND_TOP, _BACKGROUND_BOTTOM, y / (2 * height)), min(y // 2, height - 1)
-        samples = rows[y % 3]
-        for x in range(2 * width + 1):
-            i = min(x // 2, width - 1)
-            lamp, sky = float(light[j, i, LAMP]), float(light[j, i, SKY])
-            color = _WHITE if look.lines_only else paper
-            if canvas.depth[SOLID, y, x] == math.inf:
-                color = scaled(color, (0.68 + 0.32 * lamp) * (0.45 + 0.55 * sky))
-            if canvas.depth[SOLID, y, x] < math.inf or len(canvas.veil):
-                color = _color(lens, canvas, look, x, y, lamp, sky, color)
+def _shade(band: Window, coarse: Sheet, fine: Sheet, edges: Bools, light: Array, look: Look, image: Array) -> None:
+    for y in range(band.top, band.bottom):
+        paper = _WHITE if look.lines_only else _mixed(_BACKGROUND_TOP, _BACKGROUND_BOTTOM, y / len(image))
+        for x in range(band.left, band.right):
+            lamp, sky, color = light[y, x, LAMP] + 0.0, light[y, x, SKY] + 0.0, (0.0, 0.0, 0.0)
+            if edges[y, x]:
+                for j in range(3):
+                    for i in range(3):
+                        sample = _color(fine, look, 2 * x + i, 2 * y + j, True, lamp, sky, paper)
+                        color = along(color, sample, _TENT[i] * _TENT[j])
+            else:
+                color = _color(coarse, look, x, y, False, lamp, sky, paper)
             for channel in range(3):
-                samples[x, channel] = math.sqrt(min(max(color[channel], 0.0), 1.0))
-        if y % 2 == 0 and y > 2 * band.top:
-            above, middle = rows[(y - 2) % 3], rows[(y - 1) % 3]
-            for i in range(width):
-                for channel in range(3):
-                    total = 0.0
-                    for x, weight in ((2 * i, 0.2), (2 * i + 1, 0.6), (2 * i + 2, 0.2)):
-                        total += weight * (
-                            0.2 * (above[x, channel] + samples[x, channel]) + 0.6 * middle[x, channel]
-                        )
-                    image[y // 2 - 1, i, channel] = int(255 * total + 0.5)
+                image[y, x, channel] = int(255 * color[channel] + 0.5)

@@ -23,7 +23,7 @@ _RANKS = 16 * np.arange(_TAPS) + _SHUFFLED[:, None] + 0.5
 _ANGLES = 2.39996 * (np.arange(_TAPS) + 5 * _SHUFFLED[:, None])
 _DISC = np.sqrt(_RANKS / _RANKS.size)[..., None] * np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1)
 # As shares of the picture's size.
-_SKY_REACH, _PENUMBRA, _FLOOR_PENUMBRA = 0.07, 0.007, 0.045
+_SKY_REACH, _PENUMBRA, _FLOOR_PENUMBRA, _FADE = 0.07, 0.007, 0.05, 0.2
 
 
 class Stage(NamedTuple):
@@ -88,6 +88,7 @@ def _sky_share(
 
 @kernel
 def _gather(lens: Lens, band: Window, depth: Floats, normals: Array, stage: Stage, light: Array) -> None:
+    height, width = depth.shape
     for y in range(band.top, band.bottom):
         for x in range(band.left, band.right):
             origin, direction = ray_of(lens, x, y)
@@ -100,6 +101,10 @@ def _gather(lens: Lens, band: Window, depth: Floats, normals: Array, stage: Stag
                 point, taps = along(origin, direction, distance), _DISC[4 * (y & 3) + (x & 3)]
                 lamp = _lamp_share(stage, point, normal, penumbra * stage.size, taps)
                 sky = _sky_share(lens, depth, stage, x, y, point, normal, taps)
+            if depth[y, x] == math.inf:  # The floor's shadows fade out before the picture's edge.
+                inset = min(min(x, width - 1 - x) / width, min(y, height - 1 - y) / height * 2, _FADE) / _FADE
+                inset *= inset * (3 - 2 * inset)
+                lamp, sky = 1 - inset * (1 - lamp), 1 - inset * (1 - sky)
             light[y, x, LAMP], light[y, x, SKY] = lamp, sky
 
 

@@ -7,19 +7,19 @@ import numpy as np
 
 from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.viz.camera import Camera, as_vec
-from voxmodel.viz.canvas import ALPHA, GLASS, LEVELS, NO_PART, SOLID, Canvas, new_canvas
+from voxmodel.viz.canvas import ALPHA, LEVELS, NO_PART, SOLID, Canvas, new_canvas
 from voxmodel.viz.marks import Key
 from voxmodel.viz.picture import Picture
-from voxmodel.viz.shading import Look, shade
+from voxmodel.viz.shading import Look, Sheet, shade, want_edges
 from voxmodel.viz.shadows import Stage, light_reaching
 from voxmodel.viz.sitters import Cells, Solids, box_around
 from voxmodel.viz.subject import Plane, level_colors, level_key
 
 # Towards the lights, along the camera's right, its up and its direction of view.
-_LAMP = np.array([-0.5, 0.66, -0.56]) / math.hypot(0.5, 0.66, 0.56)
+_LAMP = np.array([-0.5, 0.56, -0.66]) / math.hypot(0.5, 0.56, 0.66)
 _FILL = np.array([0.8, 0.0, -0.6])
 _SKY = np.array([0.0, 0.9, -0.4])
-_LAMP_RESOLUTION = 0.75  # Of the picture's.
+_LAMP_RESOLUTION = 0.6  # Of the picture's.
 _FLOOR_ELEVATIONS = np.sin(np.radians([8, 70]))
 _HATCH = 45  # Lines across the picture.
 
@@ -34,21 +34,28 @@ class Studio:
     style: str
 
     def shoot(self, camera: Camera) -> tuple[Picture, Key]:
-        colors = self.colors.copy()
-        colors[:, :ALPHA] **= 2  # Light adds up in squares of what a screen is told, near enough.
-        canvas = new_canvas(camera.doubled(), colors, cubes=self.style in ("cubes", "levels"))
-        self.sitter.draw(camera.doubled(), canvas)
-        depth, normal, part = _at_pixels(canvas)
-        if len(canvas.veil) or self.style == "lines":
+        look = self._look(camera)
+        coarse, fine = self._sheet(camera), self._sheet(camera.doubled(), wanted=False)
+        self.sitter.draw(camera, coarse.canvas)
+        edges = want_edges(camera, coarse, fine, look)
+        self.sitter.draw(camera.doubled(), fine.canvas)
+        depth, normal, part = _nearest(coarse.canvas)
+        if len(coarse.canvas.veil) or self.style == "lines":
             light = np.ones((*depth.shape, 2), np.float32)
         else:
-            light = light_reaching(camera, depth, normal, self._stage(camera, colors))
-        picture = Picture(shade(camera, canvas, light, self._look(camera)), depth, normal, part, camera)
+            light = light_reaching(camera, depth, normal, self._stage(camera))
+        picture = Picture(shade(camera, coarse, fine, edges, light, look), depth, normal, part, camera)
         if self.style != "levels":
             return picture, ()
-        return picture, level_key(canvas.cube[SOLID][canvas.part[SOLID] != NO_PART] % LEVELS)
+        return picture, level_key(coarse.canvas.cube[coarse.canvas.part != NO_PART] % LEVELS)
 
-    def _stage(self, camera: Camera, colors: Floats) -> Stage:
+    def _sheet(self, camera: Camera, wanted: bool = True) -> Sheet:
+        colors = self.colors.copy()
+        colors[:, :ALPHA] **= 2  # Light adds up in squares of what a screen is told, near enough.
+        canvas = new_canvas(camera, colors, self.style in ("cubes", "levels"), wanted)
+        return Sheet(canvas, camera.lens(), camera.pixel)
+
+    def _stage(self, camera: Camera) -> Stage:
         forward = -_LAMP @ camera.axes
         right = np.cross(forward, camera.axes[1])
         right /= np.linalg.norm(right)
@@ -56,7 +63,7 @@ class Studio:
         side, whole = math.ceil(_LAMP_RESOLUTION * short) + 1, self.framed is self.outline
         # A close-up also shows what is beside its box.
         lamp = Camera.framing(self.framed, axes, (side, side), False, 0.98 if whole else 0.35, self.outline)
-        seen = new_canvas(lamp, colors, cubes=self.style in ("cubes", "levels"))
+        seen = self._sheet(lamp).canvas
         self.sitter.draw(lamp, seen)
         has_floor = whole and _FLOOR_ELEVATIONS[0] < -camera.axes[2, 2] < _FLOOR_ELEVATIONS[1]
         floor = box_around(self.outline)[0, 2] if has_floor else math.nan
@@ -72,21 +79,19 @@ class Studio:
             up=as_vec(_SKY @ camera.axes),
             near=float(depths.min()),
             far=float(depths.max()) + camera.pixel,
-            sample=camera.pixel / 2,
             roughness=self.sitter.roughness,
             cut_point=as_vec(point),
             cut_normal=as_vec(normal),
-            hatch=max(2 * min(camera.width, camera.height) // _HATCH, 12),
+            hatch=max(min(camera.width, camera.height) // _HATCH, 7),
             lines_only=self.style == "lines",
             level_colors=(level_colors() ** 2)[: None if self.style == "levels" else 0],
         )
 
 
-def _at_pixels(canvas: Canvas) -> tuple[Floats, Array, Array]:
-    """The depth, normal and part of the nearest surface at each pixel's centre."""
-    layers = [buffer[:, 1::2, 1::2] for buffer in (canvas.depth, canvas.normal, canvas.part)]
-    depth, normal, part = (each[SOLID].copy() for each in layers)
-    if len(canvas.veil):
-        veiled = layers[0][GLASS] < depth
-        depth[veiled], normal[veiled], part[veiled] = (each[GLASS][veiled] for each in layers)
-    return depth, normal, part
+def _nearest(canvas: Canvas) -> tuple[Floats, Array, Array]:
+    """The depth, normal and part of the nearest surface, opaque or not."""
+    depth, normal, part = canvas.depth, canvas.normal, canvas.part
+    if not len(canvas.veil):
+        return depth[SOLID], normal[SOLID], part[SOLID]
+    nearest = (depth.argmin(axis=0), *np.indices(depth.shape[1:], sparse=True))
+    return depth[nearest], normal[nearest], part[nearest]
