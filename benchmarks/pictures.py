@@ -16,6 +16,7 @@ from benchmarks.volumes import model, true_volume
 from voxmodel.viz.camera import Camera
 
 SIZE, RESOLUTION = 1024, 512
+_CACHED = 1 << 17  # Voxels at a time, so that temporaries stay in the cache.
 _OWN_BOXES = {"box": (0, 0, 0), "sphere": (-1, -1, -1), "cylinder": (-1, -1, 0)}  # Each reaches (1, 1, 1).
 
 
@@ -35,14 +36,17 @@ def _paint(part: Piece | Step, axes: list[np.ndarray], data: np.ndarray, value: 
     linear = pose[:, :3] * part.sizes
     centre, half = pose[:, 3] + linear @ (low + 1) / 2, np.abs(linear) @ (1 - low) / 2
     block = tuple(slice(*np.searchsorted(axis, (c - h, c + h))) for axis, c, h in zip(axes, centre, half))
-    x, y, z = np.ix_(*((axis[each] - at).astype(np.float32) for axis, each, at in zip(axes, block, pose[:, 3])))
-    u, v, w = (a * x + b * y + c * z for a, b, c in np.linalg.inv(linear).tolist())
-    if part.kind == "sphere":
-        inside = u * u + v * v + w * w < 1
-    else:
-        across = u * u + v * v < 1 if part.kind == "cylinder" else (u > 0) & (u < 1) & (v > 0) & (v < 1)
-        inside = across & (w > 0) & (w < 1)
-    np.copyto(data[block], value, where=inside)
+    xs, y, z = np.ix_(*((axis[each] - at).astype(np.float32) for axis, each, at in zip(axes, block, pose[:, 3])))
+    rows, layers = np.linalg.inv(linear).tolist(), max(_CACHED // max(y.size * z.size, 1), 1)
+    flat = [b * y + c * z for _, b, c in rows]
+    for start in range(0, len(xs), layers):
+        u, v, w = (row[0] * xs[start : start + layers] + rest for row, rest in zip(rows, flat))
+        if part.kind == "sphere":
+            inside = u * u + v * v + w * w < 1
+        else:
+            across = u * u + v * v < 1 if part.kind == "cylinder" else (u > 0) & (u < 1) & (v > 0) & (v < 1)
+            inside = across & (w > 0) & (w < 1)
+        np.copyto(data[block][start : start + layers], value, where=inside)
 
 
 def _dense(part: Piece | Step, axes: list[np.ndarray]) -> np.ndarray:

@@ -120,4 +120,4 @@ def test_the_first_part_owns_a_shared_face():
 def test_a_cheap_box_far_too_large_does_not_spoil_the_framing():
     lens = vm.sphere(100).translate((57.6,) * 3) & vm.sphere(100).translate((-57.6,) * 3)
     rows, _ = np.nonzero(shot(lens, view=(1, 1, 1)).part == 0)
-    assert 60 < np.ptp(rows) < 90
+    assert 50 < np.ptp(rows) < 90

@@ -33,7 +33,7 @@ def render(
 ) -> Report:
     """Draw a model as a PNG picture. Needs no display.
 
-    Several files are the parts of one assembly.
+    Each file, and each top-level object of an OpenSCAD file, is a part with a colour of its own.
 
     Args:
         output: The picture. By default the first file's name with .png, in the working folder.
@@ -59,7 +59,7 @@ def render(
     )
     problem = f"--view must be one of {', '.join(VIEWS)}, or two angles such as 30,20, not {view!r}"
     angles = view if view in VIEWS else _numbers(view, (2, 3), problem)
-    things = load_all(files, common)
+    things = load_all(files, common, parts=True)
     with about(*files):
         picture = vm.render(
             things[0] if len(things) == 1 else assembled(files, things),

@@ -132,7 +132,7 @@ def _is_cut(look: Look, point: Vec, normal: Vec, sample: float) -> bool:
 @inlined
 def _lit(color: Vec, normal: Vec, to_eye: Vec, look: Look, lamp: float, sky: float) -> Vec:
     direct = 0.88 * max(dot(normal, look.lamp), 0.0) * (0.1 + 0.9 * lamp) * (0.55 + 0.45 * sky)
-    ambient = (0.22 + 0.12 * dot(normal, look.up) + 0.15 * max(dot(normal, look.fill), 0.0)) * (0.1 + 0.9 * sky)
+    ambient = (0.23 + 0.12 * dot(normal, look.up) + 0.19 * max(dot(normal, look.fill), 0.0)) * (0.1 + 0.9 * sky)
     light = along(scaled(_SKY_COLOR, ambient), _LAMP_COLOR, direct)
     halfway = add(look.lamp, to_eye)
     sheen = (max(dot(normal, halfway), 0.0) ** 2 / dot(halfway, halfway)) ** 8
@@ -151,13 +151,14 @@ def _color(sheet: Sheet, look: Look, x: int, y: int, is_fine: bool, lamp: float,
         color, point = row(canvas.colors, part), point_at(lens, x, y, depth)
         if len(look.level_colors):
             color = row(look.level_colors, min(canvas.cube[SOLID, y, x] % LEVELS, len(look.level_colors) - 1))
-        if _is_cut(look, point, normal, sample) and not len(canvas.cube):
+        is_cut = _is_cut(look, point, normal, sample) and not len(canvas.cube)
+        if is_cut:
             i, j = ((x - 1) / 2, (y - 1) / 2) if is_fine else (x + 0.0, y + 0.0)
             from_line = abs((i + j if part & 1 else i - j) % look.hatch - 2)
-            color, ink = _mixed(color, _WHITE, 0.3), max(ink, 0.55 * (1 - from_line / 1.5))
+            color, ink = _mixed(color, _WHITE, 0.22), max(ink, 0.55 * (1 - from_line / 1.5))
         if look.lines_only:
             color = paper
-        else:
+        elif not is_cut:  # A cut face is bright whichever way it is turned.
             to_eye = sub(lens.eye, point) if lens.perspective else scaled(lens.forward, -1.0)
             color = _lit(color, normal, scaled(to_eye, 1 / length(to_eye)), look, lamp, sky)
             haze = min(max((depth - look.near) / (look.far - look.near), 0.0), 1.0)

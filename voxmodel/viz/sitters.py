@@ -61,7 +61,7 @@ class Solids:
             size = np.ptp(box_around(np.array([body.box for body in bodies.values()])), axis=0).max()
             cells = {index: body.outline(size / _OUTLINE_CELLS) for index, body in bodies.items()}
             points = corners_of(np.concatenate(list(cells.values())))
-            if not len(points) or np.ptp(box_around(points), axis=0).max() > size / 2:
+            if not len(points) or np.ptp(box_around(points), axis=0).max() > 0.7 * size:
                 break
             for index, found in cells.items():
                 self._bodies[index] = self._body(

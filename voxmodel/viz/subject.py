@@ -19,7 +19,7 @@ from voxmodel.solids.primitives import halfspace
 from voxmodel.solids.solid import Solid, as_solid
 
 RED = (0.96, 0.13, 0.11)
-FADED = 0.16
+FADED = 0.2
 # None of them is red, which is kept for clashes.
 _PALETTE = (
     "5b9be6",
@@ -35,7 +35,7 @@ _PALETTE = (
 )
 _LEVEL_PALETTE = ("4a78d0", "46b0d8", "5cc79c", "b4d65a", "f6c844", "f29440", "dc6078", "a468c8")
 _GOLDEN = 0.618034
-_GREYED = 0.55
+_GREYED = 0.4
 
 
 class Subject(NamedTuple):
