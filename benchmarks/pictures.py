@@ -36,7 +36,9 @@ def _paint(part: Piece | Step, axes: list[np.ndarray], data: np.ndarray, value: 
     linear = pose[:, :3] * part.sizes
     centre, half = pose[:, 3] + linear @ (low + 1) / 2, np.abs(linear) @ (1 - low) / 2
     block = tuple(slice(*np.searchsorted(axis, (c - h, c + h))) for axis, c, h in zip(axes, centre, half))
-    xs, y, z = np.ix_(*((axis[each] - at).astype(np.float32) for axis, each, at in zip(axes, block, pose[:, 3])))
+    xs, y, z = np.ix_(
+        *((axis[each] - at).astype(np.float32) for axis, each, at in zip(axes, block, pose[:, 3]))
+    )
     rows, layers = np.linalg.inv(linear).tolist(), max(_CACHED // max(y.size * z.size, 1), 1)
     flat = [b * y + c * z for _, b, c in rows]
     for start in range(0, len(xs), layers):
@@ -66,7 +68,11 @@ def _pyvista(name: str, camera: Camera) -> tuple[float, np.ndarray, str]:
         plotter = pyvista.Plotter(off_screen=True, window_size=[SIZE, SIZE])
         plotter.add_mesh(surface, color="steelblue")
         plotter.enable_parallel_projection()
-        plotter.camera_position = [camera.target - camera.distance * camera.axes[2], camera.target, camera.axes[1]]
+        plotter.camera_position = [
+            camera.target - camera.distance * camera.axes[2],
+            camera.target,
+            camera.axes[1],
+        ]
         plotter.camera.parallel_scale = camera.pixel * SIZE / 2
         image = plotter.screenshot(return_img=True)
         plotter.close()
@@ -77,7 +83,9 @@ def _pyvista(name: str, camera: Camera) -> tuple[float, np.ndarray, str]:
         data = _dense(steps, axes)
         clock.append(time.perf_counter())
         # VTK runs through x first, so it is given the axes reversed, and the surface is turned back.
-        grid = pyvista.ImageData(dimensions=data.shape[::-1], spacing=[voxel] * 3, origin=low[::-1] - voxel / 2)
+        grid = pyvista.ImageData(
+            dimensions=data.shape[::-1], spacing=[voxel] * 3, origin=low[::-1] - voxel / 2
+        )
         grid.point_data["solid"] = data.reshape(-1).view(np.uint8)
         surface = grid.contour([0.5], method="flying_edges", compute_scalars=False)
         surface.points = surface.points[:, ::-1]
@@ -86,7 +94,10 @@ def _pyvista(name: str, camera: Camera) -> tuple[float, np.ndarray, str]:
 
     picture_of(pyvista.Sphere())
     seconds, (image, data, clock) = best_of(work, repeats=3)
-    check(abs(np.count_nonzero(data) * voxel**3 / true_volume(name) - 1) < 1e-2, "the volume of the dense voxels")
+    check(
+        abs(np.count_nonzero(data) * voxel**3 / true_volume(name) - 1) < 1e-2,
+        "the volume of the dense voxels",
+    )
     stages = "Theirs: {:.2f} s for voxels, {:.2f} s to contour and {:.2f} s to draw.".format(*np.diff(clock))
     return seconds, image.min(axis=2) < 200, stages
 
@@ -109,5 +120,15 @@ def _picture(name: str) -> list[Result]:
     ]
 
 
+def _crowd() -> list[Result]:
+    def foam(count: int) -> vm.Solid:
+        centres = np.random.default_rng(0).uniform(0, 100, (count, 3))
+        return vm.difference(vm.box(100), *map(vm.sphere(45 / count ** (1 / 3)).translate, centres))
+
+    few, many = (best_of(functools.partial(vm.render, foam(count), size=SIZE))[0] for count in (20, 2000))
+    return [Result(f"A cube less 2,000 spheres to a picture of {SIZE} × {SIZE}", many, "less 20", few)]
+
+
 def rows() -> dict[str, Callable[[], list[Result]]]:
-    return {f"picture-{name}": functools.partial(_picture, name) for name in ("classic", "lattice")}
+    models = {f"picture-{name}": functools.partial(_picture, name) for name in ("classic", "lattice")}
+    return models | {"picture-crowd": _crowd}

@@ -3,12 +3,10 @@
 import sys
 from pathlib import Path
 
-from PIL import Image
-
 import voxmodel as vm
 
 HERE = Path(__file__).resolve().parent
-SIZE = (640, 480)
+SIZE = (600, 450)
 STEEL, BRASS, BLUE, TEAL = "#c3cad6", "#f2b13f", "#5b9be6", "#56bfa5"
 
 
@@ -16,12 +14,22 @@ def planetary_gears() -> vm.Assembly:
     """A sun of 16 teeth, four planets of 16 and a ring of 48."""
     gear = vm.spur_gear(2, 16, 10, backlash=0.15)
     holes = vm.circular_pattern(vm.cylinder(2.2, 12).translate((55.5, 0, -1)), 12)
-    ring = vm.cylinder(60, 11).translate((0, 0, -1)) - holes - vm.spur_gear(2.02, 48, 13).translate((0, 0, -2))
+    ring = (
+        vm.cylinder(60, 11).translate((0, 0, -1)) - holes - vm.spur_gear(2.02, 48, 13).translate((0, 0, -2))
+    )
     shaft = vm.cylinder(6, 26) | vm.cone(6, 1, 5).translate((0, 0, 26))
     shaft -= vm.box((4, 4, 14)).translate((-2, -7.5, 14))
-    planet = gear.rotate(180 / 16) - vm.cylinder(5, 10) - (vm.cylinder(11, 2) - vm.cylinder(7, 2)).translate((0, 0, 8))
+    planet = (
+        gear.rotate(180 / 16)
+        - vm.cylinder(5, 10)
+        - (vm.cylinder(11, 2) - vm.cylinder(7, 2)).translate((0, 0, 8))
+    )
     pin = vm.cylinder(5, 13) - vm.cylinder(2.5, 13)
-    parts = [vm.Part(ring.rotate(180 / 48), color=BLUE), vm.Part(gear - shaft, color=BRASS), vm.Part(shaft, color=STEEL)]
+    parts = [
+        vm.Part(ring.rotate(180 / 48), color=BLUE),
+        vm.Part(gear - shaft, color=BRASS),
+        vm.Part(shaft, color=STEEL),
+    ]
     for angle in range(0, 360, 90):
         for solid, color in ((planet, TEAL), (pin, STEEL)):
             parts.append(vm.Part(solid.translate((32, 0, 0)).rotate(angle), color=color))
@@ -64,4 +72,4 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "docs" / "gallery"
     folder.mkdir(exist_ok=True)
     for name, picture in pictures().items():
-        Image.fromarray(picture.image).save(folder / f"{name}.png", optimize=True)
+        picture.save(folder / f"{name}.png")

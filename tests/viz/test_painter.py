@@ -83,7 +83,8 @@ def test_estimated_normals_make_a_ball_round():
     assert np.percentile(np.degrees(np.arccos(cosines.clip(-1, 1))), 95) < 4
 
 
-def test_nodes_smaller_than_a_pixel_are_painted_whole():
+@pytest.mark.parametrize("size", [61, 64, 67])
+def test_a_wire_thinner_than_a_pixel_shows(size):
     wire = vm.to_octree(vm.box((100, 0.05, 0.05)), voxel=0.05)
-    picture = vm.render(wire, size=64, view="front")
-    assert (picture.image[:, 10:54].min(axis=(0, 2)) < 200).all()
+    picture = vm.render(wire, size=size, view="front")
+    assert (picture.part[:, 10:50] == 0).any(axis=0).all()

@@ -106,6 +106,13 @@ def test_a_flush_hole_is_open_with_no_speckle(plate, turn):
     assert np.ptp(picture.depth[picture.part == 0]) < 1e-9
 
 
+def test_a_close_up_from_within_a_cavity():
+    walls = vm.box(100, center=True) - vm.sphere(40)
+    picture = shot(walls | vm.sphere(1), box=[[-2] * 3, [2] * 3], perspective=True)
+    radii = np.linalg.norm(points_shown(picture)[0], axis=1).reshape(96, 96)
+    np.testing.assert_allclose(radii, np.where(np.isfinite(sphere_depths(picture, (0, 0, 0), 1)[0]), 1, 40))
+
+
 def test_the_first_part_owns_a_shared_face():
     a, b = vm.box(10).rotate(20, (1, 2, 3)), vm.box((20, 10, 10)).rotate(20, (1, 2, 3))
     picture, alone = (shot(each, box=[[-5] * 3, [20] * 3]) for each in (vm.Assembly([a, b]), a))

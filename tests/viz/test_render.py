@@ -71,6 +71,12 @@ def test_a_section_has_a_filled_face(mode, section):
     assert y[radii < 3].min() > 4.5
 
 
+def test_labels_are_parts_and_large_voxels_are_cubes():
+    picture = shot(vm.Grid(np.array([[[7]], [[0]], [[3]]])), view="front")
+    assert picture.part[60, [27, 60, 93]].tolist() == [1, -1, 0]
+    assert (picture.normal[picture.part >= 0] == (0, -1, 0)).all()
+
+
 def test_an_octree_is_cut_on_its_own_lattice():
     tree = vm.to_octree(vm.box(8).translate((0.3, 0.3, 0.3)), resolution=8)
     picture = shot(tree, view="top", section="z=3.3")

@@ -173,13 +173,23 @@ def _samples_between(middle: float, radius: float, first: int, end: int) -> tupl
 
 
 @inlined
+def _reach_between(lens: Lens, to_axis: Vec, offset: Vec, half: Vec, first: int, end: int) -> float:
+    """Negative if a box is wholly to one side of the wedge that these rows or columns see."""
+    low, high = along(to_axis, lens.to_depth, 1.0 - first), along(to_axis, lens.to_depth, -1.0 * end)
+    return min(reach(low, half) + dot(low, offset), reach(high, half) - dot(high, offset))
+
+
+@inlined
 def footprint(lens: Lens, centre: Vec, half: Vec, window: Window) -> tuple[Window, float]:
     """The samples of `window` that a box may cover, and its least depth."""
     offset = sub(centre, lens.eye)
     x, y, depth = dot(lens.to_x, offset), dot(lens.to_y, offset), dot(lens.to_depth, offset)
     nearest = depth - reach(lens.to_depth, half)
-    if nearest <= 0:
-        return window if depth > nearest / 2 else Window(0, 0, 0, 0), nearest
+    if nearest <= 0 or (lens.perspective and nearest < depth / 2):  # Too near the eye to be projected.
+        wide = _reach_between(lens, lens.to_x, offset, half, window.left, window.right)
+        tall = _reach_between(lens, lens.to_y, offset, half, window.top, window.bottom)
+        in_sight = depth > nearest / 2 and ((wide > 0 and tall > 0) or not lens.perspective)
+        return window if in_sight else Window(0, 0, 0, 0), nearest
     wide, tall = reach(lens.to_x, half), reach(lens.to_y, half)
     if lens.perspective:
         x, y = x / depth, y / depth

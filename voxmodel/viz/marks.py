@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.viz.camera import Camera
 
 Key = Sequence[tuple[str, Floats]]  # Labels and their colours.
 
-SMALLEST_MARKED = 160
+_SMALLEST_MARKED = 160
 _AXIS_COLORS = ((208, 72, 66), (62, 150, 82), (58, 112, 208))
-_INK = (66, 74, 88)
+_INK, _HALO = (66, 74, 88), (244, 246, 249)
 _OVERSAMPLING = 3
 _UNITS = (("km", 1e6), ("m", 1e3), ("mm", 1.0))
 
@@ -23,8 +23,8 @@ class _Patch:
 
     def __init__(self, width: float, height: float, line: int) -> None:
         self._unit = line * _OVERSAMPLING
-        size = (_OVERSAMPLING * math.ceil(line * side) for side in (width, height))
-        self._image = Image.new("RGBA", (next(size), next(size)), (*_INK, 0))
+        size = _OVERSAMPLING * math.ceil(line * width), _OVERSAMPLING * math.ceil(line * height)
+        self._image = Image.new("RGBA", size, (*_INK, 0))
         self._draw, self._font = ImageDraw.Draw(self._image), ImageFont.load_default(self._unit)
 
     def line(self, points: Sequence[Sequence[float]], color: tuple[int, ...], width: float = 0.13) -> None:
@@ -36,11 +36,14 @@ class _Patch:
 
     def paste(self, page: Image.Image, right: bool, bottom: bool) -> None:
         small = self._image.reduce(_OVERSAMPLING)
-        page.paste(small, (right * (page.width - small.width), bottom * (page.height - small.height)), small)
+        corner = right * (page.width - small.width), bottom * (page.height - small.height)
+        # A halo keeps it legible where the model reaches the corner.
+        page.paste(_HALO, corner, small.getchannel("A").filter(ImageFilter.MaxFilter(3)))
+        page.paste(small, corner, small)
 
 
 def marked(image: Array, camera: Camera, key: Key = ()) -> Array:
-    if min(camera.width, camera.height) < SMALLEST_MARKED:
+    if min(camera.width, camera.height) < _SMALLEST_MARKED:
         return image
     page, line = Image.fromarray(image), max(round(min(camera.width, camera.height) / 52), 11)
     _axis_marker(camera.axes, line).paste(page, right=False, bottom=True)

@@ -29,10 +29,21 @@ from voxmodel.viz.camera import (
     ray_of,
     reciprocal,
 )
-from voxmodel.viz.canvas import GLASS, LEVELS, SOLID, UNWANTED, Canvas, any_deeper, bands, blend, is_glass, plot
+from voxmodel.viz.canvas import (
+    GLASS,
+    LEVELS,
+    SOLID,
+    UNWANTED,
+    Canvas,
+    any_deeper,
+    bands,
+    blend,
+    is_glass,
+    plot,
+)
 from voxmodel.viz.surroundings import SIDE, exposed_faces, gather, leaf_level, outward, row_at
 
-SMOOTH, CUBES, LEAVES = range(3)
+CUBE_STYLES = ("cubes", "levels")
 _X, _Y, _Z, _LEVEL, _FIRST, _END, _NEXT_CHILD = range(7)
 _PART, _LINK, _FULL_LEVEL = range(3)
 _DEPTHS = TOP_LEVEL + 3
@@ -42,7 +53,7 @@ _LEAST_AGREEMENT = -0.2  # An estimated normal that turns further from its face 
 class Job(NamedTuple):
     lens: Lens
     window: Window
-    style: int
+    by_level: bool  # Whether the cubes to tell apart are the leaves, and not the voxels.
     forest: Links  # The links of all trees, joined.
     starts: Ints  # Each tree's first branch and first mask.
     to_world: Floats  # Row n is the normal of the lattice's planes along axis n.
@@ -55,7 +66,7 @@ class Work(NamedTuple):
     order: Ints  # A brick's layers along each axis, far to near.
 
 
-def paint(trees: Sequence[VoxelSet], placement: Floats, style: int, camera: Camera, canvas: Canvas) -> None:
+def paint(trees: Sequence[VoxelSet], placement: Floats, style: str, camera: Camera, canvas: Canvas) -> None:
     """Tree n is part n, and `placement` takes voxel indices to the world."""
     offset = common_window(*trees)
     links = [rebased(tree, offset).links for tree in trees]
@@ -69,7 +80,7 @@ def paint(trees: Sequence[VoxelSet], placement: Floats, style: int, camera: Came
     def paint_band(band: Window) -> None:
         shapes = (_DEPTHS, 7), (_DEPTHS * len(trees), 3), (len(trees), SIDE, SIDE), (3, BRICK)
         work = Work(*(np.empty(shape, np.int64) for shape in shapes))
-        _paint(Job(lens, band, style, forest, starts, to_world), work, canvas)
+        _paint(Job(lens, band, style == "levels", forest, starts, to_world), work, canvas)
 
     run_tiles(paint_band, bands(camera), "Painting")
 
@@ -182,7 +193,7 @@ def _paint_voxel(
     window, part, low = _covered(job, voxel, 1), member[_PART], (float(i), float(j), float(k))
     layer, inverse = GLASS if is_glass(canvas, part) else SOLID, reciprocal(job.lens.forward)
     estimate, estimated = low, False
-    level = member[_FULL_LEVEL] or leaf_level(around, *place) if job.style == LEAVES else 0
+    level = member[_FULL_LEVEL] or leaf_level(around, *place) if job.by_level else 0
     name = ((i >> level) * 7919 + (j >> level) * 104729 + (k >> level)) % WINDOW * LEVELS + level
     for y in range(window.top, window.bottom):
         for x in range(window.left, window.right):
@@ -202,7 +213,7 @@ def _paint_voxel(
                 continue
             sign = -1.0 if direction[face] > 0 else 1.0
             normal = scaled(row(job.to_world, face), sign / length(row(job.to_world, face)))
-            if job.style == SMOOTH:
+            if not len(canvas.cube):
                 if not estimated:
                     estimate, estimated = _unit_in_world(job, outward(around, *place)), True
                 normal = estimate if dot(estimate, normal) > _LEAST_AGREEMENT else normal

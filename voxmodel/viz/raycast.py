@@ -31,7 +31,20 @@ from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.matrices import affine
 from voxmodel.runtime.threads import run_tiles, threads
-from voxmodel.runtime.vectors import Vec, add, along, dot, highest, largest_axis, length, lowest, row, scaled, store_row, sub
+from voxmodel.runtime.vectors import (
+    Vec,
+    add,
+    along,
+    dot,
+    highest,
+    largest_axis,
+    length,
+    lowest,
+    row,
+    scaled,
+    store_row,
+    sub,
+)
 from voxmodel.solids.flatten import AND
 from voxmodel.solids.shapes import QUADRIC
 from voxmodel.viz.camera import (
@@ -46,11 +59,23 @@ from voxmodel.viz.camera import (
     ray_of,
     reciprocal,
 )
-from voxmodel.viz.canvas import ALPHA, GLASS, SOLID, UNWANTED, Canvas, any_deeper, bands, blend, is_glass, plot
+from voxmodel.viz.canvas import (
+    ALPHA,
+    GLASS,
+    SOLID,
+    UNWANTED,
+    Canvas,
+    any_deeper,
+    bands,
+    blend,
+    is_glass,
+    plot,
+)
 from voxmodel.viz.crossings import Crossings, Stretch, cross, gradient_at, new_crossings, sample_function
 
 # A cell is small enough at these half-widths, in samples.
 _CROWDED_CELL, _FIELD_CELL, _PLAIN_CELL = 2.0, 6.0, 12.0
+_PLAIN_SHARE = 1 / 100
 _FEW_LEAVES = 4
 _OVERLAP = 4  # Of neighbouring cells, in gaps, so that each sees all of a group of crossings at its end.
 # The first cell is a little off centre, so that flat faces do not fall on the walls between cells.
@@ -62,6 +87,7 @@ class Job(NamedTuple):
     window: Window
     part: int
     sample: float  # The distance between samples.
+    size: float  # Of the part.
     gap: float  # Crossings this near to each other are one: a mesh's face is never merged with a flush one.
 
 
@@ -69,7 +95,7 @@ class Body:
     """A solid within `box`, ready to be cast from any side."""
 
     def __init__(self, placed: Placed, box: Floats) -> None:
-        size = float(np.ptp(box, axis=0).max())
+        self.size = size = float(np.ptp(box, axis=0).max())
         self.box, cell = box, box + _MARGINS * size
         self.model = lower(placed, cell)
         self.tile = whole_model(self.model, (0, 0, 0), np.ptp(cell, axis=0) / 2)
@@ -96,11 +122,14 @@ def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
     )  # Glass needs to know what hides it.
     lenses = [camera.lens(affine(shift=body.model.origin)) for _, body in present]
 
+    whole = Window(0, camera.width, 0, camera.height)
+    rows = [_rows_covered(lens, body.tile.cell.half, whole) for (_, body), lens in zip(present, lenses)]
+
     def cast_band(band: Window) -> None:
-        for (part, body), lens in zip(present, lenses):
-            if _is_in_sight(lens, body.tile.cell.half, band):
+        for (part, body), lens, (top, bottom) in zip(present, lenses, rows):
+            if top < band.bottom and bottom > band.top:
                 job, crossings = (
-                    Job(lens, band, part, camera.pixel, body.gap),
+                    Job(lens, band, part, camera.pixel, body.size, body.gap),
                     new_crossings(body.model.scene),
                 )
                 for walk in steps(body.tile):
@@ -111,8 +140,9 @@ def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
 
 
 @kernel
-def _is_in_sight(lens: Lens, half: Vec, window: Window) -> bool:
-    return not is_blank(footprint(lens, (0.0, 0.0, 0.0), half, window)[0])
+def _rows_covered(lens: Lens, half: Vec, window: Window) -> tuple[int, int]:
+    covered = footprint(lens, (0.0, 0.0, 0.0), half, window)[0]
+    return (0, 0) if is_blank(covered) else (covered.top, covered.bottom)
 
 
 @kernel
@@ -131,18 +161,19 @@ def _outline(scene: Scene, walk: Walk, whole: Vec, least: Vec, columns: Floats) 
 
 
 @inlined
-def _widest_cell(scene: Scene, tapes: Tapes, span: Span) -> float:
-    """The half-width, in samples, at which casting rays at this tape is cheaper than halving again."""
-    widest = _PLAIN_CELL
-    if span.leaves > _FEW_LEAVES + 2:
-        return _CROWDED_CELL
+def _widest_cell(scene: Scene, tapes: Tapes, span: Span, job: Job) -> float:
+    """The half-width at which casting rays at this tape is cheaper than halving again."""
+    if not fits_table(span):
+        return _CROWDED_CELL * job.sample
+    # In a close-up, cells as small as the samples would be countless along a face that is seen edge on.
+    widest = max(_PLAIN_CELL * job.sample, _PLAIN_SHARE * job.size) / (1 + (span.leaves > _FEW_LEAVES))
     for leaf in range(1, span.leaves + 1):
         kind = scene.surfaces[tapes.rows[span.base + leaf, A]].kind
         if kind == MESH:
             widest = math.inf  # It has its own tree of boxes.
         elif kind > QUADRIC:
-            return _FIELD_CELL
-    return widest if span.leaves <= _FEW_LEAVES or widest == math.inf else _FIELD_CELL
+            return _FIELD_CELL * job.sample
+    return widest
 
 
 @kernel
@@ -157,7 +188,7 @@ def _cast(scene: Scene, walk: Walk, job: Job, crossings: Crossings, canvas: Canv
         if span.leaves == 0 and (span.result == FALSE or is_glass(canvas, job.part)):
             continue
         cell, axis = Cell(centre, half, span, NO_NOTES), largest_axis(half)
-        widest = max(job.sample * _widest_cell(scene, walk.tapes, span), margin)
+        widest = max(_widest_cell(scene, walk.tapes, span, job), margin)
         if span.leaves and half[axis] > widest and can_divide(walk):
             push_halves(
                 walk, cell, axis, -1.0 if low_side_is_near(job.lens, axis, centre[axis]) else 1.0, NO_NOTES
@@ -179,7 +210,10 @@ def _holds(tapes: Tapes, span: Span, table: np.uint64, winding: Ints) -> bool:
         if line <= span.leaves:
             known[line] = winding[line] > 0
         else:
-            a, b = known[rows[line, A] >> 1] ^ rows[line, A] & 1, known[rows[line, B] >> 1] ^ rows[line, B] & 1
+            a, b = (
+                known[rows[line, A] >> 1] ^ rows[line, A] & 1,
+                known[rows[line, B] >> 1] ^ rows[line, B] & 1,
+            )
             known[line] = a & b if rows[line, OPERATION] == AND else a ^ b
     return bool(known[span.result >> 1] ^ span.result & 1)
 
@@ -215,7 +249,10 @@ def _cast_cell(
             sample_function(scene.surfaces[rows[leaf, A]], cell.centre, cell.half, crossings.blocks[blocks])
             blocks, field = blocks + 1, leaf
 
-    (window, nearest), inverse = footprint(job.lens, cell.centre, cell.half, job.window), reciprocal(job.lens.forward)
+    (window, nearest), inverse = (
+        footprint(job.lens, cell.centre, cell.half, job.window),
+        reciprocal(job.lens.forward),
+    )
     nearest = max(nearest, UNWANTED)
     for y in range(window.top, window.bottom):
         for x in range(window.left, window.right):

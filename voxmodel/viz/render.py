@@ -1,6 +1,6 @@
 """`render`: checks its arguments, and chooses a renderer."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -21,7 +21,7 @@ from voxmodel.runtime.matrices import scaling
 from voxmodel.solids.solid import as_solid, union
 from voxmodel.viz.camera import Camera, view_axes
 from voxmodel.viz.marks import Key, marked
-from voxmodel.viz.painter import CUBES, LEAVES, SMOOTH
+from voxmodel.viz.painter import CUBE_STYLES
 from voxmodel.viz.picture import Picture, check_png_path
 from voxmodel.viz.sitters import Cells, Solids, box_around, corners_of
 from voxmodel.viz.slices import grid_picture, quadtree_picture
@@ -32,7 +32,6 @@ Mode: TypeAlias = Literal["csg", "octree"]
 Style: TypeAlias = Literal["shaded", "lines", "cubes", "levels"]
 
 _FILL = 0.84
-_CUBE_STYLES = {"cubes": CUBES, "levels": LEAVES}
 _SMOOTH_VOXEL, _CUBE_VOXEL = 1.5, 10  # In pixels, where the user has not chosen.
 _FINEST_RESOLUTION = 2048
 _SLICE_RESOLUTION = 128
@@ -91,7 +90,7 @@ def render(
     else:
         subject, wants_voxels = (
             subject_of(thing, highlight, opacity),
-            choice is not None or style in _CUBE_STYLES,
+            choice is not None or style in CUBE_STYLES,
         )
         if mode == "csg" and wants_voxels:
             raise InputError('voxel, resolution and the styles "cubes" and "levels" need the mode "octree"')
@@ -105,47 +104,43 @@ def render(
     return picture
 
 
+@dataclass(frozen=True)
 class _Shot:
-    def __init__(
-        self, axes: Floats, size: tuple[int, int], perspective: bool, box: Floats | None, style: str
-    ):
-        self._axes, self._size, self._perspective, self._box, self._style = (
-            axes,
-            size,
-            perspective,
-            box,
-            style,
-        )
+    axes: Floats
+    size: tuple[int, int]
+    perspective: bool
+    box: Floats | None
+    style: str
 
     def take(
         self, subject: Subject, section: Any, paints: bool, choice: CellChoice | None
     ) -> tuple[Picture, Key]:
-        parts, style = subject.parts + subject.highlights, _CUBE_STYLES.get(self._style, SMOOTH)
+        parts, style = subject.parts + subject.highlights, self.style
         placement = _own_lattice(subject) if paints and choice is None else None
         if placement is None:
             parts = [as_solid(part) for part in parts]
 
         def prepared(plane: Plane | None) -> Solids | Cells:
             if placement is not None:
-                return Cells.of(parts, placement, plane and plane.kept, style)
+                return Cells.of(parts, placement, plane and plane.kept)
             return Solids([part & plane.kept for part in parts] if plane else parts)
 
         plane = None
         if section is not None:
-            whole = box_around(_outline(prepared(None), "it is empty")) if self._box is None else self._box
-            plane = plane_of(section, whole, self._axes[2])
+            whole = box_around(_outline(prepared(None), "it is empty")) if self.box is None else self.box
+            plane = plane_of(section, whole, self.axes[2])
         sitter = prepared(plane)
         outline = _outline(sitter, "the section cuts all of it away" if plane else "it is empty")
-        framed = outline if self._box is None else corners_of(self._box)
-        camera = Camera.framing(framed, self._axes, self._size, self._perspective, _FILL, outline)
+        framed = outline if self.box is None else corners_of(self.box)
+        camera = Camera.framing(framed, self.axes, self.size, self.perspective, _FILL, outline)
         if paints and placement is None:
-            lattice = _lattice(
-                parts, choice, camera.pixel * (_CUBE_VOXEL if style else _SMOOTH_VOXEL), outline
-            )
-            sitter = Cells.of(parts, lattice, plane and plane.kept, style)
+            suited = camera.pixel * (_CUBE_VOXEL if style in CUBE_STYLES else _SMOOTH_VOXEL)
+            sitter = Cells.of(parts, _lattice(parts, choice, suited, outline), plane and plane.kept)
         if isinstance(sitter, Cells):
+            if style == "shaded" and sitter.roughness > _CUBE_VOXEL * camera.pixel:
+                style = "cubes"  # No shading could make these look smooth.
             sitter = sitter.no_finer_than(camera.pixel)
-        return Studio(sitter, subject.colors, outline, framed, plane, self._style).shoot(camera)
+        return Studio(sitter, subject.colors, outline, framed, plane, style).shoot(camera)
 
 
 def _outline(sitter: Solids | Cells, why_empty: str) -> Floats:

@@ -52,7 +52,9 @@ class Sheet(NamedTuple):
 def want_edges(camera: Camera, coarse: Sheet, fine: Sheet, look: Look) -> Bools:
     """Finds the pixels on edges, and asks for their samples in `fine`, which is for `camera.doubled()`."""
     edges = np.empty((camera.height, camera.width), bool)
-    run_tiles(lambda band: _want_edges(band, coarse, fine.canvas, look, edges), bands(camera), "Finding edges")
+    run_tiles(
+        lambda band: _want_edges(band, coarse, fine.canvas, look, edges), bands(camera), "Finding edges"
+    )
     return edges
 
 
@@ -98,7 +100,12 @@ def _edge_between(sheet: Sheet, look: Look, layer: int, x: int, y: int, i: int, 
 def _edge(sheet: Sheet, look: Look, layer: int, x: int, y: int) -> float:
     _, height, width = sheet.canvas.depth.shape
     strength = 0.0
-    for i, j in ((max(x - 1, 0), y), (min(x + 1, width - 1), y), (x, max(y - 1, 0)), (x, min(y + 1, height - 1))):
+    for i, j in (
+        (max(x - 1, 0), y),
+        (min(x + 1, width - 1), y),
+        (x, max(y - 1, 0)),
+        (x, min(y + 1, height - 1)),
+    ):
         strength = max(strength, _edge_between(sheet, look, layer, x, y, i, j))
     return strength
 
@@ -106,8 +113,14 @@ def _edge(sheet: Sheet, look: Look, layer: int, x: int, y: int) -> float:
 @inlined
 def _veil_changes(veil: Array, x: int, y: int) -> bool:
     height, width, _ = veil.shape
-    before, after = veil[max(y - 1, 0), max(x - 1, 0), ALPHA], veil[min(y + 1, height - 1), min(x + 1, width - 1), ALPHA]
-    above, below = veil[max(y - 1, 0), min(x + 1, width - 1), ALPHA], veil[min(y + 1, height - 1), max(x - 1, 0), ALPHA]
+    before, after = (
+        veil[max(y - 1, 0), max(x - 1, 0), ALPHA],
+        veil[min(y + 1, height - 1), min(x + 1, width - 1), ALPHA],
+    )
+    above, below = (
+        veil[max(y - 1, 0), min(x + 1, width - 1), ALPHA],
+        veil[min(y + 1, height - 1), max(x - 1, 0), ALPHA],
+    )
     return bool(max(abs(before - after), abs(above - below)) > 0.03)
 
 
@@ -132,7 +145,9 @@ def _is_cut(look: Look, point: Vec, normal: Vec, sample: float) -> bool:
 @inlined
 def _lit(color: Vec, normal: Vec, to_eye: Vec, look: Look, lamp: float, sky: float) -> Vec:
     direct = 0.88 * max(dot(normal, look.lamp), 0.0) * (0.1 + 0.9 * lamp) * (0.55 + 0.45 * sky)
-    ambient = (0.23 + 0.12 * dot(normal, look.up) + 0.19 * max(dot(normal, look.fill), 0.0)) * (0.1 + 0.9 * sky)
+    ambient = (0.23 + 0.12 * dot(normal, look.up) + 0.19 * max(dot(normal, look.fill), 0.0)) * (
+        0.1 + 0.9 * sky
+    )
     light = along(scaled(_SKY_COLOR, ambient), _LAMP_COLOR, direct)
     halfway = add(look.lamp, to_eye)
     sheen = (max(dot(normal, halfway), 0.0) ** 2 / dot(halfway, halfway)) ** 8
@@ -141,11 +156,16 @@ def _lit(color: Vec, normal: Vec, to_eye: Vec, look: Look, lamp: float, sky: flo
 
 
 @subkernel
-def _color(sheet: Sheet, look: Look, x: int, y: int, is_fine: bool, lamp: float, sky: float, paper: Vec) -> Vec:
+def _color(
+    sheet: Sheet, look: Look, x: int, y: int, is_fine: bool, lamp: float, sky: float, paper: Vec
+) -> Vec:
     canvas, lens, sample = sheet
     depth, densest, ink = canvas.depth[SOLID, y, x], 1.0, _edge(sheet, look, SOLID, x, y) if is_fine else 0.0
     if depth == math.inf:
-        color, ink = _mixed(paper, _times(paper, _FLOOR_SHADOW), 0.75 * (1 - lamp) + 1.6 * (1 - sky)), 0.75 * ink
+        color, ink = (
+            _mixed(paper, _times(paper, _FLOOR_SHADOW), 0.75 * (1 - lamp) + 1.6 * (1 - sky)),
+            0.75 * ink,
+        )
     else:
         part, normal, densest = canvas.part[SOLID, y, x], normal_at(canvas, SOLID, x, y), _THICKEST_VEIL
         color, point = row(canvas.colors, part), point_at(lens, x, y, depth)
@@ -171,11 +191,17 @@ def _color(sheet: Sheet, look: Look, x: int, y: int, is_fine: bool, lamp: float,
         color = _mixed(color, tint, alpha * densest)
         if is_fine and (depth == math.inf or canvas.depth[GLASS, y, x] < depth):
             color = _mixed(color, _INK, 0.55 * _edge(sheet, look, GLASS, x, y))
-    return math.sqrt(min(max(color[0], 0), 1)), math.sqrt(min(max(color[1], 0), 1)), math.sqrt(min(max(color[2], 0), 1))
+    return (
+        math.sqrt(min(max(color[0], 0), 1)),
+        math.sqrt(min(max(color[1], 0), 1)),
+        math.sqrt(min(max(color[2], 0), 1)),
+    )
 
 
 @kernel
-def _shade(band: Window, coarse: Sheet, fine: Sheet, edges: Bools, light: Array, look: Look, image: Array) -> None:
+def _shade(
+    band: Window, coarse: Sheet, fine: Sheet, edges: Bools, light: Array, look: Look, image: Array
+) -> None:
     for y in range(band.top, band.bottom):
         paper = _WHITE if look.lines_only else _mixed(_BACKGROUND_TOP, _BACKGROUND_BOTTOM, y / len(image))
         for x in range(band.left, band.right):

@@ -18,7 +18,7 @@ from voxmodel.runtime.matrices import scaling
 from voxmodel.solids.solid import Solid, as_solid
 from voxmodel.viz.camera import Camera
 from voxmodel.viz.canvas import Canvas
-from voxmodel.viz.painter import SMOOTH, paint
+from voxmodel.viz.painter import paint
 from voxmodel.viz.raycast import Body, cast
 
 _FINENESS = 5e-5  # Of sweeps, whose facets must be too small to notice.
@@ -69,19 +69,19 @@ class Solids:
                 )
         return points
 
-    def draw(self, camera: Camera, canvas: Canvas) -> None:
+    def draw(self, camera: Camera, canvas: Canvas, style: str) -> None:
         cast(self._bodies, camera, canvas)
 
 
 class Cells:
     """Octrees of unit voxels on one lattice, which `placement` takes to the world. Drawn by painting."""
 
-    def __init__(self, trees: list[Octree], placement: Floats, style: int = SMOOTH) -> None:
-        self.trees, self.placement, self.style = trees, placement, style
+    def __init__(self, trees: list[Octree], placement: Floats) -> None:
+        self.trees, self.placement = trees, placement
         self.roughness = float(np.linalg.norm(placement[:3, :3], axis=0).max())
 
     @classmethod
-    def of(cls, parts: Sequence[Any], placement: Floats, kept: Solid | None, style: int) -> "Cells":
+    def of(cls, parts: Sequence[Any], placement: Floats, kept: Solid | None) -> "Cells":
         """Octrees and grids must be on this lattice. Solids are voxelized on it. Only `kept` is drawn."""
         back, trees = np.linalg.inv(placement), []
         for part in parts:
@@ -92,7 +92,7 @@ class Cells:
             if kept is not None:
                 part = as_solid(part) & kept.transform(back)
             trees.append(part if isinstance(part, Octree) else to_octree(part, voxel=1))
-        return cls(trees, placement, style)
+        return cls(trees, placement)
 
     def outline(self) -> Floats:
         boxes = [np.empty((0, 2, 3))]
@@ -104,12 +104,12 @@ class Cells:
         return corners_of(np.concatenate(boxes)) @ self.placement[:3, :3].T + self.placement[:3, 3]
 
     def no_finer_than(self, pixel: float) -> "Cells":
-        """Stops at the largest nodes that fit in a pixel. Each that holds anything is painted whole."""
-        factor = 1 << max(math.floor(math.log2(pixel / self.roughness)), 0)
+        """Stops at the smallest nodes that cover a pixel. Each that holds anything is painted whole."""
+        factor = 1 << max(math.ceil(math.log2(pixel / self.roughness)), 0)
         if factor == 1:
             return self
         trees = [tree.coarsen(factor, "outer") for tree in self.trees]
-        return Cells(trees, self.placement @ scaling(factor), self.style)
+        return Cells(trees, self.placement @ scaling(factor))
 
-    def draw(self, camera: Camera, canvas: Canvas) -> None:
-        paint(self.trees, self.placement, self.style, camera, canvas)
+    def draw(self, camera: Camera, canvas: Canvas, style: str) -> None:
+        paint(self.trees, self.placement, style, camera, canvas)

@@ -17,7 +17,7 @@ _VIEWS = ("right", "front", "top")
 _FILL = 0.8
 _PAPER = (0.975, 0.98, 0.99)
 _RAMP = np.array([(0.06, 0.09, 0.2), (0.15, 0.35, 0.62), (0.3, 0.68, 0.72), (0.99, 0.93, 0.62)])
-_KEY_STEPS, _MOST_NAMES = 5, 12
+_KEY_STEPS, _MOST_NAMES = 5, 10
 _NARROWEST_OUTLINED = 3  # In pixels.
 
 

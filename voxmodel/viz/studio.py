@@ -9,6 +9,7 @@ from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.viz.camera import Camera, as_vec
 from voxmodel.viz.canvas import ALPHA, LEVELS, NO_PART, SOLID, Canvas, new_canvas
 from voxmodel.viz.marks import Key
+from voxmodel.viz.painter import CUBE_STYLES
 from voxmodel.viz.picture import Picture
 from voxmodel.viz.shading import Look, Sheet, shade, want_edges
 from voxmodel.viz.shadows import Stage, light_reaching
@@ -20,6 +21,7 @@ _LAMP = np.array([-0.5, 0.56, -0.66]) / math.hypot(0.5, 0.56, 0.66)
 _FILL = np.array([0.8, 0.0, -0.6])
 _SKY = np.array([0.0, 0.9, -0.4])
 _LAMP_RESOLUTION = 0.6  # Of the picture's.
+_CLOSE_UP_SPREAD = 2.5  # A close-up also shows what is beside its box.
 _FLOOR_ELEVATIONS = np.sin(np.radians([8, 70]))
 _HATCH = 45  # Lines across the picture.
 
@@ -36,9 +38,9 @@ class Studio:
     def shoot(self, camera: Camera) -> tuple[Picture, Key]:
         look = self._look(camera)
         coarse, fine = self._sheet(camera), self._sheet(camera.doubled(), wanted=False)
-        self.sitter.draw(camera, coarse.canvas)
+        self.sitter.draw(camera, coarse.canvas, self.style)
         edges = want_edges(camera, coarse, fine, look)
-        self.sitter.draw(camera.doubled(), fine.canvas)
+        self.sitter.draw(camera.doubled(), fine.canvas, self.style)
         depth, normal, part = _nearest(coarse.canvas)
         if len(coarse.canvas.veil) or self.style == "lines":
             light = np.ones((*depth.shape, 2), np.float32)
@@ -52,7 +54,7 @@ class Studio:
     def _sheet(self, camera: Camera, wanted: bool = True) -> Sheet:
         colors = self.colors.copy()
         colors[:, :ALPHA] **= 2  # Light adds up in squares of what a screen is told, near enough.
-        canvas = new_canvas(camera, colors, self.style in ("cubes", "levels"), wanted)
+        canvas = new_canvas(camera, colors, self.style in CUBE_STYLES, wanted)
         return Sheet(canvas, camera.lens(), camera.pixel)
 
     def _stage(self, camera: Camera) -> Stage:
@@ -60,11 +62,12 @@ class Studio:
         right = np.cross(forward, camera.axes[1])
         right /= np.linalg.norm(right)
         axes, short = np.array([right, np.cross(right, forward), forward]), min(camera.width, camera.height)
-        side, whole = math.ceil(_LAMP_RESOLUTION * short) + 1, self.framed is self.outline
-        # A close-up also shows what is beside its box.
-        lamp = Camera.framing(self.framed, axes, (side, side), False, 0.98 if whole else 0.35, self.outline)
+        whole = self.framed is self.outline
+        spread = 1 if whole else _CLOSE_UP_SPREAD
+        side = math.ceil(_LAMP_RESOLUTION * spread * short) + 1
+        lamp = Camera.framing(self.framed, axes, (side, side), False, 0.98 / spread, self.outline)
         seen = self._sheet(lamp).canvas
-        self.sitter.draw(lamp, seen)
+        self.sitter.draw(lamp, seen, self.style)
         has_floor = whole and _FLOOR_ELEVATIONS[0] < -camera.axes[2, 2] < _FLOOR_ELEVATIONS[1]
         floor = box_around(self.outline)[0, 2] if has_floor else math.nan
         roughness = self.sitter.roughness * (self.style == "shaded")

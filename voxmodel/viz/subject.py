@@ -1,6 +1,5 @@
 """What is to be drawn: parts with their colours, and the plane that cuts them."""
 
-import colorsys
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -34,8 +33,8 @@ _PALETTE = (
     "d6c79a",
 )
 _LEVEL_PALETTE = ("4a78d0", "46b0d8", "5cc79c", "b4d65a", "f6c844", "f29440", "dc6078", "a468c8")
-_GOLDEN = 0.618034
 _GREYED = 0.4
+_MOST_UNNAMED = 32
 
 
 class Subject(NamedTuple):
@@ -63,9 +62,8 @@ class Plane(NamedTuple):
 
 def part_color(index: int) -> Color:
     """The colour of a part that has none of its own."""
-    if index < len(_PALETTE):
-        return _from_hex(_PALETTE[index])
-    return colorsys.hsv_to_rgb(0.08 + 0.8 * (index * _GOLDEN % 1), 0.42 + 0.08 * (index % 3), 0.86)
+    # The first is not repeated: it is often the base that all others stand on.
+    return _from_hex(_PALETTE[index and 1 + (index - 1) % (len(_PALETTE) - 1)])
 
 
 def level_colors() -> Floats:
@@ -112,14 +110,14 @@ def subject_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Subj
 
 
 def _materials(grid: Grid) -> list[Grid]:
-    labels = (
-        range(1, grid.data.shape[3] + 1) if grid.data.ndim == 4 else [each for each in grid.names if each]
-    )
-    if grid.label is not None or not labels:
+    """A grid for each label. Many labels with no names are more likely to be grey values."""
+    if grid.label is not None or grid.data.dtype == bool:
         return [grid]
-    if grid.data.ndim == 4:  # A cell that is shared goes to its largest material.
-        grid = grid.with_data((grid.data.argmax(axis=3).astype(np.int32) + 1) * grid.occupied)
-    return [grid.replace(label=label) for label in labels]
+    labels = [each for each in grid.names if each] or np.unique(grid.labels[grid.occupied]).tolist()
+    if len(labels) < 2 or (len(labels) > _MOST_UNNAMED and not grid.names):
+        return [grid]
+    labelled = grid.with_data(grid.labels)
+    return [labelled.replace(label=label) for label in labels]
 
 
 def _opacities(opacity: ArrayLike, parts: int) -> Floats:
