@@ -36,6 +36,15 @@ def test_a_grid_is_the_solid_of_its_cells(axes, even):
     assert grid.bounds.T.ravel() == pytest.approx(cells.bounds)
 
 
+def test_an_octree_takes_the_solid_cells_of_a_flipped_grid():
+    grid = vm.Grid(NOISE + 1, axes=[[0, -1, 0], [0, 0, 1], [1, 0, 0]], threshold=1)
+    expected = {(k + 0.5, -i - 0.5, j + 0.5) for i, j, k in np.argwhere(NOISE)}
+    assert set(map(tuple, vm.Octree.from_grid(grid).to_points())) == expected
+    for changes in ({"axes": SHEARED}, {"edges": EDGES}):
+        with pytest.raises(vm.InputError, match=r"oblique|uneven"):
+            vm.Octree.from_grid(grid.replace(**changes))
+
+
 def test_which_cells_are_solid():
     grid = vm.Grid([[[0, 1, 2, 3, np.nan]]], names={2: "bone"})
     for changes, solid in [

@@ -63,7 +63,7 @@ def test_names_and_the_rule_for_solid_cells_are_kept(tmp_path, suffix):
 @pytest.mark.parametrize("dtype", ["i1", ">i2", "u4", "f2", "f8"])
 def test_types_of_values(tmp_path, suffix, dtype):
     grid = vm.Grid((greys(int, (3, 1, 4)) - (50 if dtype != "u4" else 0)).astype(dtype))
-    assert trip(grid, tmp_path / f"a{suffix}") == grid
+    assert trip(grid, tmp_path / f"a{suffix}", threshold=0) == grid
 
 
 @pytest.mark.parametrize("suffix", [*ANY_AXES, ".vtr", ".npy"])

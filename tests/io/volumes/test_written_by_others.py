@@ -109,6 +109,13 @@ def test_a_detached_header_as_an_editor_saves_it(tmp_path, encoding):
     assert centres(vm.load(tmp_path / "a.mhd", threshold=50)) == pytest.approx(in_order(SOLID))
 
 
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_a_text_nrrd_as_an_editor_saves_it(tmp_path, encoding, line_end):
+    text = "NRRD0004\ntype: int\ndimension: 3\nsizes: 1 1 2\nencoding: text\n\n0\n1"
+    (tmp_path / "a.nrrd").write_text(text, encoding, newline=line_end)
+    assert vm.load(tmp_path / "a.nrrd").data.tolist() == [[[0, 1]]]
+
+
 @pytest.mark.parametrize("kind", [nibabel.Nifti1Image, nibabel.Nifti2Image])
 @pytest.mark.parametrize("form", ["sform", "qform", "neither"])
 def test_from_nibabel(tmp_path, kind, form):

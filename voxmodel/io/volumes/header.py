@@ -1,11 +1,12 @@
 """Text headers of named fields, whose faults are reported by line."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import NoReturn, TypeVar
 
 import numpy as np
 
-from voxmodel.io.text import FilePath, decode
+from voxmodel.io.text import FilePath, decode, read_bytes
 from voxmodel.runtime.arrays import LARGEST_NUMBER, Floats
 from voxmodel.runtime.errors import FileError
 
@@ -21,9 +22,10 @@ def lines_of(data: bytes) -> Iterator[tuple[int, str, int]]:
         start = end
 
 
-def as_plain_text(data: bytes) -> bytes:
-    """A file that is text throughout, such as a detached header, as UTF-8 whatever it was saved as."""
-    return decode(data).encode()
+def read_lines(path: FilePath) -> bytes:
+    """A file as `lines_of` needs it. One in UTF-16 or with lone CRs came from an editor, so is text throughout."""
+    data = read_bytes(path)
+    return decode(data).encode() if re.match(rb"[^\r\n]{0,3}\0|[^\r\n]*\r[^\n]", data) else data
 
 
 class Header:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from voxmodel.grid import Grid
-from voxmodel.io.volumes.stored import notes_of, require_even
+from voxmodel.io.volumes.stored import in_memory_order, notes_of, require_even
 from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.errors import InputError
 
@@ -31,7 +31,7 @@ def as_images(grid: Grid) -> tuple[Grid, Array]:
         data = data * np.uint8(255)  # 1 would look black.
     elif data.dtype.kind in "iu" and data.min() >= 0:
         data = data.astype(np.min_scalar_type(data.max()), copy=False)
-    return grid, data.T
+    return grid, in_memory_order(data.T)
 
 
 def notes_from(grid: Grid, z: int) -> str:

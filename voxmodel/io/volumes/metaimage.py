@@ -1,15 +1,14 @@
 """MetaImage, in one file (`.mha`) or two (`.mhd`). x runs fastest, and the offset is a cell's centre."""
 
 import os
-import re
 
 import numpy as np
 
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import replacing
-from voxmodel.io.text import FilePath, decode, read_bytes
+from voxmodel.io.text import FilePath, decode
 from voxmodel.io.volumes import payload
-from voxmodel.io.volumes.header import Header, as_plain_text, lines_of, spaced
+from voxmodel.io.volumes.header import Header, lines_of, read_lines, spaced
 from voxmodel.io.volumes.stored import NOTES_KEY, Stored, centre_and_steps, centred, notes_of
 from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.errors import FileError
@@ -32,12 +31,10 @@ _TYPES = {f"met_{name.lower()}": code for code, name in _NAMES.items()} | {
 }
 _TRUTHS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 _DATA_FILE = "ElementDataFile"  # Always the last field.
-_IS_LOCAL = re.compile(rb"ElementDataFile\s*=\s*LOCAL\s", re.IGNORECASE)
 
 
 def read(path: FilePath) -> Stored:
-    data = read_bytes(path)
-    header, body = _split(data if _IS_LOCAL.search(data) else as_plain_text(data), path)
+    header, body = _split(read_lines(path), path)
     if header.whole("NDims") != [3]:
         header.refuse("NDims", "is not that of a volume")
     shape = header.whole("ElementNumberOfChannels", 1, "1") + header.whole("DimSize", 3)

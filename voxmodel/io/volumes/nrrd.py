@@ -1,6 +1,5 @@
 """NRRD, attached (`.nrrd`) or detached (`.nhdr`). The first axis runs fastest; the origin is a cell's centre."""
 
-import os
 import re
 from typing import Any
 
@@ -8,10 +7,10 @@ import numpy as np
 
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import replacing
-from voxmodel.io.text import FilePath, decode, read_bytes
+from voxmodel.io.text import FilePath, decode
 from voxmodel.io.units import millimetres_per
 from voxmodel.io.volumes import payload
-from voxmodel.io.volumes.header import Header, as_plain_text, lines_of, spaced
+from voxmodel.io.volumes.header import Header, lines_of, read_lines, spaced
 from voxmodel.io.volumes.stored import NOTES_KEY, Stored, centre_and_steps, centred, notes_of
 from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.runtime.errors import FileError, InputError
@@ -42,10 +41,7 @@ _LEFT_HANDED = ("left-anterior-superior", "las", "3d-left-handed")
 
 
 def read(path: FilePath) -> Stored:
-    data = read_bytes(path)
-    header, notes, body = _split(
-        as_plain_text(data) if os.fspath(path).lower().endswith(".nhdr") else data, path
-    )
+    header, notes, body = _split(read_lines(path), path)
     (dimension,) = header.whole("dimension")
     if dimension not in (3, 4):
         header.refuse("dimension", "is not that of a volume")

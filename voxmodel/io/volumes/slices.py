@@ -121,8 +121,7 @@ def write(grid: Grid, path: FilePath) -> None:
     def save(z: int) -> None:
         text = PngImagePlugin.PngInfo()
         text.add_text(NOTES_KEY, notes_from(grid, z))
-        image = Image.fromarray(np.ascontiguousarray(slices[z]))
-        image.save(draft / names[z], pnginfo=text, compress_level=1)
+        Image.fromarray(slices[z]).save(draft / names[z], pnginfo=text, compress_level=1)
 
     try:
         draft.mkdir()

@@ -87,7 +87,7 @@ def to_grid(
 ) -> Grid:
     """`scale` is the unit of `spacing`, and of a file that states none."""
     noted, was_boolean = _parsed(stored.notes)
-    data = _in_memory_order(_three_axes(stored.data))
+    data = in_memory_order(_three_axes(stored.data))
     if was_boolean and np.count_nonzero(data) == np.count_nonzero(data == (data.max(initial=0) or 1)):
         data = frozen(data != 0)
     grid = Grid(data, **stored.place | noted)
@@ -114,7 +114,7 @@ def to_grid(
             asked = f"is above {threshold:g}" if label is None else f"has the label {label!r}"
             lowest, highest = np.fmin.reduce(data, None), np.fmax.reduce(data, None)
             warn(f"{os.fspath(path)}: no cell {asked}. The values run from {lowest:g} to {highest:g}.")
-    elif stored.may_be_grey and not noted and (level := suggested_threshold(grid.values)) is not None:
+    elif stored.may_be_grey and (level := _suggested_threshold(grid)) is not None:
         warn(
             f"{os.fspath(path)}: this is a grey image and no threshold is given, so every value above 0 is solid. "
             f"Otsu's method suggests --threshold {level:g}."
@@ -122,9 +122,11 @@ def to_grid(
     return grid
 
 
-def suggested_threshold(values: Array) -> float | None:
-    """The level that best parts the values in two, or None if they look like a mask or like labels."""
-    flat = values.reshape(-1)
+def _suggested_threshold(grid: Grid) -> float | None:
+    """The level that best parts the values in two, or None for a mask, labels, or a grid that has its rule."""
+    if grid.threshold or grid.below or grid.label is not None or grid.names:
+        return None
+    flat = grid.values.reshape(-1)
     if flat.size > _SAMPLES:  # At random, since any stride may fall in step with the rows.
         flat = flat[np.random.default_rng(0).integers(flat.size, size=_SAMPLES)]
     distinct, counts = np.unique(flat[np.isfinite(flat)], return_counts=True)
@@ -137,7 +139,7 @@ def suggested_threshold(values: Array) -> float | None:
     darker, moment = share.cumsum()[:-1], (share * (levels - share @ levels)).cumsum()[:-1]
     best = int(np.argmax(np.abs(moment) / np.sqrt(darker * (1 - darker))))
     middle = float(levels[best : best + 2].mean())
-    return float(np.floor(middle)) if values.dtype.kind in "iu" else float(f"{middle:.4g}")
+    return float(np.floor(middle)) if flat.dtype.kind in "iu" else float(f"{middle:.4g}")
 
 
 def _parsed(notes: str | None) -> tuple[dict[str, Any], bool]:
@@ -172,7 +174,8 @@ def _three_axes(data: Array) -> Array:
     return data
 
 
-def _in_memory_order(data: Array) -> Array:
+def in_memory_order(data: Array) -> Array:
+    """Read-only, with the last axis running fastest."""
     if data.flags.c_contiguous:
         return frozen(data)
     out = np.empty(data.shape, data.dtype.newbyteorder("="))

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
+from tifffile import COMPRESSION
 
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import replacing
@@ -22,6 +23,13 @@ from voxmodel.io.volumes.stored import NOTES_KEY, Stored
 from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.errors import InputError, VoxmodelError
 
+_MOST_SHRINKING = {
+    COMPRESSION.NONE: 1,
+    COMPRESSION.PACKBITS: 64,
+    COMPRESSION.LZW: 2731,
+    COMPRESSION.DEFLATE: payload.MOST_DEFLATION,
+    COMPRESSION.ADOBE_DEFLATE: payload.MOST_DEFLATION,
+}
 _LARGEST_CLASSIC = 3 << 30  # Offsets are 32 bits, and compression may add a little.
 
 
@@ -71,10 +79,10 @@ def _slices(file: Any) -> Array:
             "the pages differ in size or type, so they are not one stack" if stacks else "it has no pages"
         )
     size = sum(series.nbytes for series in stacks)
-    if file.pages.first.compression == tifffile.COMPRESSION.NONE and not file.is_ome:
-        payload.require_held(
-            size * file.pages.first.bitspersample // (8 * stacks[0].dtype.itemsize), file.filehandle.size
-        )
+    first = file.pages.first
+    if first.compression in _MOST_SHRINKING and not file.is_ome:  # OME's pages may be in other files.
+        bits = sum(series.size for series in stacks) * first.bitspersample
+        payload.require_held(bits // 8, _MOST_SHRINKING[first.compression] * file.filehandle.size)
     for page in file.pages:
         payload.require_held(max(map(sum, zip(page.dataoffsets, page.databytecounts))), file.filehandle.size)
     payload.require_room(size)

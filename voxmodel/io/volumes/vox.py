@@ -80,8 +80,11 @@ def read(path: FilePath) -> Stored:
     require_room(np.prod(shape, dtype=float))
     data = np.zeros(shape, np.uint8)
     for model, matrix in shown:
-        centres = (model.voxels[:, :3] + 0.5) @ matrix[:3, :3].T + matrix[:3, 3]
-        data[tuple((centres - low).astype(np.int64).T)] = model.voxels[:, 3]
+        first = np.floor(matrix[:3] @ [0.5, 0.5, 0.5, 1]).astype(np.int64) - low
+        cells = np.full(len(model.voxels), data.strides @ first)
+        for axis, step in enumerate(data.strides @ matrix[:3, :3]):
+            cells += step * model.voxels[:, axis]
+        data.reshape(-1)[cells] = model.voxels[:, 3]
     return Stored(data, {"origin": low}, may_be_grey=False)
 
 
@@ -100,7 +103,9 @@ def _contents(data: bytes) -> tuple[list[_Model], dict[int, _Node], set[int]]:
             size = np.array([chunk.count() for _ in "xyz"])
         elif name == b"XYZI":
             voxels = np.frombuffer(chunk.take(4 * chunk.count()), np.uint8).reshape(-1, 4)
-            if size is None or size.max() > 2 * _WORLD or (voxels[:, :3] >= size).any():
+            if size is None or not all(
+                voxels[:, axis].max(initial=0) < size[axis] <= 2 * _WORLD for axis in range(3)
+            ):
                 raise InputError(f"model {len(models) + 1} does not fit the size that the file gives it")
             models.append(_Model(size, voxels))
         elif name in (b"nTRN", b"nGRP", b"nSHP"):
