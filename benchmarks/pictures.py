@@ -88,7 +88,7 @@ def _pyvista(name: str, camera: Camera) -> tuple[float, np.ndarray, str]:
         )
         grid.point_data["solid"] = data.reshape(-1).view(np.uint8)
         surface = grid.contour([0.5], method="flying_edges", compute_scalars=False)
-        surface.points = surface.points[:, ::-1]
+        surface.points = np.array(surface.points[:, ::-1])
         clock.append(time.perf_counter())
         return picture_of(surface), data, [*clock, time.perf_counter()]
 
