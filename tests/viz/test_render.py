@@ -102,6 +102,13 @@ def test_a_clash_report_shows_the_overlap():
     assert (x.min(), x.max()) == pytest.approx((3, 4), abs=0.15)
 
 
+def test_a_clash_report_marks_parts_that_are_too_close():
+    parts = vm.Assembly([vm.sphere(4), vm.sphere(4).translate((8.2, 0, 0))])
+    picture = shot(vm.interference(parts, clearance=0.5), view="front")
+    x, _, z = picture.camera.rays()[0][reddish(picture)].mean(axis=0)
+    assert (x, z) == pytest.approx((4.1, 0), abs=0.2)
+
+
 @MODES
 def test_each_see_through_wall_adds_to_the_veil(mode):
     walls = vm.union(*(vm.box((12 - 4 * index, 1, 8)).translate((0, 2 * index, 0)) for index in range(3)))

@@ -33,6 +33,7 @@ Style: TypeAlias = Literal["shaded", "lines", "cubes", "levels"]
 
 _FILL = 0.84
 _SMOOTH_VOXEL, _CUBE_VOXEL = 1.5, 10  # In pixels, where the user has not chosen.
+_COARSEST_SMOOTH = 5
 _FINEST_RESOLUTION = 2048
 _SLICE_RESOLUTION = 128
 _BYTES_PER_PIXEL = 400
@@ -94,7 +95,7 @@ def render(
         )
         if mode == "csg" and wants_voxels:
             raise InputError('voxel, resolution and the styles "cubes" and "levels" need the mode "octree"')
-        paints = mode == "octree" or (mode is None and (wants_voxels or subject.has_cells))
+        paints = mode == "octree" or (mode is None and (wants_voxels or _own_lattice(subject) is not None))
         shot = _Shot(view_axes(view), pixels, bool(perspective), None if box is None else _box(box), style)
         picture, key = shot.take(subject, section, paints, choice)
     if marks:
@@ -137,7 +138,7 @@ class _Shot:
             suited = camera.pixel * (_CUBE_VOXEL if style in CUBE_STYLES else _SMOOTH_VOXEL)
             sitter = Cells.of(parts, _lattice(parts, choice, suited, outline), plane and plane.kept)
         if isinstance(sitter, Cells):
-            if style == "shaded" and sitter.roughness > _CUBE_VOXEL * camera.pixel:
+            if style == "shaded" and sitter.roughness > _COARSEST_SMOOTH * camera.pixel:
                 style = "cubes"  # No shading could make these look smooth.
             sitter = sitter.no_finer_than(camera.pixel)
         return Studio(sitter, subject.colors, outline, framed, plane, style).shoot(camera)
@@ -151,7 +152,7 @@ def _outline(sitter: Solids | Cells, why_empty: str) -> Floats:
 
 
 def _own_lattice(subject: Subject) -> Floats | None:
-    first = subject.parts[0] if subject.has_cells else None
+    first = subject.parts[0] if subject.parts else None
     if isinstance(first, Octree):
         return scaling(first.voxel, first.anchor)
     return first.matrix if isinstance(first, Grid) and first.is_even else None

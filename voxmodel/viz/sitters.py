@@ -37,6 +37,10 @@ def box_around(points: Floats) -> Floats:
     return np.array([columns.min(axis=1), columns.max(axis=1)])
 
 
+def _longest_edge(placement: Floats) -> float:
+    return float(np.linalg.norm(placement[:3, :3], axis=0).max())
+
+
 class Solids:
     """Drawn by ray casting."""
 
@@ -78,20 +82,21 @@ class Cells:
 
     def __init__(self, trees: list[Octree], placement: Floats) -> None:
         self.trees, self.placement = trees, placement
-        self.roughness = float(np.linalg.norm(placement[:3, :3], axis=0).max())
+        self.roughness = _longest_edge(placement)
 
     @classmethod
     def of(cls, parts: Sequence[Any], placement: Floats, kept: Solid | None) -> "Cells":
         """Octrees and grids must be on this lattice. Solids are voxelized on it. Only `kept` is drawn."""
-        back, trees = np.linalg.inv(placement), []
+        side = _longest_edge(placement)  # Voxels keep their size, so that a warning tells the true one.
+        back, trees = scaling(side) @ np.linalg.inv(placement), []
         for part in parts:
             if isinstance(part, Octree | Grid):
-                part = Octree(part, 1.0) if isinstance(part, Octree) else Octree.from_grid(part.occupied)
+                part = Octree(part if isinstance(part, Octree) else Octree.from_grid(part.occupied), side)
             else:
                 part = part.transform(back)
             if kept is not None:
                 part = as_solid(part) & kept.transform(back)
-            trees.append(part if isinstance(part, Octree) else to_octree(part, voxel=1))
+            trees.append(Octree(part if isinstance(part, Octree) else to_octree(part, voxel=side), 1.0))
         return cls(trees, placement)
 
     def outline(self) -> Floats:

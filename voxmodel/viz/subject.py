@@ -14,7 +14,7 @@ from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.runtime.errors import InputError
 from voxmodel.solids.assembly import Assembly, Color
 from voxmodel.solids.foreign import from_foreign
-from voxmodel.solids.primitives import halfspace
+from voxmodel.solids.primitives import halfspace, sphere
 from voxmodel.solids.solid import Solid, as_solid
 
 RED = (0.96, 0.13, 0.11)
@@ -34,6 +34,7 @@ _PALETTE = (
 )
 _LEVEL_PALETTE = ("4a78d0", "46b0d8", "5cc79c", "b4d65a", "f6c844", "f29440", "dc6078", "a468c8")
 _GREYED = 0.4
+_DOT = 0.06  # Of the smaller part.
 _MOST_UNNAMED = 32
 
 
@@ -43,10 +44,6 @@ class Subject(NamedTuple):
     parts: list[Any]
     colors: Floats  # Red, green, blue and opacity, for the parts and then the highlights.
     highlights: list[Solid]
-
-    @property
-    def has_cells(self) -> bool:
-        return bool(self.parts) and isinstance(self.parts[0], Octree | Grid)
 
 
 class Plane(NamedTuple):
@@ -87,7 +84,8 @@ def subject_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Subj
     marked = highlight if isinstance(highlight, Iterable) else [] if highlight is None else [highlight]
     highlights = [as_solid(each) for each in marked]
     if hasattr(thing, "pairs") and hasattr(thing, "assembly"):
-        highlights += [pair.region for pair in thing.pairs if pair.status == "overlap" and not pair.allowed]
+        failed = [pair for pair in thing.pairs if pair.status != "contact" and not pair.allowed]
+        highlights += [mark for pair in failed if (mark := _mark_of(pair, thing.assembly)) is not None]
         thing = thing.assembly
     thing = Grid.from_pyvista(thing) if is_pyvista_grid(thing) else thing
     if not isinstance(thing, Solid | Assembly | Grid | Octree):
@@ -107,6 +105,14 @@ def subject_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Subj
         colors[: len(parts), :3] += _GREYED * (np.array([0.62, 0.68, 0.76]) - colors[: len(parts), :3])
         colors[: len(parts), 3] = FADED
     return Subject(parts, colors, highlights)
+
+
+def _mark_of(pair: Any, assembly: Assembly) -> Solid | None:
+    """What two parts share, or else a dot where they are too close."""
+    if pair.status == "overlap":
+        return as_solid(pair.region)
+    size = min(np.ptp(assembly.parts[index].solid.bounds, axis=0).max() for index in (pair.a, pair.b))
+    return None if pair.point is None or size == np.inf else sphere(_DOT * size).translate(pair.point)
 
 
 def _materials(grid: Grid) -> list[Grid]:
