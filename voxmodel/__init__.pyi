@@ -11,6 +11,8 @@ from .classify.points import OUT as OUT
 from .classify.points import classify_points as classify_points
 from .classify.points import contains as contains
 from .classify.rays import classify_ray as classify_ray
+from .convert.bsp.tree import BspTree as BspTree
+from .convert.bsp.tree import to_bsp as to_bsp
 from .convert.voxelize import to_grid as to_grid
 from .convert.voxelize import to_octree as to_octree
 from .grid import Grid as Grid

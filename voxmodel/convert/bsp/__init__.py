@@ -1,0 +1,1 @@
+"""Binary space partitions of polyhedra."""
