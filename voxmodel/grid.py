@@ -15,6 +15,7 @@ from voxmodel.datasets import dataset_of, grid_arguments
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, frozen
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.notebook import ShowsItself
 
 Edges: TypeAlias = tuple[Floats, ...]
 
@@ -24,7 +25,7 @@ _MOST_LABELS = 2**53
 _NAMES_SHOWN = 12
 
 
-class Grid:
+class Grid(ShowsItself):
     """Cells indexed [x, y, z]. `origin` is the outer corner of cell (0, 0, 0), never its centre.
 
     `axes` has the direction of each index as a row; they may be turned, left-handed or sheared. For uneven cells,

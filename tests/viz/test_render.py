@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -198,3 +200,11 @@ def test_bad_arguments_are_named(options, cause):
 def test_nothing_to_draw(thing):
     with pytest.raises(vm.InputError, match="nothing to draw"):
         shot(thing)
+
+
+def test_models_show_themselves_in_a_notebook():
+    ball = vm.sphere(1)
+    for thing in (ball, vm.Assembly([ball]), vm.to_octree(ball, voxel=0.1), vm.to_grid(ball, voxel=0.1)):
+        assert Image.open(io.BytesIO(thing._repr_png_())).size == (560, 420)
+    assert (~ball)._repr_png_() is None
+    assert vm.union()._repr_png_() is None

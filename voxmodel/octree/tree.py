@@ -39,11 +39,12 @@ from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Bools, Floats, Ints, frozen
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.limits import require_memory
+from voxmodel.runtime.notebook import ShowsItself
 
 _BOX_STATES = np.array(["empty", "full", "mixed"])
 
 
-class Octree(VoxelSet):
+class Octree(VoxelSet, ShowsItself):
     """An immutable set of voxels. Voxel index i covers `anchor + [i, i + 1) * voxel`.
 
     Lengths, points and boxes are in world units; a box is its low and its high corner.

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.notebook import ShowsItself
 from voxmodel.solids.materials import density_of
 from voxmodel.solids.solid import Solid, as_solid, union
 
@@ -61,7 +62,7 @@ def _color(value: Color | str) -> Color:
     return red, green, blue
 
 
-class Assembly:
+class Assembly(ShowsItself):
     """Parts, solids or other assemblies. Where a solid is expected, it stands for the union of them all.
 
     Placing an assembly copies no geometry: every instance is a transform of the same solid.

@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.notebook import ShowsItself
 
 _REPR_NODES = 60
 _REPR_DEPTH = 12
 _REPR_OPERANDS = 6
 
 
-class Solid:
+class Solid(ShowsItself):
     """An immutable set of points. Combine solids with `|`, `&`, `-`, `^` and `~`."""
 
     __array_ufunc__ = None
