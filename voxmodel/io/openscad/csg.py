@@ -174,6 +174,8 @@ class _Assembler:
         def export(source: str) -> Result:
             try:
                 return rendering.export(source, self._folder)
+            except MissingProgramError as error:  # The first node, whichever thread is quickest.
+                raise _blamed(next(iter(wanted.values())), error) from None
             except VoxmodelError as error:
                 raise _blamed(wanted[source], error) from None
 

@@ -20,7 +20,7 @@ _WELL_ESCAPED = re.compile(r'(?:[^"\\]|\\["\\nrtxuU])*')
 _TEXT_OPENING = r'^[\t %#!*]*text\(text = "'
 _WRITTEN_TEXT = re.compile(
     rf'({_TEXT_OPENING})((?:(?!{_TEXT_OPENING})[\s\S])*?)(", size = \S+, spacing = \S+, font = ")(.*?)'
-    r'(", direction = "[^"]*", (?:\w+ = "[^"]*", )+\$fn = \S+, \$fa = \S+, \$fs = \S+\);\r?$)',
+    r'(", direction = "[^"]*", (?:\w+ = "[^"]*", )+\$fn = \S+, \$fa = \S+, \$fs = \S+\);[ \t\r]*$)',
     re.MULTILINE,
 )
 _SETTING_NAME = re.compile(r"(?<![$\w])([$\w]+) = ")
