@@ -23,7 +23,7 @@ print(min(timeit.repeat(make, number=1, repeat=5)))
 _SEGMENTS = 1000  # Makes about 170,000 triangles of `classic`.
 
 
-def _classic_mesh() -> Polyhedron:
+def classic_mesh() -> Polyhedron:
     mesh = in_manifold(recipe(model("classic")), _SEGMENTS).to_mesh64()
     return vm.polyhedron(mesh.vert_properties, mesh.tri_verts)  # type: ignore[return-value]
 
@@ -58,7 +58,7 @@ def _classic() -> list[Result]:
     ]
 
 
-def _pyvista(solid: Polyhedron) -> tuple[float, float]:
+def time_pyvista(solid: Polyhedron) -> tuple[float, float]:
     import pyvista
 
     surface = pyvista.PolyData.from_regular_faces(solid.vertices.copy(), solid.faces.copy())
@@ -70,7 +70,7 @@ def _pyvista(solid: Polyhedron) -> tuple[float, float]:
 
 
 def _mesh(name: str, solid: Polyhedron) -> list[Result]:
-    theirs, volume = apart(_pyvista, solid)
+    theirs, volume = apart(time_pyvista, solid)
     ours, memory = apart(_ours, solid, volume)
     work = f"{name}, {len(solid.faces):,} triangles, to an octree at {RESOLUTION}"
     return [Result(work, ours, "pyvista's voxelize_binary_mask", theirs, 4, note=f"Ours: {memory:.2f} GB.")]
@@ -79,6 +79,6 @@ def _mesh(name: str, solid: Polyhedron) -> list[Result]:
 def rows() -> dict[str, Callable[[], list[Result]]]:
     return {
         "classic": _classic,
-        "mesh": lambda: _mesh("A mesh of classic", _classic_mesh()),
+        "mesh": lambda: _mesh("A mesh of classic", classic_mesh()),
         "blade": lambda: _mesh("A turbine blade", _blade()),
     }

@@ -13,7 +13,8 @@ from .classify.points import contains as contains
 from .classify.rays import classify_ray as classify_ray
 from .convert.bsp.tree import BspTree as BspTree
 from .convert.bsp.tree import to_bsp as to_bsp
-from .convert.voxelize import to_grid as to_grid
+from .convert.grids import to_grid as to_grid
+from .convert.surface.meshing import to_mesh as to_mesh
 from .convert.voxelize import to_octree as to_octree
 from .grid import Grid as Grid
 from .io.files import load as load

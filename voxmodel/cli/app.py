@@ -11,6 +11,7 @@ from voxmodel.cli.boolean import boolean
 from voxmodel.cli.clash import clash
 from voxmodel.cli.info import info
 from voxmodel.cli.mass import mass
+from voxmodel.cli.mesh import mesh
 from voxmodel.cli.messages import gathering
 from voxmodel.cli.options import DEFAULTS, Common
 from voxmodel.cli.output import Report, as_json, as_tables, tell
@@ -20,7 +21,7 @@ from voxmodel.cli.voxelize import voxelize
 from voxmodel.runtime.errors import VoxmodelError
 
 DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
-COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, render, info, boolean)
+COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, mesh, render, info, boolean)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -1,62 +1,116 @@
 """`voxmodel voxelize`"""
 
-import contextlib
-import math
 from typing import Annotated
 
 from cyclopts import Parameter
 
 import voxmodel as vm
-from voxmodel.cli.cells import saved
-from voxmodel.cli.inputs import joined, load_all
+from voxmodel.cli.cells import Output, Resolution, Switch, Voxel, saved
+from voxmodel.cli.digits import MOST_DIGITS, roughly
+from voxmodel.cli.inputs import assembled, joined, load_all
 from voxmodel.cli.messages import about
-from voxmodel.cli.options import DEFAULTS, Common, Files, Rule, above_zero
-from voxmodel.cli.output import Report
+from voxmodel.cli.options import DEFAULTS, Common, Files, Parts, Rule, sides_of
+from voxmodel.cli.output import Report, Table
 from voxmodel.runtime.errors import InputError
 
 
 def voxelize(
     *files: Files,
-    voxel: Annotated[str | None, Parameter(metavar="SIZE")] = None,
-    resolution: Annotated[int | None, Parameter(validator=above_zero)] = None,
+    voxel: Voxel = None,
+    resolution: Resolution = None,
+    like: Annotated[str | None, Parameter(metavar="FILE")] = None,
     rule: Rule = "center",
-    output: Annotated[str | None, Parameter(alias="-o", metavar="FILE")] = None,
+    fractions: Switch = False,
+    labels: Switch = False,
+    parts: Parts = False,
+    distance: Switch = False,
+    padding: Annotated[int, Parameter(metavar="CELLS", show_default=False)] = 0,
+    output: Output = None,
     common: Common = DEFAULTS,
 ) -> Report:
     """Turn a model into voxels, as a grid or an octree.
 
-    Give --voxel or --resolution. Several files stand for their union.
+    Give --voxel, --resolution or --like; with none, a volume keeps its cells. Several files stand for their union.
 
     Args:
         voxel: The side of a voxel in mm. A grid also takes three, as in 0.1,0.1,0.5.
         resolution: The number of voxels along the model's longest side.
-        output: A grid (.npy, .vti) or an octree (.vxm). Without it the voxels are only counted.
+        like: A volume file whose cells to use.
+        fractions: Store the share of each cell that is solid; with --labels, each part's share.
+        labels: Store the number of the part or file in each cell. The first listed owns shared space.
+        distance: Store the distance to the surface in mm, negative inside.
+        padding: Add this many cells on every side.
+        output: A grid (.vti, .nrrd, .nii, .mha, .tif, .npy and others), finite elements (.inp, .vtu) or
+            an octree (.vxm, .bt). Without it the voxels are only counted.
     """
     from voxmodel.io.files import kind_of, writer_for
 
-    sides = None if voxel is None else _sides(voxel)
-    if sides is not None and resolution is not None:
-        raise InputError("give --voxel or --resolution, not both")
+    sides = None if voxel is None else sides_of(voxel, "--voxel")
+    ways = _given(voxel=sides, resolution=resolution, like=like)
+    if len(ways) > 1:
+        raise InputError(f"give {ways[0]} or {ways[1]}, not both")
+    dense = _given(fractions=fractions, labels=labels, distance=distance, padding=padding)
     holds = None if output is None else writer_for(output).holds
+    if holds == "mesh":
+        raise vm.FileError(
+            str(output), "this format holds a mesh. Use `voxmodel mesh`, perhaps with --blocky."
+        )
     if holds == "octree" and isinstance(sides, list):
         raise vm.FileError(str(output), "an octree's voxels are cubes, so --voxel must be one number")
+    if holds == "octree" and dense:
+        raise vm.FileError(str(output), f"an octree has only solid voxels, so {dense[0]} needs a grid")
 
-    model = joined(load_all(files, common))
+    things = load_all(files, common, parts)
+    model = assembled(files, things) if labels else joined(things)
     with about(*files):
-        if sides is None and resolution is None:
-            if kind_of(model) not in ("grid", "octree"):
+        cells: object = like
+        if not ways:
+            if len(things) > 1 or kind_of(things[0]) not in ("grid", "octree"):
                 raise InputError("say how fine the voxels are, with --voxel SIZE or --resolution COUNT")
-            return saved(model, output)
-        if holds == "grid" or isinstance(sides, list):
-            return saved(vm.to_grid(model, voxel=sides, resolution=resolution, rule=rule), output)
-        return saved(vm.to_octree(model, voxel=sides, resolution=resolution, rule=rule), output)
+            if not dense:
+                own = things[0]
+                is_picked = isinstance(own, vm.Grid) and (common.threshold, common.label) != (None, None)
+                return saved(own.with_data(own.occupied) if is_picked else own, output)
+            cells = things[0]
+        if not (holds == "grid" or isinstance(sides, list) or dense or like):
+            return saved(vm.to_octree(model, sides, resolution, rule), output)
+        grid = vm.to_grid(
+            model,
+            sides,
+            resolution,
+            rule,
+            like=cells,
+            fractions=fractions,
+            labels=labels,
+            distance=distance,
+            padding=padding,
+        )
+        report = saved(grid, output)
+    return _with_contents(report, grid) if fractions or labels else report
 
 
-def _sides(text: str) -> float | list[float]:
-    with contextlib.suppress(ValueError):
-        sides = [float(side) for side in text.split(",")]
-        if len(sides) in (1, 3) and all(0 < side < math.inf for side in sides):
-            return sides[0] if len(set(sides)) == 1 else sides
-    raise InputError(
-        f"--voxel must be a positive number such as 0.5, or three joined by commas, not {text!r}"
-    )
+def _given(**options: object) -> list[str]:
+    return [f"--{name}" for name, value in options.items() if value]
+
+
+def _with_contents(report: Report, grid: "vm.Grid") -> Report:
+    """Adds the volume that each label has, or that the fractions sum to."""
+    import numpy as np
+
+    shear, widths = abs(float(np.linalg.det(grid.axes))), [np.diff(ends) for ends in grid.edges]
+    count, is_shares = max(len(grid.names), 1), grid.data.dtype.kind == "f"
+    areas, volumes = np.outer(*widths[1:]).ravel(), np.zeros(count)
+    for width, layer in zip(widths[0] * shear, grid.data):
+        cells = layer.reshape(len(areas), count if is_shares else 1)
+        volumes += width * (areas @ cells if is_shares else np.bincount(cells[:, 0], areas, count + 1)[1:])
+    if not grid.names:
+        total = Table([("Sum of the fractions (mm³)", roughly(volumes[0], MOST_DIGITS))])
+        return Report({**report.facts, "volume": volumes[0]}, [*report.tables, total])
+    listed = [
+        {"name": name, "label": label, "volume": volumes[label - 1]} for label, name in grid.names.items()
+    ]
+    rows = [
+        (name, str(label), roughly(volumes[label - 1], MOST_DIGITS)) for label, name in grid.names.items()
+    ]
+    table = Table(rows, headings=("Part", "Label", "Volume (mm³)"))
+    return Report({**report.facts, "volume": volumes.sum(), "parts": listed}, [*report.tables, table])

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from voxmodel.grid import Grid
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import EPS, Floats, Ints
+from voxmodel.runtime.arrays import EPS, Bools, Floats, Ints
 from voxmodel.runtime.errors import InputError, LimitError
 
 _COARSEST_ROUNDING = 0.01  # Of a voxel.
@@ -28,6 +29,15 @@ class Lattice:
     @property
     def box(self) -> Floats:
         return self.anchor + np.array([self.low, self.high]) * self.spacing
+
+    @property
+    def cells(self) -> Grid:
+        return Grid(blank(self.shape), self.box[0], self.spacing)
+
+
+def blank(shape: ArrayLike) -> Bools:
+    """Data that takes no memory, for a grid that only says where its cells are."""
+    return np.broadcast_to(False, tuple(np.asarray(shape).tolist()))
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,11 @@
-"""Solids to octrees and grids."""
+"""Solids to octrees."""
 
 import functools
 import itertools
-import math
-from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from voxmodel.classify.extent import ACCURACY, finite_box, holds_nothing, tight_box
+from voxmodel.classify.extent import finite_box, holds_nothing, tight_box
 from voxmodel.classify.lowering import lower
 from voxmodel.classify.pieces import new_cutter
 from voxmodel.classify.placed import Placed
@@ -16,15 +13,13 @@ from voxmodel.classify.walk import PerThread, Tile, divide_tiles, whole_model
 from voxmodel.convert.descent import CENTER, INNER, OUTER, Job, narrow_cube, tile_nodes
 from voxmodel.convert.lattice import CellChoice, Lattice
 from voxmodel.convert.scans import scan_meshes
-from voxmodel.grid import Grid
 from voxmodel.octree.build import assemble
-from voxmodel.octree.dense import fill
 from voxmodel.octree.nodes import BRICK, TOP_SIDE, Nodes
 from voxmodel.octree.rescale import Rule, check_rule
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import triple, window_for
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import Floats, Ints, frozen
+from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.solids import primitives
@@ -47,41 +42,29 @@ def to_octree(
     wholly inside ("inner"), or whose interior may meet the solid ("outer").
     """
     choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
-    placed, box = _prepare(solid, choice, rule, tight=voxel is None or rule == "outer")
-    return _voxelize(placed, choice.lattice(box), rule)
-
-
-def to_grid(
-    solid: object, voxel: ArrayLike | None = None, resolution: int | None = None, rule: Rule = "center"
-) -> Grid:
-    """Like `to_octree`, but a dense Boolean grid over the solid's tight box. `voxel` may be three sizes."""
-    choice = CellChoice.of(voxel, resolution)
-    placed, box = _prepare(solid, choice, rule, tight=True)
-    lattice = choice.lattice(box)
-    shape = " × ".join(f"{side:,}" for side in lattice.shape)
-    require_memory(math.prod(lattice.shape), f"a grid of {shape}", "Use a larger voxel or an octree")
-    tree = _voxelize(placed, lattice, rule)
-    # The box is a little too large where it rests on curved surfaces, which must not add an empty layer.
-    lattice = choice.lattice(box, slack=ACCURACY)
-    if tree:
-        low, high = np.minimum(lattice.low, tree.extent[0]), np.maximum(lattice.high, tree.extent[1])
-        lattice = replace(lattice, low=low, high=high)
-    data = fill(tree, lattice.low, lattice.shape)
-    return Grid(frozen(data), lattice.box[0], lattice.spacing)
-
-
-def _prepare(solid: object, choice: CellChoice, rule: str, tight: bool) -> tuple[Placed, Floats | None]:
     check_rule(rule)
+    placed, box = prepare(solid, choice, tight=voxel is None or rule == "outer")
+    return voxelize(placed, choice.lattice(box), rule)
+
+
+def place(solid: object, choice: CellChoice, facet_error: float = _FACET_ERROR) -> Placed:
+    """With its swept shapes faceted to within `facet_error` of a voxel."""
     placed = Placed(solid)
     if placed.flat.refinable and (box := finite_box(placed)) is not None:
-        placed = Placed(solid, max(_FACET_ERROR / max(choice.cells_across(box), 20), _FINEST_FACETS))
+        return Placed(placed.solid, max(facet_error / max(choice.cells_across(box), 20), _FINEST_FACETS))
+    return placed
+
+
+def prepare(solid: object, choice: CellChoice, tight: bool) -> tuple[Placed, Floats | None]:
+    placed = place(solid, choice)
     box = tight_box(placed) if tight else finite_box(placed)
     if not tight and box is not None and choice.cells_across(box) > TOP_SIDE:
         box = tight_box(placed)
     return placed, box
 
 
-def _voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
+def voxels_of(placed: Placed, lattice: Lattice, rule: str) -> Octree:
+    """Right within the lattice's box. If the solid reaches beyond that, so may the result."""
     offset, pieces = window_for(lattice.low, lattice.high), []
     if all(lattice.shape):
         pieces = _nodes(
@@ -90,16 +73,27 @@ def _voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
             _RULES[rule],
             offset,
         )
-    tree = assemble(pieces, offset, float(lattice.spacing[0]), lattice.anchor)
+    return assemble(pieces, offset, float(lattice.spacing[0]), lattice.anchor)
+
+
+def voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
+    """`voxels_of`, with the warnings that go with them."""
+    tree = voxels_of(placed, lattice, rule)
     for doubt in placed.doubts:
         warn(doubt)
-    if not tree and all(lattice.shape) and not holds_nothing(placed, lattice.box):
+    if not tree and all(lattice.shape):
+        warn_if_missed(placed, lattice.box, lattice.spacing, rule)
+    return tree
+
+
+def warn_if_missed(placed: Placed, box: Floats, spacing: Floats, rule: str) -> None:
+    """For a result with no voxel."""
+    if not holds_nothing(placed, box):
         missed = "passes between the cell centres" if rule == "center" else "holds no whole cell"
         warn(
-            f"no voxel is filled: the solid is thinner than a voxel of {lattice.spacing.max():g}, and {missed}. "
+            f"no voxel is filled: the solid is thinner than a voxel of {spacing.max():g}, and {missed}. "
             'Use a smaller voxel, or the rule "outer".'
         )
-    return tree
 
 
 def _is_lone_mesh(placed: Placed) -> bool:

@@ -16,6 +16,7 @@ from voxmodel.io.atomic import check_writable
 from voxmodel.io.text import FilePath, read_bytes
 from voxmodel.io.units import millimetres_per
 from voxmodel.io.volumes.stored import as_cubes, to_grid
+from voxmodel.mesh import Mesh
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid, as_solid
@@ -64,6 +65,7 @@ READERS = {
     ".3mf": Reader("meshes.threemf", has_units=True),
     ".gltf": Reader("meshes.gltf", has_units=True),
     ".glb": Reader("meshes.gltf", has_units=True),
+    ".vtp": Reader("surfaces.vtp"),
     ".step": Reader("step", ("tolerance",), has_units=True),
     ".stp": Reader("step", ("tolerance",), has_units=True),
     ".toml": Reader("assembly", ("smooth", "units", "tolerance"), has_units=True),
@@ -81,6 +83,8 @@ WRITERS = {
     ".inp": Writer("elements.inp", "grid"),
     ".vtu": Writer("elements.vtu", "grid", ("octree",)),
     **{suffix: Writer(f"volumes.{name}", "grid") for suffix, name in _VOLUMES.items()},
+    **{f".{name}": Writer(f"surfaces.{name}", "mesh") for name in ("stl", "obj", "ply", "glb", "vtp")},
+    ".3mf": Writer("surfaces.threemf", "mesh"),
 }
 
 
@@ -133,7 +137,7 @@ def load(
         return thing if kind_of(thing) else as_solid(thing)
 
 
-def save(thing: Grid | Octree | MassProperties, path: FilePath) -> None:
+def save(thing: Grid | Octree | Mesh | MassProperties, path: FilePath) -> None:
     """Write `thing` in the format that the suffix names; a path with none is a folder of PNG slices.
 
     Grids and octrees stand in for each other. A failure leaves any old file whole.
@@ -147,7 +151,9 @@ def save(thing: Grid | Octree | MassProperties, path: FilePath) -> None:
 
 
 def _as_kind(thing: Any, writer: Writer) -> Any:
-    kind = kind_of(thing)
+    kind = "mesh" if isinstance(thing, Mesh) else kind_of(thing)
+    if kind == writer.holds == "mesh" and not len(thing.faces):
+        raise InputError("the mesh has no triangles, so there is nothing to write")
     if (kind, writer.holds) == ("grid", "octree"):
         from voxmodel.octree.tree import Octree
 

@@ -1,19 +1,26 @@
 """The triangle mesh as a plain value."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.runtime.arrays import Array, Floats, Ints, frozen, points_of
-from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints, frozen, points_of
+from voxmodel.runtime.errors import InputError, VoxmodelError
 
 
 class Mesh:
     """`vertices` (n, 3) and `faces` (m, 3), which run counter-clockwise as seen from outside."""
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike) -> None:
-        self._vertices = frozen(points_of(vertices, "vertices").reshape(-1, 3))
-        corners = points_of(faces, "faces").reshape(-1)
-        self._faces = frozen(vertex_numbers(corners, 3, len(self._vertices)).reshape(-1, 3))
+        # Arrays that are already right and cannot change are shared, since a mesh may fill most of the memory.
+        if not _is_ready(vertices, np.float64, -LARGEST_NUMBER, LARGEST_NUMBER):
+            vertices = frozen(points_of(vertices, "vertices").reshape(-1, 3))
+        self._vertices: Floats = np.asarray(vertices)
+        if not _is_ready(faces, np.int64, 0, len(self._vertices) - 1):
+            corners = points_of(faces, "faces").reshape(-1)
+            faces = frozen(vertex_numbers(corners, 3, len(self._vertices)).reshape(-1, 3))
+        self._faces: Ints = np.asarray(faces)
 
     @property
     def vertices(self) -> Floats:
@@ -30,8 +37,32 @@ class Mesh:
             return np.zeros((2, 3))
         return np.array([self._vertices.min(axis=0), self._vertices.max(axis=0)])
 
+    def to_pyvista(self) -> Any:
+        """A copy as a `pyvista.PolyData`."""
+        import pyvista
+
+        faces: Array = self._faces.copy()
+        return pyvista.PolyData.from_regular_faces(self._vertices.copy(), faces)
+
+    def to_trimesh(self) -> Any:
+        """A copy as a `trimesh.Trimesh`, with the same vertices and faces."""
+        try:
+            import trimesh
+        except ImportError:
+            raise VoxmodelError(
+                "to_trimesh() needs trimesh. Install it with `pip install trimesh`."
+            ) from None
+        return trimesh.Trimesh(self._vertices.copy(), self._faces.copy(), process=False)
+
     def __repr__(self) -> str:
         return f"Mesh({len(self._vertices):,} vertices, {len(self._faces):,} triangles)"
+
+
+def _is_ready(rows: object, dtype: type, least: float, most: float) -> bool:
+    if type(rows) is not np.ndarray or rows.dtype != dtype or rows.shape[1:] != (3,) or not len(rows):
+        return False
+    is_fixed = rows.flags.owndata and rows.flags.c_contiguous and not rows.flags.writeable
+    return bool(is_fixed and least <= rows.min() and rows.max() <= most)
 
 
 def vertex_numbers(corners: Array, sizes: Ints | int, vertex_count: int) -> Ints:

@@ -23,12 +23,12 @@ def fill(tree: VoxelSet, low: ArrayLike, shape: ArrayLike) -> Bools:
     links = tree.links
     step = BRICK * (1 + _SLAB_VOXELS // (BRICK * max(out.shape[1] * out.shape[2], 1)))
     slabs = range(0, len(out), step)
-    run_tiles(lambda at: _fill(links, (x + at, y, z), out[at : at + step]), slabs, "Filling the grid")
+    run_tiles(lambda at: fill_from(links, (x + at, y, z), out[at : at + step]), slabs, "Filling the grid")
     return out
 
 
 @kernel
-def _fill(links: Links, start: Triple, out: Bools) -> None:
+def fill_from(links: Links, start: Triple, out: Bools) -> None:
     low, high = clipped(start, (start[0] + out.shape[0], start[1] + out.shape[1], start[2] + out.shape[2]))
     if is_void(low, high):
         return

@@ -106,25 +106,31 @@ def _junction(
     return _SETTLED, notes
 
 
+@inlined
+def integrate_cell(
+    scene: Scene, walk: Walk, goal: Goal, workshop: Workshop, cell: Cell, totals: Record
+) -> None:
+    """Adds a cell from `next_cell` to `totals`, or pushes its halves."""
+    totals.cells += 1
+    axis, notes = _SETTLED, cell.notes
+    if cell.span.leaves:
+        is_last = totals.cells > goal.most_cells or min(cell.half) < _SMALLEST_CELL * goal.tolerance
+        allowed = goal.threshold if can_divide(walk) and not is_last else np.inf
+        surface = scene.surfaces[walk.tapes.rows[cell.span.base + 1, A]]
+        if cell.span.size == 1 and not is_faceted(surface):
+            axis = _lone_surface(scene, surface, cell, allowed, workshop.faces[0], totals)
+        else:
+            axis, notes = _junction(scene, walk, workshop, cell, allowed, goal.tolerance, totals)
+    elif cell.span.result == TRUE:
+        set_box(totals.local, cell.half, 1.0)
+        commit(totals, cell.centre, cell.half, CERTAIN)
+    if axis == _SETTLED:
+        totals.rounding += goal.tolerance * box_area(cell.half) / 4
+    else:
+        push_halves(walk, cell, axis, -1.0, notes)
+
+
 @kernel
 def _integrate(scene: Scene, walk: Walk, goal: Goal, workshop: Workshop, sums: Array) -> None:
-    totals = sums[0]
     while has_cell(walk):
-        cell = next_cell(scene, walk, AS_COMPUTED)
-        totals.cells += 1
-        axis, notes = _SETTLED, cell.notes
-        if cell.span.leaves:
-            is_last = totals.cells > goal.most_cells or min(cell.half) < _SMALLEST_CELL * goal.tolerance
-            allowed = goal.threshold if can_divide(walk) and not is_last else np.inf
-            surface = scene.surfaces[walk.tapes.rows[cell.span.base + 1, A]]
-            if cell.span.size == 1 and not is_faceted(surface):
-                axis = _lone_surface(scene, surface, cell, allowed, workshop.faces[0], totals)
-            else:
-                axis, notes = _junction(scene, walk, workshop, cell, allowed, goal.tolerance, totals)
-        elif cell.span.result == TRUE:
-            set_box(totals.local, cell.half, 1.0)
-            commit(totals, cell.centre, cell.half, CERTAIN)
-        if axis == _SETTLED:
-            totals.rounding += goal.tolerance * box_area(cell.half) / 4
-        else:
-            push_halves(walk, cell, axis, -1.0, notes)
+        integrate_cell(scene, walk, goal, workshop, next_cell(scene, walk, AS_COMPUTED), sums[0])

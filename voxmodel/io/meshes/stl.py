@@ -12,7 +12,7 @@ from voxmodel.solids.polyhedron import FLOAT32
 from voxmodel.solids.solid import Solid
 
 _HEADER_BYTES = 84
-_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _CONTROL = re.compile(r"[\x00-\x08]")
 
 _CORNER = [("'vertex'", r"\s+vertex\b"), *[("a number", r"[ \t]+(\S+)")] * 3]
@@ -45,7 +45,7 @@ def _promised(data: bytes) -> int:
 
 def _as_text(data: bytes) -> str | None:
     """Many binary files start with "solid" too, so the length and the bytes decide."""
-    if len(data) == _HEADER_BYTES + _promised(data) * _TRIANGLE.itemsize:
+    if len(data) == _HEADER_BYTES + _promised(data) * TRIANGLE.itemsize:
         return None
     start = decode(data[:1024])
     if _CONTROL.search(start.rstrip("\0")) or ("\0" in start and "facet" not in start.lower()):
@@ -56,16 +56,16 @@ def _as_text(data: bytes) -> str | None:
 def _binary_corners(path: FilePath, data: bytes) -> Floats:
     if len(data) < _HEADER_BYTES:
         raise FileError(path, "the file is cut off within its header", f"byte {len(data)}")
-    count, (held, spare) = _promised(data), divmod(len(data) - _HEADER_BYTES, _TRIANGLE.itemsize)
+    count, (held, spare) = _promised(data), divmod(len(data) - _HEADER_BYTES, TRIANGLE.itemsize)
     if count > held:
         cause = f"the file is cut off, or is not STL: it promises {count:,} triangles and holds {held:,}"
         raise FileError(path, cause, f"byte {len(data)}")
     # Writers that stream leave the count at zero. Others pad the file, which must not hide faces.
     if count == 0 and spare == 0:
         count = held
-    elif held > count and data[_HEADER_BYTES + count * _TRIANGLE.itemsize :].strip(b"\0\x1a \r\n"):
+    elif held > count and data[_HEADER_BYTES + count * TRIANGLE.itemsize :].strip(b"\0\x1a \r\n"):
         raise FileError(path, f"the header promises {count:,} triangles, but {held:,} follow", "byte 80")
-    corners = np.frombuffer(data, _TRIANGLE, count, _HEADER_BYTES)["corners"]
+    corners = np.frombuffer(data, TRIANGLE, count, _HEADER_BYTES)["corners"]
     return checked_vertices(path, corners, lambda vertex: f"triangle {vertex // 3 + 1}")
 
 

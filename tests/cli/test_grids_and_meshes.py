@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+import trimesh
+
+import voxmodel as vm
+
+
+def test_mesh_writes_a_sharp_box(facts):
+    found = facts("mesh a.csg b.csg --voxel 0.35 --sharp -o box.stl")
+    back = trimesh.load_mesh("box.stl")
+    assert back.is_watertight and back.volume == pytest.approx(72, rel=1e-5)
+    assert found["faces"] == len(back.faces)
+
+
+def test_a_scan_is_meshed_and_masked_at_its_threshold(facts):
+    np.save("scan.npy", np.pad(np.full((2, 2, 2), 100), 1))
+    assert facts("mesh scan.npy --threshold 75 --spacing 2")["bounds"] == [[2.5] * 3, [5.5] * 3]
+    facts("voxelize scan.npy --threshold 75 --spacing 2 -o mask.npy")
+    assert np.load("mask.npy").sum() == 8
+
+
+@pytest.mark.parametrize("more", ["--voxel 0.5", "--voxel 0.7,0.9,1.1 --fractions"])
+def test_files_become_labels(facts, more):
+    parts = facts(f"voxelize a.csg b.csg --labels {more} -o parts.vti")["parts"]
+    assert [(part["name"], part["volume"]) for part in parts] == [
+        ("a.csg", pytest.approx(48)),
+        ("b.csg", pytest.approx(24)),
+    ]
+    assert vm.load("parts.vti").names == {1: "a.csg", 2: "b.csg"}
+
+
+def test_a_distance_field_lends_its_cells(facts):
+    assert facts("voxelize a.csg --voxel 1 --padding 2 --distance -o field.nrrd")["count"] == 48
+    assert vm.load("field.nrrd").data[0, 3, 3] == pytest.approx(1.5)
+    found = facts("voxelize b.csg --like field.nrrd --fractions")
+    assert (found["shape"], found["origin"], found["volume"]) == ([6, 8, 10], [-2, -2, -2], 48)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("mesh a.csg", "--voxel SIZE"),
+        ("mesh a.csg --voxel 1 -o a.vti", "holds no mesh"),
+        ("voxelize a.csg --voxel 1 -o a.stl", "voxmodel mesh"),
+        ("voxelize a.csg --voxel 1 --fractions -o a.vxm", "--fractions needs a grid"),
+        ("voxelize a.csg --like b.csg", "b.csg: like needs a volume"),
+        ("voxelize a.csg --like gone.vti", "gone.vti: no such file"),
+    ],
+)
+def test_mistakes_get_one_line(run, line, words):
+    result = run(line)
+    assert result.status == 2 and words in result.err[-1]

@@ -1,0 +1,59 @@
+"""`voxmodel mesh`"""
+
+import voxmodel as vm
+from voxmodel.cli.cells import Output, Resolution, Switch, Voxel, title_for
+from voxmodel.cli.digits import point
+from voxmodel.cli.inputs import joined, load_all
+from voxmodel.cli.messages import about
+from voxmodel.cli.options import DEFAULTS, Common, Files, sides_of
+from voxmodel.cli.output import Report, Table
+from voxmodel.runtime.errors import InputError
+
+
+def mesh(
+    *files: Files,
+    voxel: Voxel = None,
+    resolution: Resolution = None,
+    sharp: Switch = False,
+    blocky: Switch = False,
+    output: Output = None,
+    common: Common = DEFAULTS,
+) -> Report:
+    """Turn a model or a scan into a closed triangle mesh.
+
+    Give --voxel or --resolution, except for a volume or an octree. Several files stand for their union.
+
+    Args:
+        voxel: The distance between samples in mm, or three, as in 0.1,0.1,0.5.
+        resolution: The number of samples along the model's longest side.
+        sharp: Keep edges and corners.
+        blocky: Give the voxels' own faces, merged.
+        output: A .stl, .obj, .ply, .3mf, .glb or .vtp file. Without it the triangles are only counted.
+    """
+    from voxmodel.io.files import WRITERS, kind_of, writer_for
+
+    sides = None if voxel is None else sides_of(voxel, "--voxel")
+    if sides is not None and resolution is not None:
+        raise InputError("give --voxel or --resolution, not both")
+    if sharp and blocky:
+        raise InputError("give --sharp or --blocky, not both")
+    if output is not None and writer_for(output).holds != "mesh":
+        formats = ", ".join(suffix for suffix, writer in WRITERS.items() if writer.holds == "mesh")
+        raise vm.FileError(output, f"this format holds no mesh. Use {formats}, or `voxmodel voxelize`.")
+
+    model = joined(load_all(files, common))
+    with about(*files):
+        if sides is None and resolution is None and kind_of(model) not in ("grid", "octree"):
+            raise InputError("say how fine the mesh is, with --voxel SIZE or --resolution COUNT")
+        surface = vm.to_mesh(model, sides, resolution, sharp=sharp, blocky=blocky)
+        if output is not None:
+            vm.save(surface, output)
+    low, high = bounds = surface.bounds
+    rows = [
+        ("Triangles", f"{len(surface.faces):,}"),
+        ("Vertices", f"{len(surface.vertices):,}"),
+        ("Low corner (mm)", point(low)),
+        ("High corner (mm)", point(high)),
+    ]
+    facts = {"vertices": len(surface.vertices), "faces": len(surface.faces), "bounds": bounds}
+    return Report(facts, [Table(rows, title_for(output))])

@@ -1,0 +1,1 @@
+"""Closed triangle meshes from solids and from voxels."""

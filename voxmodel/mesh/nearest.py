@@ -1,0 +1,115 @@
+"""The distance from points to the nearest of many triangles.
+
+Boxes fit a slanted surface so loosely that a distant point would open hundreds of them. So each box of the tree
+also gets a drum, which lies flat on its triangles.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.mesh.boxtree import BoxTree, Triangle, build_box_trees, corners, triangle_normal
+from voxmodel.runtime.arrays import Array, Floats, Record
+from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.vectors import (
+    Vec,
+    add,
+    along,
+    cross,
+    dot,
+    highest,
+    length,
+    row,
+    scaled,
+    store,
+    sub,
+    vec,
+)
+
+_DRUM = np.dtype([("centre", "f8", 3), ("axis", "f8", 3), ("radius", "f8"), ("half_height", "f8")])
+
+
+class Drums(NamedTuple):
+    tree: BoxTree
+    drums: Array
+
+
+def drums_around(triangles: Floats) -> Drums:
+    """For triangles of shape (n, 3, 3), with n above 0."""
+    tree = build_box_trees([triangles])[0]
+    found = Drums(tree, np.empty(len(tree.boxes), _DRUM))
+    _fit(found)
+    return found
+
+
+@kernel
+def _fit(found: Drums) -> None:
+    boxes, triangles = found.tree
+    for index in range(len(boxes)):
+        box, drum = boxes[index], found.drums[index]
+        end = boxes[box.after].first if box.after < len(boxes) else len(triangles)
+        axis = (0.0, 0.0, 0.0)
+        for triangle in range(box.first, end):
+            axis = add(axis, triangle_normal(corners(triangles, triangle)))
+        axis = scaled(axis, 1 / length(axis)) if length(axis) > 0 else (1.0, 0.0, 0.0)
+        middle = scaled(add(vec(box.low), vec(box.high)), 0.5)
+        low, high, square = math.inf, -math.inf, 0.0
+        for triangle in range(box.first, end):
+            for corner in corners(triangles, triangle):
+                offset = sub(corner, middle)
+                height = dot(offset, axis)
+                low, high = min(low, height), max(high, height)
+                square = max(square, dot(offset, offset) - height * height)
+        store(drum.centre, along(middle, axis, (low + high) / 2))
+        store(drum.axis, axis)
+        drum.radius, drum.half_height = math.sqrt(square), (high - low) / 2
+
+
+@inlined
+def _square_to_box(box: Record, point: Vec) -> float:
+    gap = highest(highest(sub(vec(box.low), point), sub(point, vec(box.high))), (0.0, 0.0, 0.0))
+    return dot(gap, gap)
+
+
+@inlined
+def _square_to_drum(drum: Record, point: Vec) -> float:
+    offset = sub(point, vec(drum.centre))
+    height = dot(offset, vec(drum.axis))
+    across = max(math.sqrt(max(dot(offset, offset) - height * height, 0.0)) - drum.radius, 0.0)
+    above = max(abs(height) - drum.half_height, 0.0)
+    return float(across * across + above * above)
+
+
+@inlined
+def _square_to_triangle(triangle: Triangle, point: Vec) -> float:
+    a, b, c = triangle
+    normal, least = cross(sub(b, a), sub(c, a)), math.inf
+    for start, end in ((a, b), (b, c), (c, a)):
+        side, offset = sub(end, start), sub(point, start)
+        if dot(cross(side, offset), normal) <= 0:
+            share = dot(offset, side) / dot(side, side)
+            gap = along(offset, side, -min(share, 1.0) if share > 0 else 0.0)
+            least = min(least, dot(gap, gap))
+    return least if least < math.inf else dot(sub(point, a), normal) ** 2 / dot(normal, normal)
+
+
+@kernel
+def find_distances(found: Drums, points: Floats, distances: Floats) -> None:
+    """Quickest where each point is near the one before, whose nearest triangle is its first guess."""
+    boxes, triangles = found.tree
+    nearest = 0
+    for item in range(len(points)):
+        point, index = row(points, item), 0
+        least = _square_to_triangle(corners(triangles, nearest), point)
+        while index < len(boxes):
+            box = boxes[index]
+            if _square_to_box(box, point) >= least or _square_to_drum(found.drums[index], point) >= least:
+                index = box.after
+                continue
+            for triangle in range(box.first, box.first + box.count):
+                square = _square_to_triangle(corners(triangles, triangle), point)
+                if square < least:
+                    least, nearest = square, triangle
+            index += 1
+        distances[item] = math.sqrt(least)
