@@ -9,6 +9,7 @@ from scipy.optimize import lsq_linear
 import voxmodel as vm
 from tests.models import both_boxes, mesh_box, random_tree, rigid_motion
 from tests.outside import shared, shared_json
+from voxmodel.solids.polyhedron import Polyhedron
 
 
 def only_pair(*parts, **options):
@@ -23,7 +24,7 @@ def holds(estimate, truth):
 
 
 def test_pegboard():
-    assembly = vm.Assembly(vm.load(shared("models/pegboard.csg"), smooth=True).operands)
+    assembly = vm.load(shared("models/pegboard.csg"), smooth=True, parts=True)
     report = vm.interference(assembly, clearance=1)
     found = {(pair.a, pair.b): pair for pair in report.pairs}
     expected = shared_json("models/reference.json", {})["pegboard.csg"]["pairs"]
@@ -171,7 +172,6 @@ def test_fits_on_either_side_of_the_tolerance(shape, extra, status):
     assert pair.status == status and holds(pair.gap, max(-extra, 0))
 
 
-@pytest.mark.filterwarnings("ignore:the solid is empty")
 def test_a_spent_budget_is_undecided_with_honest_brackets():
     pair = only_pair(vm.box(3, center=True) - vm.sphere(1), vm.sphere(0.999), clearance=0.01, budget=50)
     assert pair.status == "undecided" and 0.001 in pair.gap
@@ -181,6 +181,12 @@ def test_faceted_sweeps_are_refined_as_needed():
     twisted = vm.extrude(vm.rectangle(2, center=True), 4, twist=90)
     pair = only_pair(twisted, vm.box(9, center=True) - vm.cylinder(1.5, 20, center=True), clearance=1)
     assert pair.status == "close" and 1.5 - 2**0.5 in pair.gap and pair.gap.width < 1e-3
+
+
+def test_the_overlap_of_a_large_faceted_part_is_bracketed_by_its_own_area():
+    plate = Polyhedron(mesh_box((1000, 1000, 10)).mesh, deviation=1e-4)
+    overlap = only_pair(plate, vm.box(2).translate((500, 500, 9))).overlap
+    assert 4 in overlap and overlap.width < 0.04
 
 
 def test_expected_pairs_are_allowed_by_name():

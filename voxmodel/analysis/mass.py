@@ -18,11 +18,11 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import warn
 from voxmodel.solids.assembly import Assembly, Part
-from voxmodel.solids.refinable import COARSE
 
 _CUBIC_CM = 1e-3  # In a cubic millimetre.
 _BUDGET = 200_000_000
 _MOST_BLUR = 2e-5
+_FINEST = 1e-9
 _MOST_FACETS = 4_000_000
 _SECOND = np.array(
     [
@@ -44,18 +44,19 @@ def mass_properties(
     more than about `budget` cells, or rounding forbids it, the bracket is wider and a warning says so.
     """
     density, rtol = arrays.positive(density, "density"), arrays.positive(rtol, "rtol")
-    measure = functools.partial(_measure, rtol=rtol, budget=arrays.positive(budget, "budget"))
+    measured = functools.partial(measure, rtol=rtol, budget=arrays.positive(budget, "budget"))
     solid = Assembly([solid]) if isinstance(solid, Part) else solid
     if isinstance(solid, Assembly) and solid.parts:
-        found = roll_up(solid, density, rtol, measure)
+        found = roll_up(solid, density, rtol, measured)
     else:
-        found = measure(Placed(solid), density)
+        found = measured(Placed(solid), density)
     for message in found.warnings:
         warn(message)
     return found
 
 
-def _measure(placed: Placed, density: float = 1.0, *, rtol: float, budget: float) -> MassProperties:
+def measure(placed: Placed, density: float = 1.0, *, rtol: float, budget: float) -> MassProperties:
+    """For one solid. Its warnings are listed, but not issued."""
     box = finite_box(placed)
     if box is None:
         box = np.zeros((2, 3))
@@ -93,23 +94,22 @@ def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple
 def _integrate_as_written(
     placed: Placed, box: Floats, rtol: float, budget: float
 ) -> tuple[Integrals, str | None]:
-    half, fineness = np.ptp(box, axis=0) / 2, COARSE
-    while True:
+    half, model = np.ptp(box, axis=0) / 2, lower(placed, box)
+    found, refinement = _first_look(
+        placed, model, half, max(rtol, 0.1) if placed.flat.refinable else rtol, budget
+    )
+    if found.least_volume == 0 and holds_nothing(placed, box):
+        return _nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None
+    coarse = model
+    while (
+        placed.flat.refinable
+        and placed.fineness > _FINEST
+        and (finer := _finer_facets(model, found, rtol)) < 0.95
+    ):
+        placed = Placed(placed.solid, placed.fineness * finer)
         model = lower(placed, box)
-        found = integrate_directly(placed, model, half)
-        refinement = None if found else Refinement(model, half, budget / model.cost)
-        if refinement is not None:
-            refinement.narrow(max(rtol, 0.1) if placed.flat.refinable else rtol, stop_if_doubtful=True)
-            found = refinement.result()
-        assert found is not None
-        if found.least_volume == 0 and holds_nothing(placed, box):
-            most = max(float(found.moments[VOLUME]) + found.over, 0.0)
-            return _nothing(most), None
-        finer = _finer_facets(model, found, rtol) if placed.flat.refinable else 1.0
-        if finer > 0.95 or fineness < 1e-9:
-            break
-        fineness *= finer
-        placed = Placed(placed.solid, fineness)
+    if model is not coarse:
+        found, refinement = _first_look(placed, model, half, rtol, budget)
     if refinement is not None:
         refinement.narrow(rtol)
         found = refinement.result()
@@ -120,6 +120,17 @@ def _integrate_as_written(
     if refinement is None or refinement.cells < budget / model.cost / 4:
         return found, "rounding, and the merging of surfaces that nearly coincide, allow no better"
     return found, f"the budget of {budget / model.cost:,.0f} cells ran out"
+
+
+def _first_look(
+    placed: Placed, model: Model, half: Floats, rtol: float, budget: float
+) -> tuple[Integrals, Refinement | None]:
+    found = integrate_directly(placed, model, half)
+    if found is not None:
+        return found, None
+    refinement = Refinement(model, half, budget / model.cost, rtol)
+    refinement.narrow(rtol, stop_if_doubtful=True)
+    return refinement.result(), refinement
 
 
 def _finer_facets(model: Model, found: Integrals, rtol: float) -> float:

@@ -18,6 +18,7 @@ from voxmodel.classify.placed import Placed
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, LimitError
 from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.bounds import meeting_pairs
 from voxmodel.solids.solid import Solid, Transformed, difference, union
 
 Measure: TypeAlias = Callable[[Placed], MassProperties]  # At a density of 1.
@@ -102,18 +103,10 @@ def _peeled(solid: Solid) -> tuple[Solid, list[Floats]]:
 
 
 def _earlier_neighbours(boxes: Floats) -> list[list[int]]:
-    """For each box, those before it in the list that meet it. Sweeps along the least crowded axis."""
-    orders = np.argsort(boxes[:, 0], axis=0).T
-    stops = [
-        np.searchsorted(boxes[by, 0, axis], boxes[by, 1, axis], "right") for axis, by in enumerate(orders)
-    ]
-    order, ends = min(zip(orders, stops), key=lambda sweep: sweep[1].sum())
+    """For each box, those before it in the list that meet it."""
     earlier: list[list[int]] = [[] for _ in boxes]
-    for rank, index in enumerate(order.tolist()):
-        near = order[rank + 1 : ends[rank]]
-        meets = ((boxes[near, 0] <= boxes[index, 1]) & (boxes[index, 0] <= boxes[near, 1])).all(axis=1)
-        for other in near[meets].tolist():
-            earlier[max(index, other)].append(min(index, other))
+    for first, second in meeting_pairs(boxes):
+        earlier[second].append(first)
     return earlier
 
 

@@ -46,6 +46,7 @@ class Leaves:
         flat = placed.flat
         bounded = np.asarray(np.isfinite(placed.boxes).all(axis=(1, 2)))
         boxes = np.where(bounded[:, None, None], placed.boxes, region)
+        self._region = region - origin
         self._scale = float(np.abs(region - origin).max())
         shifts = flat.matrices[:, :3, 3] - origin
         inverses = np.linalg.inv(flat.matrices[:, :3, :3])
@@ -131,10 +132,14 @@ class Leaves:
         records["tolerance"] = np.minimum(records["tolerance"] + stored * norms, _THINNEST_SHARE * thickness)
         records["deviation"] = norms * [leaf.deviation for _, leaf in kept]
         layers = _RIM * np.array([surface_area(soup) for soup in soups])
-        typical = norms * [
-            leaf.deviation if leaf.mean_deviation is None else leaf.mean_deviation for _, leaf in kept
-        ]
-        return _distinct(records, numbers, records["slack"] @ layers, typical @ layers), soups
+        facets = 0.0
+        for soup, layer, norm, (index, leaf) in zip(soups, layers, norms, kept):
+            volume = norm * layer * (leaf.deviation if leaf.mean_deviation is None else leaf.mean_deviation)
+            if volume and (self._extents["half"][index] > np.ptp(self._region, axis=0)).any():
+                near = self._region + norm * leaf.deviation * np.array([[-1], [1]])
+                volume = min(volume, norm * leaf.deviation * _RIM * _area_within(soup, near))
+            facets += volume
+        return _distinct(records, numbers, records["slack"] @ layers, facets), soups
 
     def octrees(self) -> tuple[Surfaces, Links]:
         """Also gives the links of all their trees, joined."""
@@ -197,6 +202,18 @@ def _distinct(records: Array, numbers: dict[int, int], stray: float, facets: flo
     """For leaves that are one surface each: `numbers` maps them to their records."""
     owners, literals = np.array(list(numbers), np.int64), 2 * np.array(list(numbers.values()), np.int64) + 2
     return Surfaces(records, owners, literals, float(stray), float(facets))
+
+
+def _area_within(triangles: Floats, box: Floats) -> float:
+    """An upper bound: a triangle's shadows are no larger than those of the part of its box within `box`."""
+    a, b, c = triangles.transpose(1, 0, 2)
+    sides = np.minimum(np.maximum(np.maximum(a, b), c), box[1]) - np.maximum(
+        np.minimum(np.minimum(a, b), c), box[0]
+    )
+    within = (sides >= 0).all(axis=1)
+    faces = np.roll(sides[within], 1, axis=1) * np.roll(sides[within], 2, axis=1)
+    shadows = np.abs(np.cross(b[within] - a[within], c[within] - a[within])) / 2
+    return float(np.linalg.norm(np.minimum(shadows, faces), axis=1).sum())
 
 
 def _surface_table(shape: Shape) -> Floats:

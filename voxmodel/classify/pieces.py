@@ -13,14 +13,15 @@ from voxmodel.classify.polytope import (
     make_box,
     next_on_cut,
 )
-from voxmodel.classify.scene import Scene, facets_hold
+from voxmodel.classify.scene import Scene
+from voxmodel.classify.sides import is_within
 from voxmodel.classify.surfaces import CUT, INSIDE, OUTSIDE
 from voxmodel.classify.tape import A, B, Span, Tapes, prune
 from voxmodel.classify.walk import Cell
 from voxmodel.classify.walls import TOO_MANY, Walls, new_walls
 from voxmodel.runtime.arrays import Array, Record
 from voxmodel.runtime.jit import inlined, subkernel
-from voxmodel.runtime.vectors import Vec, add, dot, row, store, store_row, vec
+from voxmodel.runtime.vectors import Vec, dot, row, store, store_row, vec
 
 FINISHED, OVERFLOW = CUT + 1, CUT + 2  # What `next_piece` returns, besides OUTSIDE, INSIDE and CUT.
 MAX_CUTS = 4096
@@ -141,8 +142,8 @@ def _narrow(scene: Scene, tapes: Tapes, cutter: Cutter, piece: Record) -> Span:
         if not wall.faceted:
             state = _slab_state(work, piece, wall)
         elif work.splitter[wall.leaf] == _NO_WALL:
-            point = add(vec(work.centre), inner_point(piece))
-            state = int(facets_hold(scene, scene.surfaces[entry[A]], point, 0.0))
+            surface = scene.surfaces[entry[A]]
+            state = int(is_within(scene, surface, cutter.walls, wall, vec(work.centre), inner_point(piece)))
         tapes.known[leaf] = 2 * leaf if state == CUT else state
         cutting += state == CUT
     return span if cutting == span.leaves else prune(tapes, span)

@@ -4,7 +4,7 @@ import numpy as np
 
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.bounds import leaf_boxes, primitives_of, tree_box
-from voxmodel.solids.flatten import AND, LEAF, flatten
+from voxmodel.solids.flatten import flatten
 from voxmodel.solids.implicit.fields import Opaque
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE
@@ -30,13 +30,7 @@ class Placed:
 
     def box_is_tight(self) -> bool:
         """True for a union of leaves whose own boxes are exact."""
-        is_union: list[bool] = []  # By literal. A union is the complement of an AND of complements.
-        for operation, operands in self.flat.gates:
-            if operation == LEAF:
-                is_union += (self._has_exact_box(operands[0]), False)
-            else:
-                is_union += (False, operation == AND and all(is_union[operand ^ 1] for operand in operands))
-        return is_union[self.flat.result]
+        return self.flat.is_union() and all(map(self._has_exact_box, range(len(self.flat.leaves))))
 
     def _has_exact_box(self, index: int) -> bool:
         if isinstance(self.flat.leaves[index], Voxels):

@@ -7,11 +7,10 @@ of its state is in arrays, so it can return at any cell and be called again.
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from voxmodel.classify.lowering import Model
 from voxmodel.classify.scene import Scene, cell_state
 from voxmodel.classify.surfaces import CUT
 from voxmodel.classify.tape import FALSE, A, Span, Tapes, cut_out, new_tapes, shorten
@@ -19,6 +18,9 @@ from voxmodel.runtime.arrays import Array, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.threads import checkpoint
 from voxmodel.runtime.vectors import Vec, store, vec, with_component
+
+if TYPE_CHECKING:
+    from voxmodel.classify.lowering import Model
 
 MAX_PENDING = 512
 SPARE_ROWS = 1 << 16  # Left free at each cell, for the tapes of its pieces.
@@ -130,7 +132,7 @@ def steps(tile: Tile) -> Iterator[Walk]:
         checkpoint()
 
 
-def whole_model(model: Model, centre: Iterable[float], half: Iterable[float]) -> Tile:
+def whole_model(model: "Model", centre: Iterable[float], half: Iterable[float]) -> Tile:
     (x, y, z), (dx, dy, dz) = map(float, centre), map(float, half)
     return Tile(Cell((x, y, z), (dx, dy, dz), model.span, NO_NOTES), model.rows)
 

@@ -33,6 +33,11 @@ WALL = np.dtype(
         ("squares", "f8", 3),
         ("products", "f8", 3),
         ("remainder", "f8"),
+        ("first_triangle", "i4"),  # The rest is for a faceted leaf: its walls, and a point of known winding.
+        ("end_triangle", "i4"),
+        ("has_anchor", "?"),
+        ("winding", "i4"),
+        ("anchor", "f8", 3),
     ],
     align=True,
 )
@@ -101,6 +106,7 @@ def raise_walls(scene: Scene, tapes: Tapes, walls: Walls, cell: Cell) -> int:
                 store(facet.normal, unit)
                 facet.offset = -dot(unit, sub(triangle[0], cell.centre))
                 facet.leaf, facet.faceted, facet.thickness = leaf, False, 0.0
+        wall.first_triangle, wall.end_triangle, wall.has_anchor = first, count + 1, False
     return count
 
 
@@ -136,3 +142,16 @@ def most_curved_axis(walls: Walls, cell: Cell) -> int:
             bulge = bulges(patch_at(wall), cell.half)
             total = add(total, scaled(bulge, min(wall.thickness, length(cell.half)) / max(bulge)))
     return largest_axis(total if max(total) > 0 else cell.half)
+
+
+@subkernel
+def busiest_axis(walls: Walls, count: int, half: Vec) -> int:
+    """Halving across the walls parts them. A cell along a faceted bore stays long."""
+    if count == TOO_MANY:
+        return largest_axis(half)
+    total = (0.0, 0.0, 0.0)
+    for index in range(1, count + 1):
+        if not walls.planes[index].faceted:
+            x, y, z = vec(walls.planes[index].normal)
+            total = add(total, (abs(x) * half[0], abs(y) * half[1], abs(z) * half[2]))
+    return largest_axis(total if max(total) > 0 else half)

@@ -14,6 +14,7 @@ from voxmodel.runtime.matrices import affine, scaling
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.foreign import from_foreign
 from voxmodel.solids.polyhedron import Polyhedron, from_mesh
+from voxmodel.solids.profiles.profile import Profile
 from voxmodel.solids.solid import Solid, union
 from voxmodel.solids.voxels import Voxels
 
@@ -41,6 +42,8 @@ def adopt(thing: object) -> Solid:
         return _stretched(tree, thing)
     if isinstance(thing, Octree):
         return Voxels(thing, scaling(thing.voxel, thing.origin)) if thing else union()
+    if isinstance(thing, Profile):
+        raise InputError("a profile is flat, and no solid: extrude or revolve it")
     raise InputError(
         f"expected a solid, an assembly, a mesh, a grid or an octree, not {type(thing).__name__}"
     )

@@ -1,6 +1,7 @@
 """Boxes around leaves, exact in any pose, and the cheap box around a tree that follows from them."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -108,3 +109,17 @@ def cheap_bounds(solid: Solid) -> Floats:
     flat = flatten(solid)
     box = tree_box(flat, leaf_boxes(flat, primitives_of(flat)))
     return np.zeros((2, 3)) if box is None else box
+
+
+def meeting_pairs(boxes: Floats) -> Iterator[tuple[int, int]]:
+    """The pairs a < b of boxes (n, 2, 3) that meet, found by a sweep along the least crowded axis."""
+    orders = np.argsort(boxes[:, 0], axis=0).T
+    stops = [
+        np.searchsorted(boxes[by, 0, axis], boxes[by, 1, axis], "right") for axis, by in enumerate(orders)
+    ]
+    order, ends = min(zip(orders, stops), key=lambda sweep: sweep[1].sum())
+    for rank, index in enumerate(order.tolist()):
+        near = order[rank + 1 : ends[rank]]
+        meets = ((boxes[near, 0] <= boxes[index, 1]) & (boxes[index, 0] <= boxes[near, 1])).all(axis=1)
+        for other in near[meets].tolist():
+            yield min(index, other), max(index, other)

@@ -45,6 +45,13 @@ class Flat:
     blur: Errors  # From numbers that were rounded before we got them.
     refinable: bool
 
+    def is_union(self) -> bool:
+        """Whether the tree is nothing but a union of its leaves: the complement of an AND of complements."""
+        of: list[bool] = []  # By literal.
+        for operation, operands in self.gates:
+            of += (operation == LEAF, operation == AND and all(of[operand ^ 1] for operand in operands))
+        return of[self.result]
+
 
 class _Placements:
     """The tree of transforms, with equal branches joined. Placement 0 is the world."""

@@ -136,7 +136,7 @@ class Boolean(Solid):
     operands: tuple[Solid, ...]
 
     def describe(self, depth: int, budget: list[int]) -> str:
-        operands = self._chained_operands()
+        operands = self.chained_operands()
         if not operands:
             return "union()" if self.operation is Operation.UNION else "intersection()"
         shown = [_describe_operand(operand, depth, budget) for operand in operands[:_REPR_OPERANDS]]
@@ -144,7 +144,7 @@ class Boolean(Solid):
             shown.append(f"<{len(operands) - _REPR_OPERANDS:,} more>")
         return f" {self.operation.value} ".join(shown)
 
-    def _chained_operands(self) -> list[Solid]:
+    def chained_operands(self) -> list[Solid]:
         """(a | b) | c as [a, b, c]."""
         backwards: list[Solid] = []
         first: Solid = self

@@ -18,10 +18,10 @@ from voxmodel.classify.scene import Scene
 from voxmodel.classify.surfaces import CUT, INSIDE
 from voxmodel.classify.tape import TRUE, Tapes
 from voxmodel.classify.walk import Cell
-from voxmodel.classify.walls import TOO_MANY, Walls, crowding, most_curved_axis, raise_walls
+from voxmodel.classify.walls import TOO_MANY, busiest_axis, crowding, most_curved_axis, raise_walls
 from voxmodel.runtime.arrays import Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, subkernel
-from voxmodel.runtime.vectors import Vec, add, largest_axis, length, row, store_row, vec
+from voxmodel.runtime.vectors import Vec, add, largest_axis, length, row, store_row
 
 MAX_PIECES, MAX_CORNERS = 512, 8192
 FIRST, END, STATE = range(3)
@@ -62,17 +62,6 @@ def _keep(kit: Kit, count: int, polytope: Record, centre: Vec, state: int) -> bo
     return True
 
 
-@inlined
-def _busiest_axis(walls: Walls, count: int, half: Vec) -> int:
-    """Halving across the walls parts them. A cell along a faceted bore stays long."""
-    total = (0.0, 0.0, 0.0)
-    for index in range(1, count + 1):
-        if not walls.planes[index].faceted:
-            x, y, z = vec(walls.planes[index].normal)
-            total = add(total, (abs(x) * half[0], abs(y) * half[1], abs(z) * half[2]))
-    return largest_axis(total if max(total) > 0 else half)
-
-
 @subkernel
 def cut_up(scene: Scene, tapes: Tapes, kit: Kit, cell: Cell, rounding: float, skipped: int) -> Cutup:
     """Lists the pieces of a cell that is not empty, but for those in the state `skipped`."""
@@ -80,8 +69,7 @@ def cut_up(scene: Scene, tapes: Tapes, kit: Kit, cell: Cell, rounding: float, sk
     if cell.span.result != TRUE:
         walls = raise_walls(scene, tapes, cutter.walls, cell)
         crowded, notes = crowding(cell, walls)
-        if walls < TOO_MANY:
-            axis = _busiest_axis(cutter.walls, walls, cell.half)
+        axis = busiest_axis(cutter.walls, walls, cell.half)
         if not crowded:
             start_cutting(cutter, cell, walls, rounding, 0.0)
             count = 0

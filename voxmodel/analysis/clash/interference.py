@@ -12,13 +12,15 @@ from voxmodel.analysis.clash.cells import new_kit
 from voxmodel.analysis.clash.nearby import Cropper
 from voxmodel.analysis.clash.pairs import Body, Distance, Encounter
 from voxmodel.analysis.estimate import Estimate
-from voxmodel.analysis.mass import mass_properties
+from voxmodel.analysis.mass import measure
+from voxmodel.classify.placed import Placed
 from voxmodel.classify.walk import PerThread
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, VoxmodelError, warn
 from voxmodel.runtime.threads import run_tiles, threads
 from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.bounds import meeting_pairs
 from voxmodel.solids.solid import Solid
 
 Status = Literal["overlap", "undecided", "close", "contact"]
@@ -96,7 +98,7 @@ def interference(
     groups = list(_allowed_groups(allow, names, warnings))
 
     cropper, kits, reach = Cropper(), PerThread(new_kit), max(clearance, tolerance)
-    candidates = list(_near_pairs(bodies, reach))
+    candidates = _near_pairs(bodies, reach)
 
     def judge(indices: tuple[int, int]) -> Pair | None:
         a, b = indices
@@ -193,20 +195,10 @@ def _allowed_groups(
         yield group
 
 
-def _near_pairs(bodies: list[Body], reach: float) -> Iterator[tuple[int, int]]:
-    """The pairs whose boxes are within `reach`, found by a sweep along the axis that spreads them most."""
-    present = np.array([index for index, body in enumerate(bodies) if body.box is not None])
-    if len(present) < 2:
-        return
-    boxes = np.array([bodies[index].box for index in present])
-    axis = np.argmax(boxes.mean(axis=1).std(axis=0) / (np.ptp(boxes, axis=1).mean(axis=0) + reach))
-    order = np.argsort(boxes[:, 0, axis], kind="stable")
-    boxes, present, reach = boxes[order], present[order], reach * (1 + 1e-6)
-    for place, end in enumerate(np.searchsorted(boxes[:, 0, axis], boxes[:, 1, axis] + reach, side="right")):
-        later = boxes[place + 1 : end]
-        apart = np.maximum(np.maximum(later[:, 0] - boxes[place, 1], boxes[place, 0] - later[:, 1]), 0)
-        for other in present[place + 1 : end][np.linalg.norm(apart, axis=1) <= reach].tolist():
-            yield min(int(present[place]), other), max(int(present[place]), other)
+def _near_pairs(bodies: list[Body], reach: float) -> list[tuple[int, int]]:
+    present = [index for index, body in enumerate(bodies) if body.box is not None]
+    boxes = np.array([bodies[index].box for index in present]).reshape(-1, 2, 3) + [[0], [reach * (1 + 1e-6)]]
+    return [(present[a], present[b]) for a, b in meeting_pairs(boxes)]
 
 
 def _gap_within(encounter: Encounter, tolerance: float, rtol: float, budget: float) -> Distance:
@@ -249,7 +241,7 @@ def _verdict(
     if depth is None or (depth.point is None and depth.is_thin):
         overlap = Estimate(0.0, 0.0, depth.volume if depth else 0.0)
         return replace(pair, status="contact" if gap.upper <= tolerance else "undecided", overlap=overlap)
-    pair = replace(pair, overlap=mass_properties(encounter.shared, rtol=_RTOL, budget=10 * budget).volume)
+    pair = replace(pair, overlap=measure(Placed(encounter.shared), rtol=_RTOL, budget=10 * budget).volume)
     if depth.point is None:
         return pair
     return replace(pair, status="overlap", gap=_NOTHING, point=encounter.in_world(depth.point), nearest=None)

@@ -46,7 +46,7 @@ class Cropper:
 
     def _operands(self, solid: Boolean) -> tuple[list[Solid], Floats]:
         if solid not in self._known:
-            operands = solid._chained_operands()
+            operands = solid.chained_operands()
             crops = len(operands) > _WIDE and solid.operation in (Operation.UNION, Operation.DIFFERENCE)
             self._known[solid] = operands, np.array([operand.bounds for operand in operands] if crops else [])
         return self._known[solid]

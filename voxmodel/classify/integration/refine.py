@@ -36,7 +36,8 @@ class Refinement:
         self._totals = np.zeros(len(self._tiles), TOTALS)
         self._workshops = PerThread(new_workshop)
         self.cells = 0.0
-        first = 8 * half.prod() / (2e4 + 400 * model.span.leaves)
+        # Each round cuts up all triangles again, so with many of them the first round goes further.
+        first = 8 * half.prod() / (2e4 + 400 * model.span.leaves + len(model.scene.meshes.triangles) ** 1.6)
         self._thresholds = np.full(_GROUPS, first)
         # Neighbouring tiles go to different groups, so that each group is a fair sample of the model.
         self._group_of = (np.arange(len(self._tiles)) * _GOLDEN % 1 * _GROUPS).astype(np.int64)
@@ -79,7 +80,9 @@ class Refinement:
                     return
 
     def _refine(self, group: int, ratio: float) -> bool:
-        members = np.flatnonzero(self._group_of == group)
+        members = np.flatnonzero(
+            (self._group_of == group) & (self._totals["under"] + self._totals["over"] > 0)
+        )
         old = self._totals[members]
         affordable = (self._budget - self.cells) / (_GROUPS - group) / old["cells"].sum()
         if affordable < 1.5:

@@ -14,7 +14,7 @@ from voxmodel.classify.scene import AS_COMPUTED, Scene, patch_of
 from voxmodel.classify.surfaces import is_faceted
 from voxmodel.classify.tape import TRUE, A
 from voxmodel.classify.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
-from voxmodel.classify.walls import TOO_MANY, bulges, crowding, most_curved_axis, raise_walls
+from voxmodel.classify.walls import TOO_MANY, bulges, busiest_axis, crowding, most_curved_axis, raise_walls
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import Array, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
@@ -101,7 +101,7 @@ def _junction(
             commit(totals, cell.centre, cell.half, doubt)
             return _SETTLED, notes
     if may_halve:
-        return largest_axis(cell.half), notes
+        return busiest_axis(cutter.walls, count, cell.half), notes
     _give_up(totals, cell)
     return _SETTLED, notes
 

@@ -12,7 +12,7 @@ from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, UnboundedError
 from voxmodel.runtime.limits import require_memory
 from voxmodel.solids.bounds import placed_vertices
-from voxmodel.solids.flatten import AND, LEAF, Flat, flatten
+from voxmodel.solids.flatten import Flat, flatten
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.profiles.hull import profile_hull
 from voxmodel.solids.profiles.profile import Profile
@@ -87,10 +87,7 @@ class Hull(Refinable):
 
 
 def _check_union(flat: Flat) -> None:
-    is_union: list[bool] = []  # By literal. A union is the complement of an AND of complements.
-    for operation, operands in flat.gates:
-        is_union += (operation == LEAF, operation == AND and all(is_union[each ^ 1] for each in operands))
-    if not is_union[flat.result]:
+    if not flat.is_union():
         raise InputError(
             "hull() cannot see the corners of a difference or an intersection, nor of a revolve, a tube or a "
             "part built from one. Take the hull before cutting, or that of the solid's mesh"
