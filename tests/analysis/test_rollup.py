@@ -12,8 +12,8 @@ from voxmodel.runtime.matrices import affine, rotation
 @pytest.fixture
 def measured(monkeypatch):
     """The solids that went through the engine."""
-    seen, measure = [], mass._measure
-    monkeypatch.setattr(mass, "_measure", lambda placed, **how: seen.append(placed) or measure(placed, **how))
+    seen, measure = [], mass.measure
+    monkeypatch.setattr(mass, "measure", lambda placed, **how: seen.append(placed) or measure(placed, **how))
     return seen
 
 
