@@ -15,7 +15,8 @@ from benchmarks.rivals import in_manifold, in_opencascade, opencascade_volume, r
 
 RTOL = 1e-3
 _TRIAL_SEGMENTS = 24
-_START_UP = 10  # Seconds allowed for a rival's imports.
+_PATIENCE = 25  # A rival is stopped once it has taken this many times as long as we did.
+_START_UP = 8  # Seconds allowed for its imports, and for repeats.
 
 
 def model(name: str) -> vm.Solid:
@@ -34,35 +35,40 @@ def _ours(name: str) -> tuple[float, float]:
     return seconds, peak_gigabytes()
 
 
-def _manifold(name: str) -> tuple[float, int]:
-    steps, truth = recipe(model(name)), true_volume(name)
-    error = abs(in_manifold(steps, _TRIAL_SEGMENTS).volume() / truth - 1)
-    segments = 4 * math.ceil(_TRIAL_SEGMENTS * math.sqrt(error / RTOL) / 4)  # Its spheres go by fours.
-    while True:
-        seconds, volume = best_of(lambda: in_manifold(steps, segments).volume())  # noqa: B023
-        if abs(volume / truth - 1) <= RTOL:
-            return seconds, segments
-        segments += 4
+def _segments(name: str) -> int:
+    """Its error falls as the square of their number, and its spheres go by fours."""
+    error = abs(in_manifold(recipe(model(name)), _TRIAL_SEGMENTS).volume() / true_volume(name) - 1)
+    return 4 * math.ceil(_TRIAL_SEGMENTS * math.sqrt(error / RTOL) / 4)
 
 
-def _opencascade(name: str) -> float | None:
+def _rival(name: str, segments: int | None) -> float:
+    """manifold3d with that many segments, or else OpenCascade. A wrong answer takes for ever."""
     steps = recipe(model(name))
-    seconds, volume = best_of(lambda: opencascade_volume(in_opencascade(steps)), patience=3)
-    return seconds if abs(volume / true_volume(name) - 1) <= RTOL else None
+
+    def volume() -> float:
+        return (
+            in_manifold(steps, segments).volume() if segments else opencascade_volume(in_opencascade(steps))
+        )
+
+    seconds, found = best_of(volume, patience=2)
+    return seconds if abs(found / true_volume(name) - 1) <= RTOL else math.inf
 
 
 def _row(name: str) -> list[Result]:
     ours, memory = apart(_ours, name)
     check(memory < 1, f"{name} took {memory:.2f} GB")
-    theirs, segments = apart(_manifold, name)
-    rival = f"manifold3d with {segments} segments"
-    other = apart(_opencascade, name, limit=theirs + _START_UP)
-    note = f"OpenCascade: {other:.3g} s." if other else "OpenCascade had no right answer by then."
-    if other and other < theirs:
-        note, rival, theirs = f"{rival}: {theirs:.3g} s.", "OpenCascade", other
-    return [
-        Result(f"Volume of {name} to {RTOL:g}", ours, rival, theirs, 3, note=f"{note} Ours: {memory:.2f} GB.")
-    ]
+    patience, segments = _PATIENCE * ours, apart(_segments, name)
+    while (faceted := apart(_rival, name, segments, limit=patience + _START_UP)) == math.inf:
+        segments += 4
+    times = {f"manifold3d with {segments} segments": faceted}
+    times["OpenCascade"] = apart(_rival, name, None, limit=patience + _START_UP)
+    finished = {rival: seconds for rival, seconds in times.items() if seconds}
+    rival = min(finished, key=finished.get, default="both rivals, stopped unfinished after")
+    each = ", ".join(
+        f"{rival} {f'{seconds:.3g} s' if seconds else 'stopped'}" for rival, seconds in times.items()
+    )
+    note = f"({each}.) Ours: {memory:.2f} GB."
+    return [Result(f"Volume of {name} to {RTOL:g}", ours, rival, finished.get(rival, patience), 3, note=note)]
 
 
 def rows() -> dict[str, Callable[[], list[Result]]]:
