@@ -124,8 +124,9 @@ def test_a_part_buried_in_another():
     assert pair.status == "overlap" and 1 in pair.overlap and 1 in vm.mass_properties(pair.region).volume
 
 
-def test_a_shim_thinner_than_the_tolerance_buried_in_a_block():
-    assert only_pair(vm.box(1000), vm.box((50, 50, 1e-3)).translate((100, 100, 100))).status == "overlap"
+@pytest.mark.parametrize("speck", [vm.box((50, 50, 1e-3)), vm.sphere(1e-3), vm.cylinder(1e-4, 100)])
+def test_a_part_thinner_than_the_tolerance_buried_in_a_block(speck):
+    assert only_pair(vm.box(1000), speck.translate((100, 100, 100))).status == "overlap"
 
 
 @both_boxes

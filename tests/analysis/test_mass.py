@@ -199,8 +199,8 @@ def test_coincident_faces_in_any_pose(seed):
     rng = np.random.default_rng(seed)
     solid, holds = random_tree(rng, 7, kinds=FLAT[:2], aligned=True)
     cells = holds(np.moveaxis(np.mgrid[-3:3:0.5, -3:3:0.5, -3:3:0.5], 0, -1) + 0.25)
-    found = vm.mass_properties(solid.transform(rigid_motion(rng, 20)))
-    assert cells.sum() / 8 in found.volume and found.volume.width < 1e-8
+    found = vm.mass_properties(solid.transform(rigid_motion(rng, 10 ** (seed % 4))))
+    assert cells.sum() / 8 in found.volume and found.volume.width < 1e-6
     assert found.area == pytest.approx(
         sum(np.diff(cells, axis=axis).sum() for axis in range(3)) / 4, abs=1e-6
     )

@@ -80,6 +80,10 @@ def test_rays_through_and_along_faces(box):
 
 
 def test_rays_and_round_things():
+    assert vm.classify_ray(vm.sphere(1), (-1e9, 0, 0), (1, 0, 0)).tolist() == [[1e9 - 1, 1e9 + 1]]
+    assert vm.classify_ray(vm.infinite_cone(45), (-1, 0, 0), (1, 0, 1)) == pytest.approx(
+        np.array([[0.5, math.inf]])
+    )
     assert vm.classify_ray(vm.torus(2, 0.5), (-5, 0, 0), (1, 0, 0)) == pytest.approx(
         np.array([[2.5, 3.5], [6.5, 7.5]])
     )
@@ -137,6 +141,7 @@ def test_touching_solids_have_an_empty_intersection(name):
 
 
 def test_emptiness_of_unbounded_solids():
+    assert not vm.is_empty(vm.halfspace((0, 0, 1)) & vm.halfspace((-1e-7, 0, -1), -1))
     assert vm.is_empty(vm.halfspace((1, 0, 0)) & vm.halfspace((-1, 0, 0), -1)) and vm.is_empty(vm.union())
     assert not vm.is_empty(vm.halfspace((1, 0, 0), -1e9)) and not vm.is_empty(vm.intersection())
 

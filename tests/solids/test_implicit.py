@@ -112,6 +112,7 @@ def test_a_function_that_fails_halfway():
         (lambda: math.sin(x), "numpy.sin"),
         (lambda: np.floor(x), "floor cannot be used"),
         (lambda: max(x, y), "numpy.maximum"),
+        (lambda: 0 <= np.sqrt(x) <= 1, "truth value"),
         (lambda: x / 0, "zero"),
         (lambda: x + math.nan, "NaN"),
         (lambda: vm.implicit(distance_to_ball), "needs bounds"),
@@ -123,3 +124,18 @@ def test_a_function_that_fails_halfway():
 def test_bad_input(make, cause):
     with pytest.raises(vm.VoxmodelError, match=cause):
         make()
+
+
+def test_a_formula_far_from_the_origin_is_found():
+    assert BALL in vm.mass_properties((x - 1e6) ** 2 + y * y + z * z < 1, rtol=0.01).volume
+    assert 1e18 * BALL in vm.mass_properties(x * x + y * y + z * z < 1e12, rtol=0.01).volume
+    both = np.minimum((x - 1e6) ** 2, x * x) + y * y + z * z < 1
+    assert vm.tight_bounds(both)[:, 0] == pytest.approx([-1, 1e6 + 1], abs=0.01)
+
+
+def test_a_formula_that_is_zero_over_a_region():
+    room = vm.box(2, center=True)
+    for half, ends in ((np.maximum(x, 0) > 0, [2, 3]), (np.maximum(x, 0) <= 0, [1, 2])):
+        assert 4 in vm.mass_properties(half & room, rtol=0.1).volume
+        assert vm.to_octree(half & room, voxel=0.25).count == 256
+        assert vm.classify_ray(half & room, (-2, 0, 0), (1, 0, 0)) == pytest.approx(np.array([ends]))

@@ -6,7 +6,7 @@ The function is negative inside. Rounding here is the same as moving the surface
 import math
 
 from voxmodel.classify.patch import NO_CURVE, Patch
-from voxmodel.runtime.arrays import Record
+from voxmodel.runtime.arrays import EPS, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, along, dot, reach, row, scaled, vec
 from voxmodel.solids.shapes import PLANE, QUADRIC
@@ -65,7 +65,9 @@ def quadric_range(surface: Record, centre: Vec, half: Vec) -> tuple[float, float
     value, slope = _quadric_at(surface, own_coordinates(surface, centre))
     extent, squares = own_reach(surface, half), vec(surface.squares)
     rise = reach(_pulled_back(surface, slope), half)
-    low = high = 0.0
+    # In a cell far larger than the surface, the value and the bounds by axis nearly cancel.
+    high = 4 * EPS * abs(value)
+    low = -high
     tangent_low, tangent_high = -rise, rise
     for axis in range(3):
         low += _least_of_parabola(squares[axis], slope[axis], extent[axis])

@@ -37,6 +37,7 @@ from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.runtime.errors import UnboundedError, warn
 from voxmodel.runtime.jit import kernel, subkernel
 from voxmodel.runtime.vectors import largest_axis, with_component
+from voxmodel.solids import primitives
 from voxmodel.solids.refinable import FINE
 
 ACCURACY = 1e-7  # Of the box's longest side: curved surfaces that overlap by less may be taken to touch.
@@ -45,7 +46,8 @@ _FLAT = (
 )
 _SLACKS = (1e-2, 1e-4, 1e-6, 1e-9)  # Each search starts from the last one's best, and so prunes early.
 _MOST_CELLS = 3_000_000
-_HORIZON = 1e5  # A solid that reaches this many times further than its features is taken to be unbounded.
+# With no finite box to start from, space is searched in shells out to these multiples of the solid's features.
+_HORIZONS = (3, 1e3, 1e6, 1e9, 1e12)
 _REACHED, _POSSIBLE, _CELLS = range(3)
 
 
@@ -71,11 +73,11 @@ def is_empty(solid: object) -> bool:
         return True
     if np.isfinite(placed.box).all():
         return holds_nothing(placed, placed.box)
-    return all(holds_nothing(placed, _widened(placed.neighbourhood(), factor)) for factor in (3, _HORIZON))
+    return _outermost_shell(placed) is None
 
 
 def holds_nothing(placed: Placed, box: Floats) -> bool:
-    """For a `box` that holds the solid."""
+    """Whether none of the solid is within `box`."""
     if placed.box is None:
         return True
     box = np.clip(box, placed.box[0], placed.box[1])
@@ -91,25 +93,33 @@ def finite_box(placed: Placed) -> Floats | None:
     """Any finite box around the solid, or None if that shows it to be empty."""
     if placed.box is None or np.isfinite(placed.box).all():
         return placed.box
-    near = placed.neighbourhood()
-    found = None
-    for factor in (_HORIZON, 3):
-        region = _widened(near, factor)
-        found = _Searcher(placed, region).box()
-        if found is not None:
-            if (np.abs(found - region) <= 1e-6 * np.ptp(region, axis=0)).any():
-                raise UnboundedError(
-                    "the solid is unbounded. Intersect it with a bounded one, such as a box."
-                )
-            return _Searcher(placed, found + [[-1e-8], [1e-8]] * np.ptp(region, axis=0)).box()
-    return found
+    shell = _outermost_shell(placed)
+    if shell == len(_HORIZONS) - 1:
+        raise UnboundedError("the solid is unbounded. Intersect it with a bounded one, such as a box.")
+    box = None if shell is None else _widened(placed.neighbourhood(), _HORIZONS[shell])
+    while box is not None:
+        region, box = box, _Searcher(placed, box).box(_SLACKS[:1])
+        if box is None or np.ptp(box, axis=0).max() > np.ptp(region, axis=0).max() / 2:
+            break
+    return box
 
 
 def tight_box(placed: Placed) -> Floats | None:
     box = finite_box(placed)
-    if box is None or box is not placed.box or placed.box_is_tight():
+    if box is None or (box is placed.box and placed.box_is_tight()):
         return box
-    return _Searcher(placed, box).box()
+    return _Searcher(placed, box).box(_SLACKS)
+
+
+def _outermost_shell(placed: Placed) -> int | None:
+    """The last of the horizons that has some of the solid between it and the one before."""
+    boxes = [_widened(placed.neighbourhood(), factor) for factor in _HORIZONS]
+    for shell in range(len(boxes) - 1, 0, -1):
+        low, high = boxes[shell - 1]
+        beyond = Placed(placed.solid - primitives.box(high - low).translate(low), placed.fineness)
+        if not holds_nothing(beyond, boxes[shell]):
+            return shell
+    return None if holds_nothing(placed, boxes[0]) else 0
 
 
 def _widened(box: Floats, factor: float) -> Floats:
@@ -125,16 +135,18 @@ class _Searcher:
         self._rounding = max(8 * EPS * float(self._half.max()), slack)
         self._facets = float(surfaces["deviation"][surfaces["kind"] == MESH].max(initial=0))
 
-    def box(self) -> Floats | None:
+    def box(self, slacks: tuple[float, ...]) -> Floats | None:
         sides = [(axis, sign) for sign in (-1.0, 1.0) for axis in range(3)]
-        found = self._model.run(lambda side: self.farthest(*side)[1], sides, "Finding the bounds")
+        found = self._model.run(
+            lambda side: self.farthest(side[0], side[1], slacks)[1], sides, "Finding the bounds"
+        )
         possible = np.reshape(found, (2, 3)) + self._facets
         if (possible == -math.inf).any():
             return None
         box = self._model.origin + possible * [[-1], [1]]
         return np.where(possible >= self._half - 2 * self._rounding, self._box, box)
 
-    def farthest(self, axis: int, sign: float, slacks: tuple[float, ...] = _SLACKS) -> tuple[float, float]:
+    def farthest(self, axis: int, sign: float, slacks: tuple[float, ...]) -> tuple[float, float]:
         """How far from the box's centre the solid is proved to reach, and how far it may."""
         size = 2 * float(self._half.max())
         if self._half.min() <= self._rounding:

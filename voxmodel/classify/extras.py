@@ -9,7 +9,7 @@ from voxmodel.classify.blocks import block_facets, blocks_hold, blocks_state
 from voxmodel.classify.fields.opaque import opaque_patch, opaque_range
 from voxmodel.classify.fields.programs import bound_formula, formula_at
 from voxmodel.classify.patch import NO_CURVE, Patch
-from voxmodel.classify.surfaces import BLOCKS, CUT, FORMULA, state_of_range
+from voxmodel.classify.surfaces import BLOCKS, CUT, FORMULA, INSIDE, OUTSIDE
 from voxmodel.octree.links import Links
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
@@ -31,9 +31,11 @@ def extra_state(extras: Extras | None, surface: Record, centre: Vec, half: Vec) 
         return blocks_state(extras.octrees, surface, centre, half)
     if surface.kind == FORMULA:
         bounded = bound_formula(extras.programs, surface, centre, half)
-        return state_of_range(bounded.low, bounded.high)
-    low, high = opaque_range(surface, centre, half)
-    return state_of_range(low, high)
+        low, high = bounded.low, bounded.high
+    else:
+        low, high = opaque_range(surface, centre, half)
+    # Unlike a quadric, these can be zero all over a region, which is outside.
+    return OUTSIDE if low >= 0 else INSIDE if high < 0 else CUT
 
 
 @subkernel

@@ -172,7 +172,9 @@ def _list_triangles(cutter: Cutter, piece: Record, cut: int, normal: Vec, offset
         triangle, leaf = cutter.walls.triangles[wall], planes[wall].leaf
         a, b, c = dot(normal, row(triangle, 0)), dot(normal, row(triangle, 1)), dot(normal, row(triangle, 2))
         high, depth = max(a, b, c) + offset, max(max(a, b, c) + offset, -offset - min(a, b, c))
-        if leaf != cut_leaf and depth <= planes[leaf].tolerance + planes[cut_leaf].tolerance:
+        # Within one mesh only rounding is merged: its own small folds are real.
+        own, others = 16 * planes[leaf].slack, planes[leaf].tolerance + planes[cut_leaf].tolerance
+        if depth <= (own if leaf == cut_leaf else others):
             hidden = max(hidden, depth)
         elif high > work.tolerance:
             work.listed[end] = wall

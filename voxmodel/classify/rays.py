@@ -86,7 +86,7 @@ def _quadric_crossings(quadrics: Array, start: Floats, unit: Floats) -> Floats:
     squares, linear = quadrics["squares"], quadrics["linear"]
     a, b = (squares * v * v).sum(axis=1), ((2 * squares * u + linear) * v).sum(axis=1)
     c = ((squares * u + linear) * u).sum(axis=1) + quadrics["constant"]
-    a[np.abs(a) <= _PARALLEL**2 * (v * v).sum(axis=1)] = 0
+    a[np.abs(a) <= _PARALLEL * ((np.abs(squares) + _PARALLEL) * v * v).sum(axis=1)] = 0
     larger = -(b + np.copysign(np.sqrt(np.maximum(b * b - 4 * a * c, 0)), b)) / 2
     with np.errstate(divide="ignore", invalid="ignore"):
         roots = np.array([larger / a, np.where(b * b > 4 * a * c, c / larger, np.nan)]) + lead

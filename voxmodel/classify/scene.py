@@ -9,7 +9,7 @@ from typing import NamedTuple
 from voxmodel.classify.analytic import analytic_patch, plane_range, quadric_range, torus_range
 from voxmodel.classify.extras import Extras, clear_value, extra_facets, extra_holds, extra_patch, extra_state
 from voxmodel.classify.patch import Patch
-from voxmodel.classify.surfaces import BLOCKS, CUT, MESH, is_faceted, state_of_range
+from voxmodel.classify.surfaces import BLOCKS, CUT, INSIDE, MESH, OUTSIDE, is_faceted
 from voxmodel.mesh.boxtree import BoxTree, triangles_in_cell
 from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import Array, Floats, Record
@@ -41,7 +41,7 @@ def cell_state(scene: Scene, surface: Record, centre: Vec, half: Vec, touching: 
         return _mesh_state(scene.meshes, surface.root, centre, half)
     else:
         return extra_state(scene.extras, surface, centre, half)
-    return state_of_range(low, high)
+    return OUTSIDE if low >= 0 else INSIDE if high <= 0 else CUT
 
 
 @subkernel

@@ -36,8 +36,3 @@ SURFACE = np.dtype(
 @inlined
 def is_faceted(surface: Record) -> bool:
     return bool(surface.kind >= MESH)
-
-
-@inlined
-def state_of_range(low: float, high: float) -> int:
-    return OUTSIDE if low >= 0 else INSIDE if high <= 0 else CUT

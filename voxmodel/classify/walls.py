@@ -25,6 +25,7 @@ WALL = np.dtype(
         ("offset", "f8"),  # The wall is normal·p + offset = 0, with p from the cell's centre.
         ("thickness", "f8"),  # The surface is within this of the wall; infinite if it has no clear side.
         ("tolerance", "f8"),
+        ("slack", "f8"),
         ("leaf", "i8"),  # The wall of the leaf that it belongs to: itself, unless it is a triangle.
         ("faceted", "?"),  # A leaf that has no plane of its own, but triangles.
         ("convex", "?"),
@@ -88,6 +89,7 @@ def raise_walls(scene: Scene, tapes: Tapes, walls: Walls, cell: Cell) -> int:
         surface, wall = scene.surfaces[entry[A]], walls.planes[leaf]
         entry[B] = wall.leaf = leaf
         wall.faceted, wall.thickness, wall.tolerance = is_faceted(surface), 0.0, surface.tolerance
+        wall.slack = surface.slack
         if not wall.faceted:
             _set_patch(wall, patch_of(scene, surface, cell.centre, cell.half), cell.half)
             continue

@@ -142,8 +142,14 @@ class Encounter:
         doubt = 2 * max(map(deviation_of, self._parts)) + 4 * self._slack([model])
         limits = Limits(tolerance - doubt, tolerance + doubt, self._slack([model]), budget / model.cost)
         found = probe_depth(model, np.ptp(regions[0], axis=0) / 2, limits, self._kit)
-        if found.point is None and len(found.samples):
-            found = found._replace(point=self._buried(found.samples, regions[0], limits))
+        sides = np.ptp(regions[0], axis=0)
+        if found.point is None and not found.is_thin and sides.min() <= limits.thin:
+            found = found._replace(is_thin=True, volume=float(sides.prod()))
+        samples = found.samples
+        if self._search is not None and self._search.upper <= 16 * limits.rounding:
+            samples = np.vstack([samples, self._search.nearest[:1]])
+        if found.point is None and len(samples):
+            found = found._replace(point=self._buried(samples, regions[0], limits))
         return found._replace(volume=found.volume + model.facet_volume)
 
     def _buried(self, samples: Floats, region: Floats, limits: Limits) -> Floats | None:

@@ -12,7 +12,7 @@ from voxmodel.classify.patch import curve_reach
 from voxmodel.classify.pieces import Cutter, new_cutter
 from voxmodel.classify.scene import AS_COMPUTED, Scene, patch_of
 from voxmodel.classify.surfaces import is_faceted
-from voxmodel.classify.tape import TRUE, A
+from voxmodel.classify.tape import FALSE, TRUE, A
 from voxmodel.classify.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
 from voxmodel.classify.walls import TOO_MANY, bulges, busiest_axis, crowding, most_curved_axis, raise_walls
 from voxmodel.mesh.integrals import VOLUME
@@ -124,10 +124,10 @@ def integrate_cell(
     elif cell.span.result == TRUE:
         set_box(totals.local, cell.half, 1.0)
         commit(totals, cell.centre, cell.half, CERTAIN)
-    if axis == _SETTLED:
-        totals.rounding += goal.tolerance * box_area(cell.half) / 4
-    else:
+    if axis != _SETTLED:
         push_halves(walk, cell, axis, -1.0, notes)
+    elif cell.span.result != FALSE:
+        totals.rounding += goal.tolerance * box_area(cell.half) / 2
 
 
 @kernel

@@ -15,7 +15,7 @@ from voxmodel.runtime.errors import InputError, VoxmodelError
 from voxmodel.solids.implicit.formula import Formula
 from voxmodel.solids.implicit.program import domain_limits, instructions
 from voxmodel.solids.primitives import box
-from voxmodel.solids.solid import Call, Solid, difference
+from voxmodel.solids.solid import Boolean, Call, Operation, Solid
 
 _SLOPE_SAMPLES = 24
 _SLOPE_MARGIN = 2
@@ -27,10 +27,6 @@ class Field(Solid):
 
     formula: Formula
     call: Call | None = None
-
-    def __bool__(self) -> bool:
-        # Python reads `a < x < b` and `max(x, y)` through this, and would silently drop half of each.
-        raise InputError("a comparison of formulas has no one truth value. Use & and |, or numpy.maximum.")
 
     @functools.cached_property
     def program(self) -> Array:
@@ -68,6 +64,18 @@ class Opaque(Solid):
         return f"implicit({getattr(self.function, '__name__', 'function')})"
 
 
+class _Inequality(Boolean):
+    def __bool__(self) -> bool:
+        # Python reads `a < x < b` and `max(x, y)` through this, and would silently drop half of each.
+        raise InputError("a comparison of formulas has no one truth value. Use & and |, or numpy.maximum.")
+
+
+def inequality(formula: Formula, strict: bool) -> Solid:
+    """Where `formula` is defined, and is below 0 or else at most 0."""
+    region = Field(formula) if strict else ~Field(-formula)
+    return _Inequality(Operation.DIFFERENCE, (region, *map(Field, domain_limits(formula))))
+
+
 def implicit(
     function: Formula | Callable[..., ArrayLike],
     bounds: ArrayLike | None = None,
@@ -83,7 +91,7 @@ def implicit(
     if corners is not None and not (corners.shape == (2, 3) and (corners[0] < corners[1]).all()):
         raise InputError(f"bounds must be a low and a high corner, not {bounds!r:.80}")
     if isinstance(function, Formula):
-        solid = difference(Field(function), *map(Field, domain_limits(function)))
+        solid = inequality(function, strict=True)
     elif not callable(function):
         raise InputError(f"expected a formula in x, y and z or a function of them, not {function!r:.80}")
     elif corners is None:

@@ -79,14 +79,20 @@ class Formula:
         return _call(Op.ABS, self)
 
     def __lt__(self, other: Any) -> Solid:
-        from voxmodel.solids.implicit.fields import implicit
+        from voxmodel.solids.implicit.fields import inequality
 
-        return implicit(self - other)
+        return inequality(self - other, strict=True)
+
+    def __le__(self, other: Any) -> Solid:
+        from voxmodel.solids.implicit.fields import inequality
+
+        return inequality(self - other, strict=False)
 
     def __gt__(self, other: Any) -> Solid:
-        return -self < -as_formula(other)
+        return as_formula(other) < self
 
-    __le__, __ge__ = __lt__, __gt__
+    def __ge__(self, other: Any) -> Solid:
+        return as_formula(other) <= self
 
     def __bool__(self) -> bool:
         raise InputError(
