@@ -190,6 +190,19 @@ def test_the_overlap_of_a_large_faceted_part_is_bracketed_by_its_own_area():
     assert 4 in overlap and overlap.width < 0.04
 
 
+def test_gears_with_backlash():
+    gear = vm.spur_gear(1, 20, 5)
+    pair = only_pair(gear, gear.rotate(9).translate((20.05, 0, 0)), clearance=0.5)
+    assert pair.status == "close" and pair.gap.value == pytest.approx(
+        0.05 * math.sin(math.radians(20)), rel=0.03
+    )
+
+
+def test_one_part_alone_does_not_pass_in_silence():
+    with pytest.warns(vm.VoxmodelWarning, match="no two parts"):
+        vm.interference(vm.box(1) | vm.sphere(1))
+
+
 def test_expected_pairs_are_allowed_by_name():
     parts = [
         vm.Part(vm.box(2).translate((1.5 * index, 0, 0)), name)

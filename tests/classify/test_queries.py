@@ -30,6 +30,15 @@ def test_points_on_coincident_faces_edges_and_corners(seed):
         )
 
 
+def test_a_far_point_does_not_spoil_its_batch():
+    assert vm.contains(vm.sphere(1), [(0, 0, 0), (1e9, 0, 0), (0, 1e30, 0)]).tolist() == [True, False, False]
+
+
+def test_a_face_that_merging_has_moved_is_still_on():
+    solid = vm.box(4 + 1e-12, center=True) & vm.sphere(2) | vm.box(4, center=True)
+    assert vm.classify_points(solid.translate([100] * 3), (102, 101.5, 101.5)) == vm.ON
+
+
 def test_points_where_surfaces_are_tangent():
     ball, beside, within = (
         vm.sphere(1),

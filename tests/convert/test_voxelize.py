@@ -141,6 +141,13 @@ def test_inner_and_outer_of_a_sphere_are_exact():
     )
 
 
+def test_specks_far_smaller_than_a_voxel():
+    speck = vm.sphere(1e-8).translate((0.3, 0.4, 0.5))
+    assert vm.to_octree(speck | vm.box(1).translate([100] * 3), voxel=1, rule="outer").count == 2
+    assert vm.to_octree(vm.box(100) - speck, voxel=1, rule="inner").count == 100**3 - 1
+    assert vm.to_octree(vm.sphere(1e-9).translate([0.5] * 3), voxel=1, rule="outer").count == 1
+
+
 def test_deep_trees_cost_only_their_surface():
     side = 2**21
     specks = vm.box(side) | vm.box(1).translate((-side, -side, -side))

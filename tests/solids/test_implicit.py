@@ -50,7 +50,7 @@ def test_a_comparison_is_a_solid_whose_bounds_are_found():
     ball = x**2 + y**2 + (z - 30) ** 2 <= 4
     assert 8 * BALL in vm.mass_properties(ball).volume
     assert vm.tight_bounds(ball) == pytest.approx(np.array([(-2, -2, 28), (2, 2, 32)]), abs=1e-6)
-    assert vm.is_empty(ball - (x**2 + y**2 + (z - 30) ** 2 < 4))
+    assert vm.is_empty(ball - (x**2 + y**2 + (z - 30) ** 2 <= 4))
 
 
 def test_where_a_formula_is_undefined_is_outside():

@@ -1,5 +1,6 @@
 """How far a solid reaches, and whether it holds anything at all: branch and bound over cut cells."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -93,10 +94,9 @@ def finite_box(placed: Placed) -> Floats | None:
     """Any finite box around the solid, or None if that shows it to be empty."""
     if placed.box is None or np.isfinite(placed.box).all():
         return placed.box
-    shell = _outermost_shell(placed)
-    if shell == len(_HORIZONS) - 1:
+    box = _outermost_shell(placed)
+    if box is not None and _reaches_beyond(placed, _widened(box, 0.499), box):
         raise UnboundedError("the solid is unbounded. Intersect it with a bounded one, such as a box.")
-    box = None if shell is None else _widened(placed.neighbourhood(), _HORIZONS[shell])
     while box is not None:
         region, box = box, _Searcher(placed, box).box(_SLACKS[:1])
         if box is None or np.ptp(box, axis=0).max() > np.ptp(region, axis=0).max() / 2:
@@ -111,15 +111,18 @@ def tight_box(placed: Placed) -> Floats | None:
     return _Searcher(placed, box).box(_SLACKS)
 
 
-def _outermost_shell(placed: Placed) -> int | None:
+def _reaches_beyond(placed: Placed, inner: Floats, outer: Floats) -> bool:
+    rest = placed.solid - primitives.box(inner[1] - inner[0]).translate(inner[0])
+    return not holds_nothing(Placed(rest, placed.fineness), outer)
+
+
+def _outermost_shell(placed: Placed) -> Floats | None:
     """The last of the horizons that has some of the solid between it and the one before."""
     boxes = [_widened(placed.neighbourhood(), factor) for factor in _HORIZONS]
-    for shell in range(len(boxes) - 1, 0, -1):
-        low, high = boxes[shell - 1]
-        beyond = Placed(placed.solid - primitives.box(high - low).translate(low), placed.fineness)
-        if not holds_nothing(beyond, boxes[shell]):
-            return shell
-    return None if holds_nothing(placed, boxes[0]) else 0
+    for inner, outer in reversed(list(itertools.pairwise(boxes))):
+        if _reaches_beyond(placed, inner, outer):
+            return outer
+    return None if holds_nothing(placed, boxes[0]) else boxes[0]
 
 
 def _widened(box: Floats, factor: float) -> Floats:

@@ -119,4 +119,4 @@ def _absorb(
             allowed = min(surface.tolerance + keeper.tolerance, extent.most, extents[kept].most)
             if distance <= allowed:
                 literals[index], moved[index] = 2 * kept + 2 + (factor < 0), distance
-                keeper.slack = max(keeper.slack, surface.slack)
+                keeper.slack = max(keeper.slack, surface.slack + min(distance, 8 * surface.slack))

@@ -108,7 +108,10 @@ def _table(properties: "vm.MassProperties", subject: str) -> Table:
         *((*row, axis) for row, axis in zip(principal, axes)),
     ]
     promise = "guaranteed" if properties.guaranteed else "NOT guaranteed"
-    title = f"{subject} {properties.density:.4g} g/cm³, brackets {promise}"
+    density = (
+        f"{properties.density:.4g} g/cm³" if properties.volume.value else "of no account, as it is empty"
+    )
+    title = f"{subject} {density}, brackets {promise}"
     return Table(rows, title, ("", "value", "at least", "at most", "axis"))
 
 

@@ -80,6 +80,11 @@ def test_deep_nesting(load):
     assert repr(solid) == repr(vm.box((1, 2, 3)))
 
 
+def test_a_turn_whose_sine_and_cosine_both_end_in_zero_is_rounded(load):
+    turn = "[[0.99863, -0.052336, 0, 0], [0.052336, 0.99863, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]"
+    assert 1000 in vm.mass_properties(load(f"multmatrix({turn}) {{ cube(size = [10, 10, 10]); }}")).volume
+
+
 def test_only_numbers_that_look_rounded_carry_a_precision(load):
     text = moved(3.33333) + moved(2.5) + moved(123456) + "cube(0.0333333);"
     assert [solid.precision for solid in load(text).operands] == [5e-6, 0, 0, 5e-6]

@@ -28,6 +28,7 @@ Status = Literal["overlap", "undecided", "close", "contact"]
 _WORST_FIRST = ("overlap", "undecided", "close", "contact")
 _TOLERANCE_SHARE = 1e-5
 _BUDGET = 1_000_000
+_GLANCE = 3000
 _RTOL = 0.01
 _NOTHING = Estimate(0.0, 0.0, 0.0)
 
@@ -95,6 +96,10 @@ def interference(
     warnings = doubts + [
         f"the part {name!r} is empty" for name, body in zip(names, bodies) if body.box is None
     ]
+    if len(bodies) < 2:
+        warnings.append(
+            "there are no two parts to check. To split an OpenSCAD model, load it with parts=True"
+        )
     groups = list(_allowed_groups(allow, names, warnings))
 
     cropper, kits, reach = Cropper(), PerThread(new_kit), max(clearance, tolerance)
@@ -216,7 +221,7 @@ def _judge(
         wanted = max(tolerance, _RTOL * verdict.gap.lower) if verdict else math.inf
         if verdict is None or (verdict.status != "undecided" and verdict.gap.width <= wanted):
             return verdict
-        finer = encounter.finer(wanted / 3)
+        finer = encounter.finer(wanted / 4)
         if finer is None:
             return verdict
         encounter = finer
@@ -237,7 +242,13 @@ def _verdict(
         # A gap that is just the clearance can never be told from one a little smaller.
         return None if gap.lower >= clearance - tolerance else pair
 
-    depth = encounter.depth(tolerance, budget) if gap.lower == 0 else None
+    # Coarse facets can show a plain overlap, but never a contact, so they get only a glance.
+    is_coarse = encounter.can_refine and encounter.deviation > tolerance / 4
+    depth = (
+        encounter.depth(tolerance, min(budget, _GLANCE) if is_coarse else budget) if gap.lower == 0 else None
+    )
+    if is_coarse and (depth is None or depth.point is None):
+        return pair
     if depth is None or (depth.point is None and depth.is_thin):
         overlap = Estimate(0.0, 0.0, depth.volume if depth else 0.0)
         return replace(pair, status="contact" if gap.upper <= tolerance else "undecided", overlap=overlap)

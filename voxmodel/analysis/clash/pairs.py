@@ -99,13 +99,13 @@ class Encounter:
         """What both hold, in this frame."""
         return self._parts[0].solid & self._parts[1].solid
 
+    @property
+    def can_refine(self) -> bool:
+        return self._fineness > _FINEST and any(placed.flat.refinable for placed in self._parts)
+
     def finer(self, deviation: float) -> "Encounter | None":
         """The same with facets that come nearer to `deviation`, if there are any to refine."""
-        if (
-            self._fineness <= _FINEST
-            or self.deviation <= deviation
-            or not any(p.flat.refinable for p in self._parts)
-        ):
+        if not self.can_refine or self.deviation <= deviation:
             return None
         step = min(max(0.8 * deviation / self.deviation, 0.03), 0.5)
         return Encounter(*self._arguments, max(self._fineness * step, _FINEST))

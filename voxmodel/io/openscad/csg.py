@@ -21,6 +21,7 @@ from voxmodel.solids.solid import Solid
 _WRITTEN_DIGITS = 6
 _WRITTEN_PRECISION = 5e-6
 _FRACTION = re.compile(r"(?<![0-9])([0-9]+)\.([0-9]+)")
+_LONG_FACTOR = re.compile(r"\.[0-9]{4,}\s*,")  # In any column of a matrix but the last.
 _STRING = re.compile(r': "(?:[^"\\]|\\.)*"')
 
 
@@ -131,7 +132,10 @@ class _Assembler:
             raise _blamed(node, error) from None
 
     def _precision(self, node: Node) -> float:
-        return _WRITTEN_PRECISION if self._rounds and _most_digits(node.arguments) == _WRITTEN_DIGITS else 0.0
+        # Trailing zeros are dropped, so both the sine and the cosine of a turn may have fewer digits.
+        turns = node.name == "multmatrix" and _LONG_FACTOR.search(node.arguments)
+        rounded = turns or _most_digits(node.arguments) == _WRITTEN_DIGITS
+        return _WRITTEN_PRECISION if self._rounds and rounded else 0.0
 
     def _ours(self, node: Node, children: Sequence[_Built]) -> _Built | None:
         builder = builder_for(node.name)

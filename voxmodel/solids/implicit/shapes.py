@@ -34,7 +34,7 @@ def superellipsoid(radii: ArrayLike, vertical: float = 1, horizontal: float = 1)
     """An ellipsoid whose sections are squarer (exponents below 1), diamonds (2) or pinched (above 2)."""
     n, e = _exponent(vertical, "vertical"), _exponent(horizontal, "horizontal")
     formula = (_size(x, 2 / e) + _size(y, 2 / e)) ** (e / n) + _size(z, 2 / n) - 1
-    unit = Field(formula, Call("superellipsoid", 1, n, e)) & box(2 + 1e-12, center=True)
+    unit = Field(formula, Call("superellipsoid", 1, n, e)) & box(2, center=True)
     return unit.scale(arrays.sizes(radii, "radii"))
 
 
@@ -44,7 +44,7 @@ def supertoroid(major: float, minor: float, vertical: float = 1, horizontal: flo
     major, minor = arrays.positive(major, "major"), arrays.positive(minor, "minor")
     ring = (_size(x / major, 2 / e) + _size(y / major, 2 / e)) ** (e / 2)
     formula = _size((ring - 1) * (major / minor), 2 / n) + _size(z / minor, 2 / n) - 1
-    room = box(np.array([major + minor, major + minor, minor]) * (2 + 1e-12), center=True)
+    room = box(np.array([major + minor, major + minor, minor]) * 2, center=True)
     return Field(formula, Call("supertoroid", major, minor, n, e)) & room
 
 
