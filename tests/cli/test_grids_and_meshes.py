@@ -12,6 +12,11 @@ def test_mesh_writes_a_sharp_box(facts):
     assert found["faces"] == len(back.faces)
 
 
+def test_clash_writes_the_overlap_as_a_mesh(run):
+    assert run("clash a.csg b.csg --voxel 0.5 -o shared.stl").status == 1
+    assert trimesh.load_mesh("shared.stl").volume == pytest.approx(24)
+
+
 def test_a_scan_is_meshed_and_masked_at_its_threshold(facts):
     np.save("scan.npy", np.pad(np.full((2, 2, 2), 100), 1))
     assert facts("mesh scan.npy --threshold 75 --spacing 2")["bounds"] == [[2.5] * 3, [5.5] * 3]

@@ -45,7 +45,7 @@ def clash(
         tolerance: A gap or an overlap this thin is a contact; by default 1e-5 of the assembly's size.
         allow: A pair that is expected, and fails nothing. Names may hold * and ?. May be repeated.
         junit: Write a JUnit XML report for a CI server.
-        output: Save the regions where parts overlap, as voxels.
+        output: Save the regions where parts overlap, as voxels or as a mesh of them.
         voxel: The cell size for -o; by default, the longest side of any region over 256.
     """
     from voxmodel.io.atomic import check_writable
@@ -141,6 +141,7 @@ def _save_junit(found: "vm.Interference", suite: str, path: str) -> None:
 
 
 def _save_regions(found: "vm.Interference", path: str, voxel: float | None) -> None:
+    from voxmodel.io.files import writer_for
 
     regions = [pair.region for pair in found.pairs if pair.status == "overlap"]
     if not regions:
@@ -148,4 +149,5 @@ def _save_regions(found: "vm.Interference", path: str, voxel: float | None) -> N
         return
     voxel = voxel or max((high - low).max() for low, high in map(vm.tight_bounds, regions)) / _REGION_CELLS
     # An overlap is often a film, which would pass between the centres of voxels.
-    vm.save(vm.to_octree(vm.union(*regions), voxel, rule="outer"), path)
+    tree = vm.to_octree(vm.union(*regions), voxel, rule="outer")
+    vm.save(vm.to_mesh(tree, blocky=True) if writer_for(path).holds == "mesh" else tree, path)

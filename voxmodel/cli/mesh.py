@@ -48,7 +48,8 @@ def mesh(
         surface = vm.to_mesh(model, sides, resolution, sharp=sharp, blocky=blocky)
         if output is not None:
             vm.save(surface, output)
-    low, high = bounds = surface.bounds
+    bounds = surface.bounds
+    low, high = bounds * (abs(bounds) > 1e-12 * abs(bounds).max()) + 0.0  # Rounding noise is shown as 0.
     rows = [
         ("Triangles", f"{len(surface.faces):,}"),
         ("Vertices", f"{len(surface.vertices):,}"),

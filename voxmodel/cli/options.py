@@ -31,7 +31,7 @@ Files: TypeAlias = Annotated[
     Parameter(
         name="FILE",
         required=True,
-        help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb), "
+        help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb, .vtp), "
         "STEP (.step, .stp), an assembly (.toml), "
         "a volume (.nrrd, .nii, .mha, .tif, .vti, .npy, .vox and others, or a folder of slices), "
         "an octree (.vxm, .bt), or a Python script that sets `model`.",
