@@ -7,7 +7,7 @@ demo: .venv/has-core
 	$(BIN)/voxmodel mass examples/bracket.csg --smooth --density 7.85
 
 test: .venv/has-test
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .
