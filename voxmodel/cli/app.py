@@ -54,7 +54,7 @@ def run(arguments: Sequence[str]) -> int:
 def _app() -> App:
     app = App(
         name="voxmodel",
-        help="Guaranteed mass properties and voxels of OpenSCAD models and meshes.",
+        help="Weigh, clash-check, voxelize and draw OpenSCAD models, meshes, STEP files and scans.",
         version=vm.__version__,
         help_format="plaintext",
         default_parameter=Parameter(negative=()),
