@@ -32,7 +32,7 @@ def boolean(
     Args:
         operation: A difference takes all the other files away from the first.
         voxel: The side in mm for files that are not octrees; by default, that of the first octree.
-        output: An octree (.vxm) or a grid (.npy, .vti). Without it the voxels are only counted.
+        output: An octree (.vxm) or any volume format. Without it the voxels are only counted.
     """
     from voxmodel.io.files import writer_for
 
