@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import cast
 
 import numpy as np
 
@@ -73,7 +74,8 @@ def voxels_of(placed: Placed, lattice: Lattice, rule: str) -> Octree:
             _RULES[rule],
             offset,
         )
-    return assemble(pieces, offset, float(lattice.spacing[0]), lattice.anchor)
+    tree = assemble(pieces, offset, float(lattice.spacing[0]), lattice.anchor)
+    return Octree(tree, tree.voxel, tree.anchor, cast(Rule, rule))
 
 
 def voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:

@@ -50,11 +50,14 @@ class Octree(VoxelSet, ShowsItself):
     Lengths, points and boxes are in world units; a box is its low and its high corner.
     """
 
-    def __init__(self, voxels: VoxelSet, voxel: float, anchor: ArrayLike = (0, 0, 0)) -> None:
+    def __init__(
+        self, voxels: VoxelSet, voxel: float, anchor: ArrayLike = (0, 0, 0), rule: Rule | None = None
+    ) -> None:
         if not isinstance(voxels, VoxelSet):
             raise InputError("make an octree with to_octree, or Octree.from_grid, from_points or from_codes")
         super().__init__(voxels.nodes, voxels.key_offset)
         self._voxel, self._anchor = arrays.positive(voxel, "voxel"), frozen(arrays.vector(anchor, "anchor"))
+        self._rule = rule
 
     @classmethod
     def from_grid(cls, grid: Grid | ArrayLike) -> Octree:
@@ -100,6 +103,11 @@ class Octree(VoxelSet, ShowsItself):
     @property
     def anchor(self) -> Floats:
         return self._anchor
+
+    @property
+    def rule(self) -> Rule | None:
+        """The rule that `to_octree` made it by. None if it was made in any other way, or read from a file."""
+        return self._rule
 
     @property
     def volume(self) -> float:

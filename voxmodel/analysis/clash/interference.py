@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 
 from voxmodel.analysis.clash.cells import new_kit
-from voxmodel.analysis.clash.nearby import Cropper
 from voxmodel.analysis.clash.pairs import Body, Distance, Encounter
 from voxmodel.analysis.estimate import Estimate
 from voxmodel.analysis.mass import measure
@@ -21,6 +20,7 @@ from voxmodel.runtime.errors import InputError, VoxmodelError, warn
 from voxmodel.runtime.threads import run_tiles, threads
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.bounds import meeting_pairs
+from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.solid import Solid
 
 Status = Literal["overlap", "undecided", "close", "contact"]

@@ -9,7 +9,6 @@ import numpy as np
 from voxmodel.analysis.clash.cells import Kit
 from voxmodel.analysis.clash.depth import Depth, Limits, probe_depth
 from voxmodel.analysis.clash.gap import GapSearch
-from voxmodel.analysis.clash.nearby import Cropper
 from voxmodel.analysis.estimate import Estimate, between
 from voxmodel.classify.extent import finite_box
 from voxmodel.classify.lowering import Model, lower
@@ -17,6 +16,7 @@ from voxmodel.classify.placed import Placed
 from voxmodel.classify.points import IN, states_of
 from voxmodel.runtime.arrays import EPS, Floats, frozen
 from voxmodel.runtime.matrices import affine
+from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE
 from voxmodel.solids.solid import Solid
