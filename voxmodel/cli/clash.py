@@ -10,7 +10,7 @@ import voxmodel as vm
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.inputs import assembled, load_all
 from voxmodel.cli.messages import about
-from voxmodel.cli.options import DEFAULTS, Common, Files, Parts, above_zero
+from voxmodel.cli.options import DEFAULTS, Common, Files, Parts, ReportFile, above_zero
 from voxmodel.cli.output import Report, Table, bracket
 from voxmodel.runtime.errors import InputError, warn
 
@@ -32,6 +32,7 @@ def clash(
     junit: Annotated[str | None, Parameter(metavar="FILE")] = None,
     output: Annotated[str | None, Parameter(alias="-o", metavar="FILE")] = None,
     voxel: Annotated[float | None, Parameter(validator=above_zero, metavar="SIZE")] = None,
+    report: ReportFile = None,
     common: Common = DEFAULTS,
 ) -> Report:
     """Which parts overlap, which only touch, and which are too close.
@@ -53,8 +54,9 @@ def clash(
 
     if output is not None:
         writer_for(output)
-    if junit is not None:
-        check_writable(junit)
+    for path in (junit, report):
+        if path is not None:
+            check_writable(path)
     assembly = assembled(files, load_all(files, common, parts or len(files) == 1))
     with about(*files):
         if len(assembly.parts) < 2:
@@ -62,6 +64,10 @@ def clash(
         found = vm.interference(assembly, clearance, tolerance, allow=allow)
         if output is not None:
             _save_regions(found, output, voxel)
+        if report is not None:
+            from voxmodel.cli.reports import save_clash
+
+            save_clash(report, files, found, _tables(found))
     if junit is not None:
         _save_junit(found, ", ".join(files), junit)
     return Report(_facts(found), _tables(found), found.passed)

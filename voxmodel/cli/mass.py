@@ -10,7 +10,7 @@ from voxmodel.analysis.properties import ENTRIES
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.inputs import assembled, load_all
 from voxmodel.cli.messages import about
-from voxmodel.cli.options import DEFAULTS, Common, Files, Parts, above_zero
+from voxmodel.cli.options import DEFAULTS, Common, Files, Parts, ReportFile, above_zero
 from voxmodel.cli.output import Report, Table, bracket
 from voxmodel.runtime.errors import warn
 
@@ -26,6 +26,7 @@ def mass(
     rtol: Annotated[float, Parameter(validator=above_zero)] = 1e-3,
     parts: Parts = False,
     output: Annotated[str | None, Parameter(alias="-o", metavar="FILE")] = None,
+    report: ReportFile = None,
     common: Common = DEFAULTS,
 ) -> Report:
     """Volume, mass, centroid and inertia, each with a bracket that holds the truth.
@@ -40,10 +41,13 @@ def mass(
         rtol: The width of the volume's bracket, as a share of the volume.
         output: A spreadsheet (.csv), or links with <inertial> blocks in SI units (.urdf).
     """
+    from voxmodel.io.atomic import check_writable
     from voxmodel.io.reports.mass import mass_writer
 
     if output is not None:
         mass_writer(output)
+    if report is not None:
+        check_writable(report)
     default = vm.Part(vm.Assembly([]), material=material, density=density)
     things = load_all(files, common, parts)
     assembly = vm.Assembly([replace(default, solid=assembled(files, things))])
@@ -60,6 +64,11 @@ def mass(
             _part_table(whole),
             _table(whole, f"Total of {len(listed):,} parts, overlaps counted once: mean density"),
         ]
+    if report is not None:
+        from voxmodel.cli.reports import save_mass
+
+        with about(*files):
+            save_mass(report, files, assembly, whole, tables)
     return Report({**_facts(whole), "parts": listed}, tables)
 
 

@@ -2,12 +2,13 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 
 from voxmodel.runtime.errors import FileError, VoxmodelError, VoxmodelWarning
 
 _files: ContextVar[tuple[str, ...]] = ContextVar("files", default=())
+_warned: ContextVar[Sequence[str]] = ContextVar("warned", default=())
 
 
 @contextlib.contextmanager
@@ -31,6 +32,7 @@ def about(*files: str) -> Iterator[None]:
 def gathering(warned: list[str]) -> Iterator[None]:
     """Adds each distinct warning of ours to `warned`, and lets other warnings through."""
     show_other = warnings.showwarning
+    _warned.set(warned)
 
     def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
         if not issubclass(category, VoxmodelWarning):
@@ -42,6 +44,10 @@ def gathering(warned: list[str]) -> Iterator[None]:
         warnings.simplefilter("always", VoxmodelWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         yield
+
+
+def warnings_so_far() -> list[str]:
+    return list(_warned.get())
 
 
 def _named(message: str) -> str:

@@ -26,6 +26,11 @@ def sides_of(text: str, flag: str) -> float | list[float]:
     raise InputError(f"{flag} must be a positive number such as 0.5, or three joined by commas, not {text!r}")
 
 
+def _html_file(_: object, path: str | None) -> None:
+    if path is not None and not path.lower().endswith((".html", ".htm")):
+        raise ValueError("The name must end in .html.")
+
+
 Files: TypeAlias = Annotated[
     str,
     Parameter(
@@ -39,6 +44,12 @@ Files: TypeAlias = Annotated[
 ]
 Parts: TypeAlias = Annotated[
     bool, Parameter(show_default=False, help="Take each top-level object of an OpenSCAD model as a part.")
+]
+ReportFile: TypeAlias = Annotated[
+    str | None,
+    Parameter(
+        metavar="FILE", validator=_html_file, help="Write the tables, with pictures, as one .html file."
+    ),
 ]
 Rule: TypeAlias = Annotated[
     Literal["center", "inner", "outer"],

@@ -1,0 +1,105 @@
+"""`--report`: the tables of `mass` and `clash` as a page, with pictures."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import voxmodel as vm
+from voxmodel.cli.digits import bracketed, roughly
+from voxmodel.cli.messages import warnings_so_far
+from voxmodel.cli.output import Table
+from voxmodel.viz.report import pictures
+from voxmodel.viz.report.page import Badge, Closeup, Headline, Mood, Page
+
+_MOST_CLOSEUPS = 200
+_NAMES_IN_TITLE = 3
+_MOODS: dict[str, Mood] = {"overlap": "bad", "close": "doubt", "undecided": "doubt"}
+
+
+def save_mass(
+    path: str,
+    files: Sequence[str],
+    assembly: "vm.Assembly",
+    whole: "vm.MassProperties",
+    tables: Sequence[Table],
+) -> None:
+    verdict = Badge("Guaranteed", "good") if whole.guaranteed else Badge("NOT guaranteed", "doubt")
+    page = Page("Mass properties", _title(files), verdict)
+    size = abs(whole.volume.value) ** (1 / 3)
+    centroid = [
+        bracketed(*each, size)[0]
+        for each in zip(whole.centroid.value, whole.centroid.lower, whole.centroid.upper)
+    ]
+    headlines = [
+        _headline("Mass", whole.mass, "g"),
+        _headline("Volume", whole.volume, "mm³"),
+        Headline("Centroid", f"({', '.join(centroid)}) mm"),
+        Headline("Mean density" if len(tables) > 1 else "Density", f"{whole.density:.4g} g/cm³"),
+    ]
+    page.summary(pictures.overview(assembly), headlines, warnings_so_far())
+    *parts, total = tables
+    for table in parts:
+        page.heading("Parts")
+        page.table(table.headings, table.rows, table.text_columns)
+    note = "Inertia is about the centroid, along the model's axes."
+    page.heading("Total" if parts else "Properties", f"Overlaps are counted once. {note}" if parts else note)
+    page.table(total.headings, total.rows, total.text_columns)
+    page.save(path, _footer(whole.guaranteed))
+
+
+def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables: Sequence[Table]) -> None:
+    verdict = Badge("Passed", "good") if found.passed else Badge("Failed", "bad")
+    page = Page(
+        "Clash check",
+        _title(files),
+        verdict if found.guaranteed else Badge(f"{verdict.text}, NOT guaranteed", "doubt"),
+    )
+    counts = Counter(
+        "allowed" if pair.allowed and pair.status != "contact" else pair.status for pair in found.pairs
+    )
+    others = ", ".join(f"{counts[kind]:,} {kind}" for kind in ("undecided", "allowed") if counts[kind])
+    headlines = [
+        Headline("Parts", f"{len(found.parts):,}", f"Other pairs: {others}" if others else ""),
+        Headline("Pairs that overlap", f"{counts['overlap']:,}", "Shown in red" if counts["overlap"] else ""),
+        Headline("Pairs that are too close", f"{counts['close']:,}", f"Clearance {found.clearance:g} mm"),
+        Headline("Pairs in contact", f"{counts['contact']:,}", f"Tolerance {roughly(found.tolerance, 3)} mm"),
+    ]
+    page.summary(pictures.overview(found), headlines, warnings_so_far())
+    if found.pairs:
+        table = tables[0]
+        page.heading("Pairs", "The worst come first. All other pairs are clear.")
+        page.table(table.headings, table.rows, table.text_columns)
+        clashes = [(pair, row) for pair, row in zip(found.pairs, table.rows) if pair.status != "contact"]
+        if clashes:
+            left_out = f" Only the first {_MOST_CLOSEUPS} are shown." * (len(clashes) > _MOST_CLOSEUPS)
+            page.heading("Close-ups", f"Each pair alone, and a section through the place.{left_out}")
+            page.closeups([_closeup(found, *clash) for clash in clashes[:_MOST_CLOSEUPS]])
+    page.save(path, _footer(found.guaranteed))
+
+
+def _closeup(found: "vm.Interference", pair: "vm.Pair", row: Sequence[str]) -> Closeup:
+    one, other, status, *measures = row
+    forms = ("Gap {} mm", "Overlap {} mm³", "at {} mm")
+    caption = " ".join(form.format(each) for form, each in zip(forms, measures) if each)
+    badge = Badge(status, "plain" if pair.allowed else _MOODS[pair.status])
+    return Closeup(f"{one} and {other}", badge, pictures.closeups(found, pair), caption)
+
+
+def _headline(label: str, estimate: Any, unit: str) -> Headline:
+    value, lower, upper = bracketed(estimate.value, estimate.lower, estimate.upper)
+    return Headline(label, f"{value} {unit}", f"between {lower} and {upper}")
+
+
+def _title(files: Sequence[str]) -> str:
+    more = f" and {len(files) - _NAMES_IN_TITLE:,} more" if len(files) > _NAMES_IN_TITLE else ""
+    return ", ".join(map(os.path.basename, files[:_NAMES_IN_TITLE])) + more
+
+
+def _footer(guaranteed: bool) -> str:
+    promise = (
+        "The true value lies within every range given here"
+        if guaranteed
+        else "The ranges given here are not proved"
+    )
+    return f"{promise}. Made by voxmodel {vm.__version__}."
