@@ -78,6 +78,7 @@ from .analysis.motion.strokes import Slide as Slide
 from .analysis.motion.strokes import Turn as Turn
 from .analysis.motion.swept import swept as swept
 from .analysis.walls import thin_walls as thin_walls
+from .convert.update import update as update
 from .octree.leaves import Leaves as Leaves
 from .octree.quadtree import Quadtree as Quadtree
 from .solids.assembly import Assembly as Assembly
@@ -95,3 +96,4 @@ from .solids.implicit.shapes import superellipsoid as superellipsoid
 from .solids.implicit.shapes import supertoroid as supertoroid
 from .viz.picture import Picture as Picture
 from .viz.render import render as render
+from .viz.window.show import show as show

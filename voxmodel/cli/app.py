@@ -17,11 +17,12 @@ from voxmodel.cli.options import DEFAULTS, Common
 from voxmodel.cli.output import Report, as_json, as_tables, tell
 from voxmodel.cli.progress import showing_progress
 from voxmodel.cli.render import render
+from voxmodel.cli.view import view
 from voxmodel.cli.voxelize import voxelize
 from voxmodel.runtime.errors import VoxmodelError
 
 DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
-COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, mesh, render, info, boolean)
+COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, mesh, render, view, info, boolean)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -122,7 +122,7 @@ def _materials(grid: Grid) -> list[Grid]:
     labels = [each for each in grid.names if each] or np.unique(grid.labels[grid.occupied]).tolist()
     if len(labels) < 2 or (len(labels) > _MOST_UNNAMED and not grid.names):
         return [grid]
-    labelled = grid.with_data(grid.labels)
+    labelled = grid.with_data(grid.labels, names=grid.names)
     return [labelled.replace(label=label) for label in labels]
 
 

@@ -1,0 +1,1 @@
+"""The interactive window. Only `stage` and the modules below it import pyvista."""
