@@ -21,7 +21,7 @@ _CLICK = 4  # Pixels that the pointer may move in a click.
 _GAP = 16
 _AXES = 130
 _FILL = 0.9
-_LIGHTS = ((-0.45, 0.75, 0.75), 0.8), ((0.9, 0.1, 0.5), 0.22), ((0, 0, 1), 0.14)  # As seen from the camera.
+_LIGHTS = ((-0.6, 0.6, 0.8), 0.85), ((0.9, 0.1, 0.5), 0.22), ((0, 0, 1), 0.14)  # As seen from the camera.
 _HANDLE = (0.29, 0.56, 0.91)
 _MOST_LINED_FACES = 250_000
 

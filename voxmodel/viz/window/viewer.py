@@ -213,7 +213,7 @@ class Viewer:
         side.footer(_HINTS)
         voxel, unit = (
             self._voxel(exhibit, state),
-            "cells" if isinstance(exhibit.parts[0].thing, Grid) else "mm",
+            "× cell" if isinstance(exhibit.parts[0].thing, Grid) else "mm",
         )
         side.heading("Show", f"voxel side: {voxel:.4g} {unit}" if state.voxels else "")
         modes = ("Surface", False), ("Voxels", True)
