@@ -18,23 +18,27 @@ def _gyroid(x, y, z):
     return abs(np.sin(a) * np.cos(b) + np.sin(b) * np.cos(c) + np.sin(c) * np.cos(a))
 
 
-def _dense() -> np.ndarray:
-    """NumPy at its best: functions of one axis are broadcast, and slices keep its temporaries in the cache."""
-    centres = (np.arange(_RESOLUTION) + 0.5) * (_SIDE / _RESOLUTION) - _SIDE / 2
-    data, column = np.empty((_RESOLUTION,) * 3, bool), centres[:, None]
-    for index, across in enumerate(centres):
-        radius = np.hypot(across, column)
-        data[index] = ((_gyroid(across, column, centres) < _BAND) | (radius > _SIDE / 2 - _WALL)) & (
-            radius < _SIDE / 2
-        )
-    return data
+def _filled(x, y, z):
+    radius = np.hypot(x, y)
+    return ((_gyroid(x, y, z) < _BAND) | (radius > _SIDE / 2 - _WALL)) & (radius < _SIDE / 2)
 
 
-def _dense_whole() -> np.ndarray:
-    centres = (np.arange(_RESOLUTION) + 0.5) * (_SIDE / _RESOLUTION) - _SIDE / 2
-    across, column, up = np.meshgrid(centres, centres, centres, indexing="ij", sparse=True)
-    radius = np.hypot(across, column)
-    return ((_gyroid(across, column, up) < _BAND) | (radius > _SIDE / 2 - _WALL)) & (radius < _SIDE / 2)
+_CENTRES = (np.arange(_RESOLUTION) + 0.5) * (_SIDE / _RESOLUTION) - _SIDE / 2
+_AXES = (_CENTRES,) * 3
+# The last two make use of what only such a lattice offers: each sine depends on one axis.
+_RIVALS = (
+    ("NumPy at every voxel", lambda: np.array([_filled(*_slice_at(across)) for across in _CENTRES]), 5),
+    ("NumPy, broadcast", lambda: _filled(*np.meshgrid(*_AXES, indexing="ij", sparse=True)), None),
+    (
+        "NumPy, broadcast by slices",
+        lambda: np.array([_filled(across, _CENTRES[:, None], _CENTRES) for across in _CENTRES]),
+        None,
+    ),
+)
+
+
+def _slice_at(across: float) -> list[np.ndarray]:
+    return np.meshgrid([across], _CENTRES, _CENTRES, indexing="ij")
 
 
 def _row() -> list[Result]:
@@ -43,12 +47,9 @@ def _row() -> list[Result]:
     vm.to_grid(part, resolution=16)
     ours, grid = best_of(lambda: vm.to_grid(part, resolution=_RESOLUTION))
     results = []
-    for rival, evaluate, goal in (
-        ("NumPy, broadcast", _dense_whole, 5),
-        ("NumPy, broadcast by slices", _dense, None),
-    ):
+    for rival, evaluate, goal in _RIVALS:
         theirs, data = best_of(evaluate, repeats=3)
-        check(np.array_equal(grid.data, data), "the voxels of the gyroid")
+        check(np.array_equal(grid.data, data.reshape(grid.shape)), "the voxels of the gyroid")
         results.append(Result(f"A gyroid-filled tube to a grid at {_RESOLUTION}", ours, rival, theirs, goal))
     return results
 

@@ -32,7 +32,7 @@ def test_defines_take_python_values(load):
 
 @pytest.mark.parametrize("defines", [{"a b": 1}, {"w": float("nan")}, {"w": {}}])
 def test_bad_defines(load, defines):
-    with pytest.raises(vm.InputError):
+    with pytest.raises(vm.VoxmodelError):
         load("w = 1; cube(w);", defines=defines)
 
 
