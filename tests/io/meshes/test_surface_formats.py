@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import trimesh
 
+import voxmodel as vm
 from tests.meshes import CORNERS, QUADS, TRIANGLES, cube, enclosed, stl_bytes, stl_text
 from voxmodel import FileError, VoxmodelWarning
 
@@ -106,6 +107,15 @@ def test_dialects(read, suffix, content):
 def test_files_written_by_trimesh(read, suffix):
     ring = trimesh.creation.torus(5, 2)
     assert enclosed(read(suffix, ring.export(file_type=suffix))) == pytest.approx(ring.volume, rel=1e-6)
+
+
+def test_a_far_cube_in_text_has_its_volume_and_its_voxels(read):
+    solid = read("stl", stl_text(cube(1, (5_000_000, 0, 0))))
+    volume = vm.mass_properties(solid).volume
+    assert 1 in volume and volume.width < 1e-6
+    assert [vm.to_octree(solid, voxel=0.1, rule=rule).count for rule in ("inner", "center", "outer")] == [
+        1000
+    ] * 3
 
 
 def test_text_keeps_float64(read):
