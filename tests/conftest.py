@@ -9,3 +9,8 @@ def pytest_runtest_makereport():
     if report.skipped and skips_are_failures():
         report.outcome, report.longrepr = "failed", f"nothing may skip in CI: {report.longrepr}"
     return report
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold a time stamp, and parallel workers must agree on the names of tests."""
+    return argname if isinstance(val, bytes) else None
