@@ -69,11 +69,6 @@ def brick_position(key: int) -> tuple[int, int, int]:
 
 
 @inlined
-def bricks_in(level: int) -> int:
-    return 1 << 3 * max(level, 0)
-
-
-@inlined
 def last_key(key: int, level: int, dimensions: int) -> int:
     """The key of a node's last brick. One past it could overflow."""
     return key + ((1 << dimensions * max(level, 0)) - 1)

@@ -66,12 +66,8 @@ class Encounter:
         self, one: Body, other: Body, reach: float, cropper: Cropper, kit: Kit, fineness: float = COARSE
     ) -> None:
         assert one.box is not None and other.box is not None
-        self._arguments, self._reach, self._kit, self._fineness = (
-            (one, other, reach, cropper, kit),
-            reach,
-            kit,
-            fineness,
-        )
+        self._arguments = one, other, reach, cropper, kit
+        self._reach, self._kit, self._fineness = reach, kit, fineness
         small, box = min((one, one.box), (other, other.box), key=lambda each: np.ptp(each[1], axis=0).max())
         centre = box.mean(axis=0)
         self._to_world = affine(small.axes.T, centre)
@@ -86,11 +82,8 @@ class Encounter:
             self._parts.append(placed)
             self._boxes.append(finite_box(placed))
         self.deviation = sum(map(deviation_of, self._parts))
-        self._rounding = float(
-            16
-            * EPS
-            * (np.abs(centre).max() + max(np.ptp(each, axis=0).max() for each in (one.box, other.box)))
-        )
+        size = max(np.ptp(each, axis=0).max() for each in (one.box, other.box))
+        self._rounding = float(16 * EPS * (np.abs(centre).max() + size))
         self._search: GapSearch | None = None
         self._budget_share = 1.0
 
@@ -138,11 +131,11 @@ class Encounter:
         if regions is None:
             return Depth(None, True, 0.0, np.empty((0, 3)))
         model = lower(Placed(self.shared, self._fineness), regions[0])
+        slack, sides = self._slack([model]), np.ptp(regions[0], axis=0)
         # The true surfaces may be on either side of their facets, all round a ball.
-        doubt = 2 * max(map(deviation_of, self._parts)) + 4 * self._slack([model])
-        limits = Limits(tolerance - doubt, tolerance + doubt, self._slack([model]), budget / model.cost)
-        found = probe_depth(model, np.ptp(regions[0], axis=0) / 2, limits, self._kit)
-        sides = np.ptp(regions[0], axis=0)
+        doubt = 2 * max(map(deviation_of, self._parts)) + 4 * slack
+        limits = Limits(tolerance - doubt, tolerance + doubt, slack, budget / model.cost)
+        found = probe_depth(model, sides / 2, limits, self._kit)
         if found.point is None and not found.is_thin and sides.min() <= limits.thin:
             found = found._replace(is_thin=True, volume=float(sides.prod()))
         samples = found.samples
@@ -154,17 +147,12 @@ class Encounter:
 
     def _buried(self, samples: Floats, region: Floats, limits: Limits) -> Floats | None:
         """A shim thinner than the tolerance still clashes, if it lies deep inside the other part."""
+        ball, speck = Limits(0.0, 2 * limits.thick, limits.rounding, 1), np.full(3, limits.rounding)
         for placed in self._parts:
             model = lower(placed, region)
             around = states_of(model, samples[:, None] + 2 * limits.thick * _AROUND)
             for point in samples[(around == IN).all(axis=1)]:
-                ball = Limits(0.0, 2 * limits.thick, limits.rounding, 1)
-                if (
-                    probe_depth(
-                        model, np.full(3, limits.rounding), ball, self._kit, point - model.origin
-                    ).point
-                    is not None
-                ):
+                if probe_depth(model, speck, ball, self._kit, point - model.origin).point is not None:
                     return np.asarray(point)
         return None
 
