@@ -107,7 +107,7 @@ def _measure_part(measure: Measure, parts: list[tuple[str, Solid]], index: int) 
 def _peeled(solid: Solid) -> tuple[Solid, list[Floats]]:
     """The solid under those outer transforms that keep its shape, and their matrices, innermost first."""
     steps = []
-    while isinstance(solid, Transformed) and not solid.precision:
+    while isinstance(solid, Transformed) and not solid.precision and not solid.doubts:
         gram = solid.matrix[:3, :3].T @ solid.matrix[:3, :3]
         if np.abs(gram - gram[0, 0] * np.eye(3)).max() > _UNEVENNESS * gram[0, 0]:
             break

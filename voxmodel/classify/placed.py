@@ -26,7 +26,7 @@ class Placed:
     @property
     def doubts(self) -> list[str]:
         leaves = [leaf for leaf in self.flat.leaves if isinstance(leaf, Polyhedron | Opaque)]
-        return list(dict.fromkeys(doubt for leaf in leaves for doubt in leaf.doubts))
+        return list(dict.fromkeys(doubt for each in (self.flat, *leaves) for doubt in each.doubts))
 
     def box_is_tight(self) -> bool:
         """True for a union of leaves whose own boxes are exact."""

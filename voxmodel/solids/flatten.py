@@ -39,6 +39,7 @@ class Flat:
     rounding: Errors  # From our own arithmetic.
     blur: Errors  # From numbers that were rounded before we got them.
     refinable: bool
+    doubts: tuple[str, ...]  # Those of its transforms. Leaves have their own.
 
     def is_union(self) -> bool:
         """Whether the tree is nothing but a union of its leaves: the complement of an AND of complements."""
@@ -56,6 +57,7 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
     leaf_placements: list[int] = []
     stand_ins: dict[int, Solid] = {}
     seen: dict[tuple[int, int], int] = {}
+    doubts: list[str] = []
     limit = setting("VOXMODEL_MAX_NODES", _MAX_NODES)
 
     literals: list[int] = []
@@ -65,6 +67,7 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
         while isinstance(node, _WRAPPERS):
             if isinstance(node, Transformed):
                 place = placements.child(place, node.matrix, node.precision)
+                doubts += node.doubts
                 node = node.solid
             elif isinstance(node, Complement):
                 node, negated = node.solid, negated ^ 1
@@ -96,7 +99,7 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
         literals.append(literal ^ negated)
 
     composed = placements.compose(np.array(leaf_placements, dtype=np.int64))
-    return Flat(gates, literals[0], leaves, *composed, refinable=bool(stand_ins))
+    return Flat(gates, literals[0], leaves, *composed, bool(stand_ins), tuple(doubts))
 
 
 def _require_room(count: int, limit: float) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,13 @@ FLOAT32 = 2.0**-24
 _COARSEST_ROUNDING = 1e-6  # Of the mesh's size. Far from the origin, `precision` would swallow real features.
 
 
+class LocalDeviation(NamedTuple):
+    """A polyhedron differs from the true solid only within `distances[i]` of triangle i of `mesh`."""
+
+    mesh: Mesh  # In the polyhedron's coordinates. It need not be closed, and may leave out exact triangles.
+    distances: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Polyhedron(Solid):
     """The points that a closed `mesh` winds around a positive number of times.
@@ -35,6 +42,8 @@ class Polyhedron(Solid):
     doubts: tuple[str, ...] = ()  # Why nothing measured from it is guaranteed, if that is so.
     given: Mesh | None = None  # The mesh before repair.
     mean_deviation: float | None = None  # Its mean over the area, if known: a tighter bound for volumes.
+    local_deviation: LocalDeviation | None = None  # Where `deviation` applies, if not everywhere.
+    uncertainty: float = 0.0  # How far its file's decimals or stated accuracy leave a point open.
 
     @property
     def vertices(self) -> Floats:

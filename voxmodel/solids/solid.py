@@ -168,6 +168,7 @@ class Transformed(Solid):
     matrix: Floats
     call: Call
     precision: float = 0.0
+    doubts: tuple[str, ...] = ()  # Why nothing measured from it is guaranteed, if that is so.
 
     def __post_init__(self) -> None:
         frozen(self.matrix)
