@@ -25,6 +25,7 @@ def load_all(files: Sequence[str], common: Common, parts: bool = False) -> list[
     for file, reader in zip(files, readers):
         options: dict[str, Any] = {
             "smooth": common.smooth,
+            "preview": common.preview,
             "parts": parts,
             "units": common.units,
             "tessellation": common.tessellation,

@@ -77,6 +77,9 @@ class Common:
     smooth: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
     """Make OpenSCAD's round shapes truly round, except where $fn is 12 or less."""
 
+    preview: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
+    """Run a .scad file with $preview true. By default it is false, as in an export."""
+
     units: Annotated[str | None, Parameter(group=_READING, metavar="UNIT")] = None
     """The unit of files that state none: mm (the default), um, cm, m, in, ft and others."""
 

@@ -19,9 +19,11 @@ from voxmodel.solids.solid import Solid, as_solid, union
 _SHOWN = 400  # Characters from each end of a long message.
 
 
-def read(path: FilePath, smooth: bool, units: str | None, tessellation: float | None) -> Assembly:
+def read(
+    path: FilePath, smooth: bool, preview: bool, units: str | None, tessellation: float | None
+) -> Assembly:
     """The options are passed on to the listed files, unless a part has its own."""
-    options = {"smooth": smooth, "units": units, "tessellation": tessellation}
+    options = {"smooth": smooth, "preview": preview, "units": units, "tessellation": tessellation}
     return Assembly([scenes.part_of(path, [_Files(path).get(os.fspath(path), options)])])
 
 

@@ -61,7 +61,7 @@ _VOLUMES = {
 }
 READERS = {
     ".csg": Reader("openscad.csg", ("smooth", "parts")),
-    ".scad": Reader("openscad.scad", ("smooth", "defines", "parts")),
+    ".scad": Reader("openscad.scad", ("smooth", "preview", "defines", "parts")),
     ".stl": Reader("meshes.stl"),
     ".obj": Reader("meshes.obj"),
     ".ply": Reader("meshes.ply"),
@@ -72,7 +72,7 @@ READERS = {
     ".vtp": Reader("meshes.vtp"),
     ".step": Reader("step", ("tessellation",), has_units=True),
     ".stp": Reader("step", ("tessellation",), has_units=True),
-    ".toml": Reader("assembly", ("smooth", "units", "tessellation"), has_units=True),
+    ".toml": Reader("assembly", ("smooth", "preview", "units", "tessellation"), has_units=True),
     ".py": Reader("script"),
     ".vxm": Reader("vxm", has_units=True),
     ".bt": Reader("volumes.octomap", has_units=True),
@@ -100,6 +100,7 @@ def load(
     path: FilePath,
     *,
     smooth: bool = False,
+    preview: bool = False,
     parts: bool = False,
     units: str | None = None,
     defines: Mapping[str, object] | None = None,
@@ -113,6 +114,7 @@ def load(
     """What a file or a folder of slices holds, in millimetres. A `.py` file is run, and must set `model`.
 
     `smooth` makes OpenSCAD's round shapes truly round, except those with a `$fn` of 12 or less.
+    `preview` runs a `.scad` file with `$preview` true. By default it is false, as in an export.
     `parts` makes an assembly of the top-level objects of an OpenSCAD file.
     `units` is the unit of a file that does not state its own. `defines` sets variables of a `.scad` file.
     `tessellation` is how far, in millimetres, the triangles made from a STEP file may stray from its faces.
@@ -131,6 +133,7 @@ def load(
         warn(f"{os.fspath(path)}: this is not a grid of values, so threshold, label and spacing are ignored")
     options = {
         "smooth": smooth,
+        "preview": preview,
         "defines": defines,
         "tessellation": tessellation,
         "units": units,

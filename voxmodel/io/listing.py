@@ -13,6 +13,7 @@ _TEXT, _NUMBERS, _SWITCH, _TABLE = "text in quotes", "made of numbers", "true or
 READING_KEYS = {
     "units": _TEXT,
     "smooth": _SWITCH,
+    "preview": _SWITCH,
     "parts": _SWITCH,
     "defines": _TABLE,
     "tessellation": _NUMBERS,

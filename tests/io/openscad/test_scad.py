@@ -36,6 +36,16 @@ def test_bad_defines(load, defines):
         load("w = 1; cube(w);", defines=defines)
 
 
+def test_preview_is_false_as_in_an_export_unless_asked_for(load, tmp_path):
+    (tmp_path / "library.scad").write_text("depth = $preview ? 3 : 5; function depth() = depth;")
+    text = "use <library.scad>\ncube([$preview ? 1 : 2, depth(), 1]);"
+    assert vm.mass_properties(load(text)).volume.value == pytest.approx(10)
+    assert vm.mass_properties(load(text, preview=True)).volume.value == pytest.approx(3)
+    listing = '[[part]]\nfile = "part.scad"\n'
+    assert vm.mass_properties(load(listing + "preview = true", "a.toml")).volume.value == pytest.approx(3)
+    assert vm.mass_properties(load(listing, "a.toml", preview=True)).volume.value == pytest.approx(3)
+
+
 def test_a_misspelt_define_is_reported(load):
     with pytest.warns(vm.VoxmodelWarning, match="no variable widht"):
         load("width = 1; cube(width);", defines={"widht": 2})

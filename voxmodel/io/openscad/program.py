@@ -44,10 +44,14 @@ class Result(NamedTuple):
             raise InputError(f"{cause}: {self.last_words:.200}" if self.last_words else cause)
 
 
-def run(source: str, export_format: str, folder: str, assignments: Iterable[str] = ()) -> Result:
+def run(
+    source: str, export_format: str, folder: str, assignments: Iterable[str] = (), preview: bool = False
+) -> Result:
     # Through pipes, the file's name and encoding never reach OpenSCAD, and no temporary file is needed.
     defines = [f"-D{each}" for each in assignments]
-    command = [_program(), "--export-format", export_format, "-o", "-", *defines, "-"]
+    # For a CSG tree, --render only sets $preview. It would take a plain word after it as its value.
+    mode = [] if preview else ["--render"]
+    command = [_program(), *mode, "--export-format", export_format, "-o", "-", *defines, "-"]
     seconds = setting("VOXMODEL_OPENSCAD_SECONDS", _SECONDS)
     try:
         with Task("Running OpenSCAD"):

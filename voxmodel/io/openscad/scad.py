@@ -24,7 +24,12 @@ class Expression(str):
 
 
 def read(
-    path: FilePath, *, smooth: bool = False, defines: Mapping[str, object] | None = None, parts: bool = False
+    path: FilePath,
+    *,
+    smooth: bool = False,
+    preview: bool = False,
+    defines: Mapping[str, object] | None = None,
+    parts: bool = False,
 ) -> Solid | Assembly:
     source, defines = read_text(path).rstrip("\0"), defines or {}
     if "\0" in source:  # OpenSCAD would stop there without a word.
@@ -33,7 +38,7 @@ def read(
     assignments = [_assignment(name, value) for name, value in defines.items()]
     folder, lines = os.path.dirname(path), source.count("\n") + 1
     try:
-        result = program.run(source, "csg", folder, assignments)
+        result = program.run(source, "csg", folder, assignments, preview)
         includes.require_readable(source, folder, failed=any("syntax" in each for each in result.errors))
         # A failed assertion leaves part of a model, and an exit status of 0.
         if result.errors:
