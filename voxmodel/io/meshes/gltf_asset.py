@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, decode, read_bytes
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import FileError, InputError, LimitError
@@ -103,6 +104,7 @@ class Asset:
                 self._files[relative] = read_bytes(Path(self.path).parent / relative)
             except FileError as error:
                 raise FileError(self.path, f"{uri!r:.200}: {error.cause}", place) from None
+            warn_if_outside(self.path, Path(self.path).parent / relative)
         return self._files[relative]
 
 

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, decode, read_bytes
 from voxmodel.io.volumes.payload import Bytes, require_room
 from voxmodel.runtime.errors import FileError
@@ -22,6 +23,7 @@ def data_files(header: FilePath, name: str, listed: Bytes) -> list[Bytes]:
         first, last, step = map(int, series.group(2, 3, 4))
         names = (series[1] % number for number in range(first, last + (1 if step > 0 else -1), step))
     files = [_data_file(header, each) for each in names]
+    warn_if_outside(header, *files)
     require_room(sum(map(os.path.getsize, files)))
     return [read_bytes(file) for file in files]
 

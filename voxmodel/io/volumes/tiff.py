@@ -16,6 +16,7 @@ from tifffile import COMPRESSION
 
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import replacing
+from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, read_bytes
 from voxmodel.io.volumes import payload
 from voxmodel.io.volumes.calibration import calibrated
@@ -41,6 +42,9 @@ _reading = threading.local()
 def read(path: FilePath) -> Stored:
     with _opened(path) as file:
         slices = _slices(file)
+        if file.is_ome:  # Its pages may be in other files.
+            holders = {page.parent.filehandle.path for series in file.series for page in series if page}
+            warn_if_outside(path, *sorted(holders))
         payload.require_held((file.imagej_metadata or {}).get("images", 0), len(slices), "slices")
         return calibrated(path, file, slices)
 
