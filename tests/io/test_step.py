@@ -10,6 +10,7 @@ from voxmodel.io import step
 
 pytest.importorskip("OCP")
 from OCP import BRepPrimAPI, gp
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepBuilderAPI import BRepBuilderAPI_NurbsConvert
 from OCP.Quantity import Quantity_Color, Quantity_NOC_RED
 from OCP.STEPCAFControl import STEPCAFControl_Writer
@@ -85,6 +86,17 @@ def test_the_deviation_bounds_the_true_distance(tmp_path, kind, sizes, volume, d
 def test_the_default_tolerance_brackets_the_volume_to_a_thousandth(tmp_path):
     solid = step.read(write(tmp_path / "rod.step", make("Cylinder", 2, 5)))
     assert abs(enclosed(solid) - 20 * pi) <= solid.mean_deviation * 28 * pi <= 0.4e-3 * 20 * pi
+
+
+def test_only_the_facets_of_a_bore_stray(tmp_path):
+    plate = BRepAlgoAPI_Cut(make("Box", gp.gp_Pnt(-20, -20, 1), 40, 40, 3), make("Cylinder", 2, 5)).Shape()
+    solid = step.read(write(tmp_path / "plate.step", plate), tessellation=0.01)
+    mesh, distances = solid.local_deviation
+    assert np.hypot(*mesh.vertices.T[:2]) == pytest.approx(2)
+    x, y, _ = (np.random.default_rng(0).dirichlet([1, 1, 1], 100) @ mesh.vertices[mesh.faces]).T
+    assert (2 - np.hypot(x, y) <= distances).all()
+    assert distances.max() == pytest.approx(solid.deviation)
+    assert 0 < enclosed(solid) - (4800 - 12 * pi) <= solid.mean_deviation * (3680 + 4 * pi) <= 0.01 * 13 * pi
 
 
 def test_too_fine_a_tolerance_stops_at_the_limit_with_a_warning(tmp_path, monkeypatch):

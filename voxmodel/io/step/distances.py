@@ -67,16 +67,20 @@ def _distances_by_formula(surface: Any, points: Floats) -> Floats | None:
     return None
 
 
-def distance_from_edge(edge: Any, triangulation: Any, location: Any, points: Floats) -> float:
-    """Where faces meet at a sharp angle, a chord can be near both and yet far from their edge."""
+def chords_of(edge: Any, triangulation: Any, location: Any, points: Floats) -> tuple[Floats, Floats]:
+    """The chords of an edge, each as a sliver (n, 3, 3) with a point of the curve, and how far they stray.
+
+    Where faces meet at a sharp angle, a chord can be near both and yet far from their edge.
+    """
     polygon = BRep_Tool.PolygonOnTriangulation_s(edge, triangulation, location)
     if polygon is None or BRep_Tool.Degenerated_s(edge):
-        return 0.0
+        return np.empty((0, 3, 3)), np.empty(0)
     curve, numbers = BRepAdaptor_Curve(edge), range(1, polygon.NbNodes() + 1)
     parameters = np.array([polygon.Parameter(number) for number in numbers])
     corners = points[[polygon.Node(number) - 1 for number in numbers]]
-    on_curve = [curve.Value(at).Coord() for at in thirds(parameters[:-1], parameters[1:]).tolist()]
+    on_curve = np.array([curve.Value(at).Coord() for at in thirds(parameters[:-1], parameters[1:]).tolist()])
     starts, chords = np.tile(corners[:-1], (2, 1)), np.tile(np.diff(corners, axis=0), (2, 1))
     offsets = on_curve - starts
     shares = (offsets * chords).sum(axis=1) / np.maximum((chords * chords).sum(axis=1), _CONFUSION**2)
-    return float(lengths(offsets - chords * shares.clip(0, 1)[:, None]).max())
+    strays = lengths(offsets - chords * shares.clip(0, 1)[:, None]).reshape(2, -1).max(axis=0)
+    return np.stack([corners[:-1], on_curve[: len(strays)], corners[1:]], axis=1), strays

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 from OCP.BRep import BRep_Tool
+from OCP.collections import Map_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeSet
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_REVERSED
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
-from voxmodel.io.step.distances import TrueSurface, distance_from_edge, thirds
+from voxmodel.io.step.distances import TrueSurface, chords_of, thirds
 from voxmodel.io.step.shapes import matrix_of, within
 from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import Floats, Ints
@@ -27,7 +28,8 @@ _UNSPLIT = -1
 class Facets:
     """The outline is shared with other faces, so only the sides within it are ever split."""
 
-    def __init__(self, face: Any) -> None:
+    def __init__(self, face: Any, seen: ShapeSet) -> None:
+        """The chords of the edges not yet `seen` are measured too, and those edges are added."""
         location = TopLoc_Location()
         meshed = BRep_Tool.Triangulation_s(face, location)
         if meshed is None:
@@ -41,11 +43,13 @@ class Facets:
         )
         self._surface = TrueSurface(face)
         self._strays = self._measured(np.full(self.triangles.size, np.nan))
-        edges = map(TopoDS.Edge, within(face, TopAbs_EDGE))
+        self._node_strays = self._surface.distances(self._nodes)
+        edges = (TopoDS.Edge(edge) for edge in within(face, TopAbs_EDGE) if seen.Add(edge))
+        chords = [chords_of(edge, meshed, location, self.points) for edge in edges]
+        self.slivers = np.vstack([np.empty((0, 3, 3)), *(slivers for slivers, _ in chords)])
+        self.sliver_deviations = _BETWEEN_SAMPLES * np.hstack([[], *(strays for _, strays in chords)])
         self._outline_stray = max(
-            self._surface.distances(self._nodes).max(),
-            self._strays[self._joined.valence == 1].max(initial=0),
-            *(distance_from_edge(edge, meshed, location, self.points) for edge in edges),
+            self._node_strays.max(), self._strays[self._joined.valence == 1].max(initial=0)
         )
 
     @property
@@ -57,12 +61,10 @@ class Facets:
         return self._joined.faces
 
     @property
-    def area(self) -> float:
-        return float(Surface(self.points, self.triangles).areas.sum())
-
-    @property
-    def deviation(self) -> float:
-        return _BETWEEN_SAMPLES * float(max(self._outline_stray, self._strays.max()))
+    def deviations(self) -> Floats:
+        """How far each triangle may be from the surface."""
+        at_sides = np.maximum(self._strays[self._joined.edges.labels], self._node_strays[self._joined.starts])
+        return np.asarray(_BETWEEN_SAMPLES * at_sides.reshape(-1, 3).max(axis=1))
 
     def _measured(self, by_side: Floats) -> Floats:
         """How far each edge strays. Those that `by_side` has as NaN are measured."""
@@ -83,6 +85,7 @@ class Facets:
         middles = (self._nodes[joined.starts[sides], 3:] + self._nodes[joined.ends[sides], 3:]) / 2
         numbers = np.where(split, len(self._nodes) + split.cumsum() - 1, _UNSPLIT)
         self._nodes = np.vstack([self._nodes, self._surface.nodes_at(middles)])
+        self._node_strays = np.pad(self._node_strays, (0, len(middles)))
         by_side = joined.edges.labels.reshape(-1, 3)
         triangles, strays = _bisected(joined.faces, numbers[by_side], self._strays[by_side])
         self._joined = Surface(self._nodes, triangles)

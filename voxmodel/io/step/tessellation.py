@@ -9,6 +9,7 @@ from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.BRepTools import BRepTools
+from OCP.collections import Map_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeSet
 from OCP.GeomAbs import GeomAbs_Cone
 from OCP.GProp import GProp_GProps
 from OCP.IMeshTools import IMeshTools_MeshAlgoType_Delabella, IMeshTools_Parameters
@@ -16,6 +17,7 @@ from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
+from voxmodel.io.step.deviations import with_deviations
 from voxmodel.io.step.facets import Facets
 from voxmodel.io.step.shapes import within
 from voxmodel.mesh import Mesh
@@ -28,6 +30,7 @@ from voxmodel.solids.polyhedron import Polyhedron, from_mesh
 
 # Of volume / area. The deviation widens the volume's bracket both ways, and must leave some of its 1e-3.
 _DEFAULT_SHARE = 3e-4
+_COARSEST = 0.008  # Millimetres, by default. A clash check can decide little near facets that stray further.
 _AIM = 1.1  # Of the tolerance. OpenCascade keeps outlines within half of what it is asked for.
 _REFINEMENTS = 12
 _ROUGH = 1e-3  # Of the body's size.
@@ -44,21 +47,17 @@ def tessellate(body: Any, tolerance: float | None, name: str) -> Polyhedron:
     if not area.Mass() > 0:
         raise InputError("its faces have no area")
     size = area.Mass() ** 0.5
-    wanted = tolerance or _DEFAULT_SHARE * max(abs(volume.Mass()) / area.Mass(), _ROUGH * size)
+    wanted = tolerance or min(
+        _DEFAULT_SHARE * max(abs(volume.Mass()) / area.Mass(), _ROUGH * size), _COARSEST
+    )
     faces = _facets(body, wanted, size)
-    deviation = max(face.deviation for face in faces)
-    if tolerance and deviation > tolerance:
-        warn(f"{name}: its triangles are within {deviation:.2g} mm of it, and not {tolerance:.2g} mm")
-
     starts = np.cumsum([0, *(len(face.points) for face in faces)])
     triangles = np.vstack([face.triangles + start for face, start in zip(faces, starts)])
     mesh = Mesh(np.vstack([face.points for face in faces]), triangles)
-    solid = from_mesh(mesh, precision=_ROUNDING, name=name)
-    mean = solid.deviation
-    if deviation > _ROUNDING * size:
-        # In many files a few edges lie further from their own faces than any tolerance that is wanted.
-        mean += float(np.average([face.deviation for face in faces], weights=[face.area for face in faces]))
-        solid = replace(solid, deviation=solid.deviation + deviation, mean_deviation=mean)
+    solid = with_deviations(from_mesh(mesh, precision=_ROUNDING, name=name), mesh, faces, _ROUNDING * size)
+    if tolerance and solid.deviation > tolerance:
+        warn(f"{name}: its triangles are within {solid.deviation:.2g} mm of it, and not {tolerance:.2g} mm")
+    mean = solid.deviation if solid.mean_deviation is None else solid.mean_deviation
 
     # A face that was tessellated wrongly can still lie on its surface, so the volume is checked as well.
     miss = abs(Surface(solid.vertices, solid.faces).shell_volumes.sum() - abs(volume.Mass()))
@@ -90,7 +89,8 @@ def _facets(body: Any, tolerance: float, size: float) -> list[Facets]:
         large = counts.max() * reached / affordable > _LARGE_FACE
         reached = affordable
         counts = _mesh(body, faces, reached, max(reached, least_within), large)
-    facets = [Facets(face) for face in faces]
+    seen = ShapeSet()
+    facets = [Facets(face, seen) for face in faces]
     unfinished = facets
     for _ in range(_REFINEMENTS):
         if sum(len(face.triangles) for face in facets) < most:
