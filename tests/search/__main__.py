@@ -5,28 +5,36 @@ import contextlib
 import sys
 from collections import Counter, defaultdict
 
+from tests.search.files.generator import SHARES
+from tests.search.files.search import replay, search
 from tests.search.runner import outcomes
 from tests.search.sabotage import SABOTAGE
 from tests.search.trials import Trial
 
 _SEEDS_SHOWN = 12
+_PATIENCE, _PATIENCE_WITH_FILES = 0.25, 3.0
 
 
 def _arguments():
     parser = argparse.ArgumentParser("python -m tests.search", description=__doc__)
     parser.add_argument("--models", type=int, default=1000, help="how many seeds to try")
-    parser.add_argument("--start", type=int, default=0, help="the first of them")
+    parser.add_argument("--start", "--first", type=int, default=0, help="the first of them")
     parser.add_argument("--seeds", type=int, nargs="+", help="just these")
     parser.add_argument(
         "--only", nargs="+", default=[], help="leaves, biases or checks that a model must all have"
     )
     parser.add_argument("--jobs", type=int, default=1, help="worker processes")
-    parser.add_argument(
-        "--patience", type=float, default=0.25, help="CPU seconds after which a model is left out"
-    )
+    parser.add_argument("--patience", type=float, help="CPU seconds after which a model is left out")
     parser.add_argument(
         "--sabotage", choices=SABOTAGE, help="narrow a bound on purpose, and stop when that is found"
     )
+    files = parser.add_argument_group("starting from files")
+    files.add_argument(
+        "--files", type=int, metavar="N", help="write this many models as files, and check those"
+    )
+    files.add_argument("--formats", nargs="+", choices=SHARES, default=SHARES, help="only these")
+    files.add_argument("--save", default="build/search", metavar="FOLDER", help="for the models that fail")
+    files.add_argument("--replay", nargs="+", metavar="JSON", help="check models that were saved")
     return parser.parse_args()
 
 
@@ -34,9 +42,7 @@ def _listed(counts):
     return ", ".join(f"{word} {count:,.0f}" for word, count in counts.most_common())
 
 
-def main():
-    options = _arguments()
-
+def _search_solids(options):
     def wanted_trial(seed):
         trial = Trial(seed)
         return trial if trial.kinds.issuperset(options.only) else None
@@ -45,7 +51,9 @@ def main():
     counts, failures, slow, seconds, models = defaultdict(Counter), defaultdict(list), [], Counter(), 0
     with (
         SABOTAGE[options.sabotage]() if options.sabotage else contextlib.nullcontext(),
-        contextlib.closing(outcomes(wanted_trial, seeds, options.patience, options.jobs)) as stream,
+        contextlib.closing(
+            outcomes(wanted_trial, seeds, options.patience or _PATIENCE, options.jobs)
+        ) as stream,
     ):
         for seed, outcome, spent in stream:
             seconds.update(dict.fromkeys(outcome.record.check | outcome.record.family, spent))
@@ -68,6 +76,18 @@ def main():
         print(f"{failure}: {len(some):,}, with seeds", *sorted(some)[:_SEEDS_SHOWN])
     print(f"{models:,} models checked, {sum(map(len, failures.values())):,} failed")
     return bool(failures)
+
+
+def main():
+    options = _arguments()
+    if options.replay:
+        return replay(options.replay)
+    if options.files is None:
+        return _search_solids(options)
+    seeds = options.seeds or range(options.start, options.start + options.files)
+    patience = options.patience or _PATIENCE_WITH_FILES
+    with SABOTAGE[options.sabotage]() if options.sabotage else contextlib.nullcontext():
+        return search(seeds, options.formats, options.save, patience, options.jobs)
 
 
 if __name__ == "__main__":

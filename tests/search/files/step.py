@@ -1,0 +1,79 @@
+"""Scenes as STEP files, which OpenCascade builds and writes."""
+
+import re
+import tempfile
+from pathlib import Path
+
+from OCP import BRepAlgoAPI, BRepPrimAPI, gp
+from OCP.BRep import BRep_Builder
+from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
+from OCP.Message import Message, Message_Gravity
+from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
+from OCP.TopAbs import TopAbs_SOLID
+from OCP.TopExp import TopExp_Explorer
+from OCP.TopLoc import TopLoc_Location
+from OCP.TopoDS import TopoDS_Compound
+
+from tests.search.files.bodies import Ball, Block, Rod
+from tests.search.files.writing import Loss, UnfitError, Written
+
+_THIRTEEN_DIGITS = 2e-12  # Of the largest coordinate: what they may do to a point, with room for three axes.
+_UNCERTAINTY = 2e-7  # What the file states.
+_THINNEST = 1e-4  # OpenCascade's Booleans merge what is not far above that.
+_FARTHEST = 1e7  # Beyond this, thirteen digits no longer put a vertex on its faces.
+_FACETS = 0.05
+
+
+def _primitive(leaf):
+    origin = gp.gp_Pnt(*leaf.origin.astype(float))
+    match leaf:
+        case Block(_, size):
+            return BRepPrimAPI.BRepPrimAPI_MakeBox(origin, *size.astype(float)).Shape()
+        case Rod(_, radius, height):
+            axes = gp.gp_Ax2(origin, gp.gp_Dir(0, 0, 1))
+            return BRepPrimAPI.BRepPrimAPI_MakeCylinder(axes, float(radius), float(height)).Shape()
+        case Ball(_, radius):
+            return BRepPrimAPI.BRepPrimAPI_MakeSphere(origin, float(radius)).Shape()
+
+
+def _solid(body):
+    shape = _primitive(body.leaves[0])
+    for leaf in body.leaves[1:]:
+        shape = BRepAlgoAPI.BRepAlgoAPI_Fuse(shape, _primitive(leaf)).Shape()
+    for hole in body.cutters(1):
+        shape = BRepAlgoAPI.BRepAlgoAPI_Cut(shape, _primitive(hole)).Shape()
+    return TopExp_Explorer(shape, TopAbs_SOLID).Current()
+
+
+def _text(shape):
+    for printer in Message.DefaultMessenger_s().Printers():
+        printer.SetTraceLevel(Message_Gravity.Message_Fail)
+    writer = STEPControl_Writer()
+    writer.Transfer(shape, STEPControl_AsIs)
+    with tempfile.TemporaryDirectory() as folder:
+        writer.Write(f"{folder}/model.step")
+        text = Path(folder, "model.step").read_text()
+    return re.sub(r"'\d{4}-\d\d-\d\dT[\d:]+'", "''", text)
+
+
+def write(dice, scene):
+    if any(body.thinnest < _THINNEST for body in scene.bodies):
+        raise UnfitError
+    is_placed = max(map(scene.reach, scene.everything)) > _FARTHEST or dice.chance(0.5)
+    dice.traits.add("placed instances" if is_placed else "world positions")
+    builder, compound = BRep_Builder(), TopoDS_Compound()
+    builder.MakeCompound(compound)
+    for body in scene.everything:
+        move, solid = gp.gp_Trsf(), _solid(body)
+        move.SetValues(*scene.matrix(body)[:3].astype(float).ravel())
+        if is_placed:
+            builder.Add(compound, solid.Moved(TopLoc_Location(move)))
+        else:
+            builder.Add(compound, BRepBuilderAPI_Transform(solid, move, True).Shape())
+    moves = [_THIRTEEN_DIGITS * (scene.reach(body) + dice.size) for body in scene.bodies]
+    written = Written({"model.step": _text(compound)}, [Loss(moved, moved + _UNCERTAINTY) for moved in moves])
+    if any(body.is_round for body in scene.bodies):
+        written.facets = _FACETS
+    elif scene.third and scene.third.is_round and dice.chance(0.7, "coarse facets"):
+        written.options["tessellation"] = float(scene.third.leaves[0].radius / 50)
+    return written
