@@ -20,6 +20,7 @@ from voxmodel.cli.progress import showing_progress
 from voxmodel.cli.render import render
 from voxmodel.cli.view import view
 from voxmodel.cli.voxelize import voxelize
+from voxmodel.io.backups import keeping_inputs
 from voxmodel.runtime.errors import VoxmodelError
 
 DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
@@ -40,10 +41,11 @@ def run(arguments: Sequence[str]) -> int:
     common: Common = bound.arguments.get("common", DEFAULTS)
     where: Where = bound.arguments.get("where", HERE)
     try:
-        with gathering(), showing_progress(), vm.threads(common.threads), where.entered(common):
-            report = command(*bound.args, **bound.kwargs)
-        warned = warnings_so_far()
-        _write(as_json({**report.facts, "warnings": warned}) if common.json else as_tables(report.tables))
+        with keeping_inputs() as replaced:
+            with gathering(), showing_progress(), vm.threads(common.threads), where.entered(common):
+                report = command(*bound.args, **bound.kwargs)
+            warned = warnings_so_far() + replaced
+            _write(as_json({**report.facts, "warnings": warned}) if common.json else as_tables(report.tables))
     except (VoxmodelError, MemoryError) as error:
         for message in warnings_so_far()[:1]:  # The first one often explains the error.
             tell("warning", message)

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 import voxmodel as vm
 from voxmodel.cli.cluster import HERE, Where
+from voxmodel.cli.destinations import check_reports
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.inputs import assembled, load_all
 from voxmodel.cli.messages import about
@@ -57,15 +58,13 @@ def clash(
         output: Save the regions where parts overlap, as voxels or as a mesh of them.
         voxel: The cell size for -o; by default, the longest side of any region over 256.
     """
-    from voxmodel.io.atomic import check_writable
     from voxmodel.io.files import writer_for
 
     if output is not None:
         writer_for(output)
-    for path in (junit, report):
-        if path is not None:
-            check_writable(path)
+    check_reports(files, reports := {"--junit": junit, "--report": report}, output)
     assembly = assembled(files, load_all(files, common, parts or len(files) == 1))
+    check_reports(files, reports)
     with about(*files):
         if len(assembly.parts) < 2:
             raise InputError("there must be at least two parts to check. Give more files, or an assembly")

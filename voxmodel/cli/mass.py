@@ -8,6 +8,7 @@ from cyclopts import Parameter
 import voxmodel as vm
 from voxmodel.analysis.properties import ENTRIES
 from voxmodel.cli.cluster import HERE, Where
+from voxmodel.cli.destinations import check_reports
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.inputs import assembled, load_all
 from voxmodel.cli.messages import about
@@ -51,15 +52,14 @@ def mass(
         rtol: The width of the volume's bracket, as a share of the volume.
         output: A spreadsheet (.csv), or links with <inertial> blocks in SI units (.urdf).
     """
-    from voxmodel.io.atomic import check_writable
     from voxmodel.io.reports.mass import mass_writer
 
     if output is not None:
         mass_writer(output)
-    if report is not None:
-        check_writable(report)
+    check_reports(files, reports := {"-o": output, "--report": report})
     default = vm.Part(vm.Assembly([]), material=material, density=density)
     things = load_all(files, common, parts)
+    check_reports(files, reports)
     assembly = vm.Assembly([replace(default, solid=assembled(files, things))])
     _warn_of_missing_densities(assembly)
     with about(*files):

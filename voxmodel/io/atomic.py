@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from voxmodel.io.backups import before_replacing
 from voxmodel.io.text import FilePath, reason
 from voxmodel.runtime.errors import FileError
 from voxmodel.runtime.stopping import undone_by
@@ -41,6 +42,7 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
     with reported(path), draft_in(target.parent) as draft:
         with created(draft, like=target) as file:
             yield file
+        before_replacing(target)
         draft.replace(target)
 
 
@@ -54,6 +56,8 @@ def replace_in_order(files: Sequence[tuple[FilePath, Iterable[bytes]]]) -> None:
             with reported(files[-1][0]), created(draft, like=target) as file:
                 file.writelines(pieces)
             moves.append((path, draft, target))
+        for _, _, target in moves:
+            before_replacing(target)
         for path, draft, target in moves:
             with reported(path):
                 draft.replace(target)

@@ -232,13 +232,16 @@ def kind_of(thing: object) -> str | None:
 def reader_for(path: FilePath) -> Reader:
     suffix = _suffix(path)
     if os.path.isdir(path):
-        is_store = suffix == ZARR or any(os.path.isfile(os.path.join(path, name)) for name in _IN_STORES)
-        return READERS[ZARR if is_store else FOLDER]
+        return READERS[ZARR if is_store(path) else FOLDER]
     if suffix not in READERS:
         if not os.path.isfile(path):
             read_bytes(path)  # A missing file is the better thing to report.
         raise FileError(path, _unknown(suffix, "read", READERS))
     return READERS[suffix]
+
+
+def is_store(folder: FilePath) -> bool:
+    return _suffix(folder) == ZARR or any(os.path.isfile(os.path.join(folder, name)) for name in _IN_STORES)
 
 
 def writer_for(path: FilePath) -> Writer:

@@ -7,6 +7,7 @@ import traceback
 import types
 from collections.abc import Iterator
 
+from voxmodel.io.sources import noting_every_open
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.runtime.errors import FileError, VoxmodelError
 
@@ -17,7 +18,7 @@ def read(path: FilePath) -> object:
     """The value of `model` once the script has run."""
     source, filename = read_text(path), os.path.abspath(path)
     try:
-        with _as_script(filename) as module:
+        with _as_script(filename) as module, noting_every_open():
             exec(compile(source, filename, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         if not isinstance(error, SystemExit) or error.code:

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Iterator
 from typing import TypeAlias
 
+from voxmodel.io.sources import note_read
 from voxmodel.runtime.errors import FileError, InputError, LimitError
 from voxmodel.runtime.limits import memory_limit, require_memory
 
@@ -54,6 +55,7 @@ def read_bytes(path: FilePath) -> bytes:
         raise FileError(path, f"cannot be read: {reason(error)}") from None
     if not data:
         raise FileError(path, "the file is empty")
+    note_read(path)
     return data
 
 

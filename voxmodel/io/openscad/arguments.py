@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from voxmodel.io.sources import note_read
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
@@ -29,6 +30,7 @@ def existing_file(name: object, folder: str) -> str:
     path = os.path.join(folder, name)
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path!r:.300}. A relative path starts in the model's folder.")
+    note_read(path)
     return path
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
 from voxmodel.grid import Grid
+from voxmodel.io.sources import note_stack
 from voxmodel.io.text import FilePath, read_bytes, reason
 from voxmodel.io.volumes import payload, stacks
 from voxmodel.io.volumes.images import as_images, grey, noted_place, notes_from
@@ -25,7 +26,6 @@ _KINDS: dict[bytes, Any] = {
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
 }
 _PNG_DEPTH_AT = 24
-_DICOM_MARK, _DICOM_MARK_AT = b"DICM", 128
 _PIXEL_BYTES = 16  # With the copies that turning colour to grey makes.
 
 
@@ -39,6 +39,7 @@ def read(path: FilePath, array: str | None = None) -> Stored:
         raise InputError("this is a folder with no slices (DICOM, PNG, TIFF, BMP or JPEG) directly in it")
     if array is not None:
         warn(f"{os.fspath(path)}: a stack of images has no named arrays, so the name is ignored")
+    note_stack(path)
     files = stacks.one_stack(images, path)
     first = _slice(files[0])
     payload.require_room(payload.byte_count(first.data.shape, first.data.dtype) * len(files))
@@ -65,19 +66,9 @@ def _dicom_files(folder: Path) -> list[Path]:
         files = [file for below, _, _ in sorted(os.walk(folder)) for file in stacks.files_in(below)]
     # One that is named like the others is not passed over, since it may be a slice whose copy failed.
     patterns = {
-        stacks.pattern_of(file) for file in files if file.suffix.lower() == ".dcm" or _is_marked(file)
+        stacks.pattern_of(file) for file in files if file.suffix.lower() == ".dcm" or stacks.is_dicom(file)
     }
     return [file for file in files if stacks.pattern_of(file) in patterns]
-
-
-def _is_marked(file: Path) -> bool:
-    if not file.is_file():
-        return False
-    try:
-        with open(file, "rb") as stream:
-            return stream.read(_DICOM_MARK_AT + len(_DICOM_MARK))[_DICOM_MARK_AT:] == _DICOM_MARK
-    except OSError as error:
-        raise FileError(file, f"cannot be read: {reason(error)}") from None
 
 
 def _placed(slices: list[Stored]) -> Stored:

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from voxmodel.io.atomic import created, draft_in, reported
+from voxmodel.io.backups import IMAGES, before_replacing
 from voxmodel.io.text import FilePath, reason
 from voxmodel.runtime.errors import FileError, InputError, warn
 
-_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg")
+_DICOM_MARK, _DICOM_MARK_AT = b"DICM", 128
 _OURS = re.compile(r"slice_\d+\.png")
 # A new stack counts from the moment that it has this name within the folder. The old slices are then removed,
 # and the new ones moved out in order, so that it is always plain which files belong together.
@@ -32,8 +33,18 @@ def images_in(folder: FilePath) -> list[Path]:
     return arriving if _is_untouched(arriving) else _images(folder) + arriving
 
 
+def is_dicom(file: Path) -> bool:
+    if not file.is_file():
+        return False
+    try:
+        with open(file, "rb") as stream:
+            return stream.read(_DICOM_MARK_AT + len(_DICOM_MARK))[_DICOM_MARK_AT:] == _DICOM_MARK
+    except OSError as error:
+        raise FileError(file, f"cannot be read: {reason(error)}") from None
+
+
 def _images(folder: FilePath) -> list[Path]:
-    return [file for file in files_in(folder) if file.suffix.lower() in _SUFFIXES]
+    return [file for file in files_in(folder) if file.suffix.lower() in IMAGES]
 
 
 def _arriving(folder: Path) -> list[Path]:
@@ -108,6 +119,7 @@ def replace_stack(path: FilePath, slices: Sequence[bytes]) -> None:
             draft.replace(folder)
             return
         _move_in(folder)  # What a run that was killed has left.
+        before_replacing(folder, _images(folder))
         draft.replace(folder / _ARRIVING)
         try:
             _move_in(folder)

@@ -17,6 +17,7 @@ from tifffile import COMPRESSION
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import replacing
 from voxmodel.io.outside import warn_if_outside
+from voxmodel.io.sources import note_read
 from voxmodel.io.text import FilePath, read_bytes
 from voxmodel.io.volumes import payload
 from voxmodel.io.volumes.calibration import calibrated
@@ -45,6 +46,8 @@ def read(path: FilePath) -> Stored:
         if file.is_ome:  # Its pages may be in other files.
             holders = {page.parent.filehandle.path for series in file.series for page in series if page}
             warn_if_outside(path, *sorted(holders))
+            for holder in holders:
+                note_read(holder)
         payload.require_held((file.imagej_metadata or {}).get("images", 0), len(slices), "slices")
         return calibrated(path, file, slices)
 
@@ -68,6 +71,7 @@ def _opened(path: FilePath) -> Iterator[Any]:
     """tifffile only logs many faults, and goes on with what it has."""
     if not os.path.isfile(path) or not os.path.getsize(path):
         read_bytes(path)  # Says why not.
+    note_read(path)
     logging.getLogger("tifffile").addFilter(_keep_fault)
     faults = _reading.faults = list[str]()
     try:

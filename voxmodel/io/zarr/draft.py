@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from voxmodel.io.atomic import draft_in, exchange, reported
+from voxmodel.io.backups import before_replacing
 from voxmodel.io.text import FilePath
 from voxmodel.io.zarr.metadata import METADATA, notes_in
 from voxmodel.runtime.errors import FileError, warn
@@ -144,6 +145,7 @@ class Draft:
             if sys.platform == "win32":  # It cannot move a folder with an open file.
                 self._journal.close()
             if target.exists():
+                before_replacing(target, list(target.iterdir()))
                 self.folder.rename(spare)
                 exchange(spare, target)
             else:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import zarr
 
+from voxmodel.io.sources import note_read
 from voxmodel.io.text import FilePath
 from voxmodel.io.units import millimetres_per
 from voxmodel.io.volumes.stored import Stored
@@ -79,6 +80,7 @@ def open_image(path: FilePath, name: str | None) -> Image:
         raise FileError(
             path, f"there is no {METADATA} or .zgroup in it" if root.is_dir() else "no such folder"
         )
+    note_read(root)
     with _explained("the metadata is corrupt"), warnings.catch_warnings(action="ignore"):
         node, inner = zarr.open(root, mode="r"), ""
         # A converter's store has its images in groups 0, 1 and so on.
