@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from voxmodel.datasets import dataset_of, grid_arguments
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, frozen
+from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.notebook import ShowsItself
 
@@ -25,7 +26,7 @@ _MOST_LABELS = 2**53
 _NAMES_SHOWN = 12
 
 
-class Grid(ShowsItself):
+class Grid(Doubtful, ShowsItself):
     """Cells indexed [x, y, z]. `origin` is the outer corner of cell (0, 0, 0), never its centre.
 
     `axes` has the direction of each index as a row; they may be turned, left-handed or sheared. For uneven cells,
@@ -77,14 +78,14 @@ class Grid(ShowsItself):
             "label": self._label,
             "names": self._names,
         }
-        return Grid(**kept | changes)
+        return with_doubts(Grid(**kept | changes), self._doubts)
 
     def with_data(self, data: ArrayLike, **meaning: Any) -> Grid:
         """Other values in the same cells. `meaning` may give their `threshold`, `below`, `label` and `names`."""
         cells = Grid(data, self._origin, self._spacing, axes=self._axes, edges=self._edges, **meaning)
         if cells.shape != self.shape:
             raise InputError(f"the data has shape {cells.shape}, but the grid has {self.shape}")
-        return cells
+        return with_doubts(cells, self._doubts)
 
     # Where the cells are
 

@@ -111,7 +111,7 @@ def test_info_on_a_mesh(facts, run):
 @pytest.mark.parametrize("size", ["--voxel 0.5", "--resolution 12"])
 def test_voxelize(facts, output, size):
     expected = {"count": 384, "shape": [4, 8, 12], "origin": [1, 0, 0], "spacing": [0.5] * 3, "warnings": []}
-    assert facts(f"voxelize b.csg {size} {output}") == expected
+    assert facts(f"voxelize b.csg {size} {output}") == expected | {"guaranteed": True}
 
 
 def test_other_libraries_read_what_voxelize_writes(facts):

@@ -70,3 +70,20 @@ def test_a_store_is_written_described_and_measured(facts, monkeypatch):
 def test_boolean_refuses_a_mesh_format_before_it_reads(run):
     result = run("boolean union gone.csg lost.csg -o a.stl")
     assert result.status == 2 and "a.stl: this format holds a mesh" in result.err[0]
+
+
+def test_cells_of_a_mesh_with_a_hole_are_never_called_guaranteed(facts, run):
+    ball = trimesh.creation.icosphere(1, radius=3)
+    trimesh.Trimesh(ball.vertices, ball.faces[ball.triangles_center[:, 2] < 2]).export("open.stl")
+    for line in (
+        "voxelize open.stl --voxel 0.5 -o open.vxm",
+        "boolean union a.csg open.vxm -o both.nrrd",
+        "info both.nrrd",
+        "voxelize both.nrrd --threshold 0.5 -o mask.vxm",
+        "mesh mask.vxm",
+        "mass mask.vxm",
+    ):
+        found = facts(line)
+        assert found["guaranteed"] is False and "open.stl" in found["warnings"][0], line
+    assert "Guaranteed" in run("info open.vxm").out
+    assert facts("mesh a.csg --voxel 1")["guaranteed"]

@@ -35,6 +35,13 @@ class Hexahedra:
     """The name of each label that is used."""
     sides: Mapping[str, Ints]
     """The nodes in the outermost planes: "xmin", "xmax" and so on. For an oblique grid, along its own axes."""
+    warnings: tuple[str, ...] = ()
+    """Why the cells are not guaranteed."""
+
+    @property
+    def guaranteed(self) -> bool:
+        """As for a `Grid`."""
+        return not self.warnings
 
     def __repr__(self) -> str:
         return f"Hexahedra({len(self.elements):,} elements, {len(self.nodes):,} nodes)"
@@ -69,7 +76,7 @@ def to_hexahedra(cells: Grid | Octree) -> Hexahedra:
     }
     # From indices, since rounding in the axes would scatter the coordinates of one side's nodes.
     sides = _sides(indices if grid.is_oblique else indices @ np.rint(grid.axes).astype(np.int64))
-    return Hexahedra(frozen(nodes), frozen(elements), frozen(labels), names, sides)
+    return Hexahedra(frozen(nodes), frozen(elements), frozen(labels), names, sides, grid.warnings)
 
 
 def _sides(places: Ints) -> dict[str, Ints]:

@@ -32,7 +32,8 @@ def cell_report(cells: "vm.Grid | vm.Octree | vm.Streamed", title: str) -> Repor
         ("Spacing (mm)", extent(cells.spacing)),
     ]
     facts = {"count": count, "shape": cells.shape, "origin": cells.origin, "spacing": cells.spacing}
-    return Report(facts, [Table(rows, title)])
+    rows += [] if cells.guaranteed else [("Guaranteed", "NO")]
+    return Report({**facts, "guaranteed": cells.guaranteed}, [Table(rows, title)])
 
 
 def saved(cells: "vm.Grid | vm.Octree", output: str | None) -> Report:

@@ -65,4 +65,5 @@ def mesh(
         ("High corner (mm)", point(high)),
     ]
     facts = {"vertices": len(surface.vertices), "faces": len(surface.faces), "bounds": bounds}
-    return Report(facts, [Table(rows, title_for(output))])
+    rows += [] if surface.guaranteed else [("Guaranteed", "NO")]
+    return Report({**facts, "guaranteed": surface.guaranteed}, [Table(rows, title_for(output))])

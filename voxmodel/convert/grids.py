@@ -20,6 +20,7 @@ from voxmodel.octree.rescale import Rule, check_rule
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Array, Floats, frozen
+from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import FileError, InputError, warn
 from voxmodel.runtime.jobs import Client, on_cluster
 from voxmodel.runtime.limits import require_memory
@@ -129,7 +130,7 @@ def plan_grid(
     check(cells.shape)
     for doubt in placed.doubts:
         warn(doubt)
-    frame = Frame(_padded(cells, margins), placed)
+    frame = Frame(with_doubts(_padded(cells, margins), placed.doubts), placed)
     if given is not None and placed.box is not None and not np.ptp(frame.window(placed.solid), axis=0).all():
         warn("the solid lies wholly outside the cells that like gives")
     return Plan(frame, assembly, {"threshold": 0.5 if fractions else 0, "names": names})

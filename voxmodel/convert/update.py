@@ -13,6 +13,7 @@ from voxmodel.octree.boxes import box_of
 from voxmodel.octree.rescale import Rule, check_rule
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids import primitives
 from voxmodel.solids.changes import changed_boxes
@@ -37,7 +38,8 @@ def update(tree: Octree, old: object, new: object, rule: Rule | None = None) -> 
     def fineness() -> float:
         return place(after, CellChoice.of(tree.voxel, None)).fineness
 
-    flips, doubts = [], dict[str, None]()
+    # The edit may have taken away what was in doubt, which only a look at the whole solid shows.
+    flips, doubts = [], dict.fromkeys(() if tree.guaranteed else Placed(after).doubts)
     for low, high in _regions(tree, before, after):
         # With a cell to spare, the cut at the edge of the region touches none of its cells.
         lattice = Lattice(tree.anchor, tree.spacing, low - 1, high + 1)
@@ -52,7 +54,7 @@ def update(tree: Octree, old: object, new: object, rule: Rule | None = None) -> 
         warn(doubt)
     # Copying the tree's masks is most of the cost, so it is done once.
     result = tree ^ functools.reduce(operator.or_, flips) if any(flips) else tree
-    return Octree(result, tree.voxel, tree.anchor, rule)
+    return with_doubts(Octree(result, tree.voxel, tree.anchor, rule), doubts)
 
 
 def _rule_of(tree: Octree, rule: Rule | None) -> Rule:

@@ -20,6 +20,7 @@ from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import window_for
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.jobs import Client, cluster_threads, on_cluster, stream_job
 from voxmodel.runtime.limits import memory_limit, require_memory
@@ -84,7 +85,7 @@ def voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
         warn(doubt)
     if not tree and all(lattice.shape):
         warn_if_missed(placed, lattice.box, lattice.spacing, rule)
-    return tree
+    return with_doubts(tree, placed.doubts)
 
 
 def warn_if_missed(placed: Placed, box: Floats, spacing: Floats, rule: str) -> None:

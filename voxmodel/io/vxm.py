@@ -11,7 +11,8 @@ from voxmodel.io.text import FilePath, read_bytes
 from voxmodel.octree.nodes import BRICK, Nodes
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.validity import checked_set
-from voxmodel.runtime.errors import FileError, VoxmodelError
+from voxmodel.runtime.doubts import with_doubts
+from voxmodel.runtime.errors import FileError, VoxmodelError, warn
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.threads import run_tiles
 
@@ -21,6 +22,7 @@ _START = struct.Struct("<8sI")
 _HEADER = struct.Struct("<Qd3d3qQQ")
 _NUMBER = struct.Struct("<I")
 _EXTRA = struct.Struct("<4sQ")
+_DOUBT = b"DOUB"
 _BLOCK = 1 << 20  # Compressed apart, so that all cores can share the work.
 _NODE_BYTES, _MASK_BYTES = 9, 64
 _MOST_COMPRESSION = 1032  # Deflate can do no better.
@@ -45,11 +47,16 @@ def write(tree: Octree, path: FilePath) -> None:
     blocks = run_tiles(
         lambda at: zlib.compress(body[at : at + _BLOCK].data, 3), range(0, len(body), _BLOCK), "Compressing"
     )
-    size = _START.size + _HEADER.size + sum(_NUMBER.size + len(block) for block in blocks) + _NUMBER.size
+    doubts = [doubt.encode(errors="backslashreplace") for doubt in tree.warnings]
+    contents = [
+        *(part for block in blocks for part in (_NUMBER.pack(len(block)), block)),
+        *(_EXTRA.pack(_DOUBT, len(doubt)) + doubt for doubt in doubts),
+    ]
+    size = _START.size + _HEADER.size + sum(map(len, contents)) + _NUMBER.size
     parts = [
         _START.pack(_MAGIC, VERSION),
         _HEADER.pack(size, tree.voxel, *tree.anchor, *tree.key_offset, len(keys), len(masks)),
-        *(part for block in blocks for part in (_NUMBER.pack(len(block)), block)),
+        *contents,
     ]
     with replacing(path) as file:
         checksum = 0
@@ -63,12 +70,15 @@ def read(path: FilePath) -> Octree:
     data = memoryview(read_bytes(path))
     header = _checked_header(data, path)
     try:
-        nodes = _unpack(header, data[_START.size + _HEADER.size : -_NUMBER.size])
-        return Octree(checked_set(nodes, np.array(header.offset)), header.voxel, header.anchor)
+        nodes, doubts = _unpack(header, data[_START.size + _HEADER.size : -_NUMBER.size])
+        tree = Octree(checked_set(nodes, np.array(header.offset)), header.voxel, header.anchor)
     except (ValueError, zlib.error, struct.error) as error:
         raise FileError(path, f"the file is corrupt: {error}") from None
     except VoxmodelError as error:
         raise FileError(path, str(error)) from None
+    for doubt in doubts:
+        warn(doubt)
+    return with_doubts(tree, doubts)
 
 
 def _checked_header(data: memoryview, path: FilePath) -> _Header:
@@ -90,7 +100,7 @@ def _checked_header(data: memoryview, path: FilePath) -> _Header:
     return _Header(size, voxel, tuple(place[:3]), tuple(place[3:]), nodes, masks)
 
 
-def _unpack(header: _Header, data: memoryview) -> Nodes:
+def _unpack(header: _Header, data: memoryview) -> tuple[Nodes, list[str]]:
     size = _NODE_BYTES * header.nodes + _MASK_BYTES * header.masks
     if size > _MOST_COMPRESSION * len(data):
         raise ValueError("its header counts more nodes than it can hold")
@@ -100,14 +110,18 @@ def _unpack(header: _Header, data: memoryview) -> Nodes:
         end = _NUMBER.size + _NUMBER.unpack_from(data)[0]
         blocks.append((data[_NUMBER.size : end], body[at : at + _BLOCK].data))
         data = data[end:]
+    doubts = []
     while data:  # Later releases may add records that are safe to ignore.
         if len(data) < _EXTRA.size or (end := _EXTRA.size + _EXTRA.unpack_from(data)[1]) > len(data):
             raise ValueError("it holds more than its header counts")
+        if data[: len(_DOUBT)] == _DOUBT:
+            doubts.append(str(data[_EXTRA.size : end], "utf-8", "replace"))
         data = data[end:]
     run_tiles(lambda block: _inflate(*block), blocks, "Reading")
     gaps, levels, masks = np.split(body, [8 * header.nodes, _NODE_BYTES * header.nodes])
     keys = gaps.reshape(8, -1).T.copy().view("<i8").ravel().cumsum()
-    return Nodes(keys, levels.astype(np.int8), masks.view("<u8").reshape(-1, BRICK).astype(np.uint64))
+    words = masks.view("<u8").reshape(-1, BRICK).astype(np.uint64)
+    return Nodes(keys, levels.astype(np.int8), words), doubts
 
 
 def _inflate(block: memoryview, out: memoryview) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints, frozen, points_of, slabs
+from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import InputError, VoxmodelError
 from voxmodel.runtime.notebook import ShowsItself
 from voxmodel.runtime.threads import run_tiles
@@ -13,7 +14,7 @@ from voxmodel.runtime.threads import run_tiles
 _SLAB = 1 << 17
 
 
-class Mesh(ShowsItself):
+class Mesh(Doubtful, ShowsItself):
     """`vertices` (n, 3) and `faces` (m, 3), which run counter-clockwise as seen from outside."""
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike) -> None:

@@ -17,6 +17,7 @@ from voxmodel.octree.nodes import BRICK_SHIFT, TOP_LEVEL, Nodes, blank_nodes
 from voxmodel.octree.reduce import merged
 from voxmodel.octree.voxelset import VoxelSet, window_for
 from voxmodel.runtime.arrays import Bools, Floats, Ints, finite, frozen
+from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.limits import require_memory
 
@@ -24,7 +25,7 @@ _TOP = TOP_LEVEL + BRICK_SHIFT  # Level 0 is one pixel, and the window is as wid
 _PIXEL_BYTES = 100
 
 
-class Quadtree:
+class Quadtree(Doubtful):
     """An immutable set of pixels. Pixel index i covers `anchor + [i, i + 1) * voxel`."""
 
     def __init__(self, corners: Ints, sizes: Ints, voxel: float, anchor: Floats) -> None:
@@ -86,7 +87,8 @@ class Quadtree:
         x, y = np.choose(edge, [along, far, far - along, 0]), np.choose(edge, [0, along, far, far - along])
         rim = leaves.corners[leaf] + np.stack([x, y], axis=1)
         pixels = rim[np.any([leaves.find(rim + step) < 0 for step in steps], axis=0)]
-        return Quadtree(pixels, np.ones(len(pixels), np.int64), self._voxel, self._anchor)
+        border = Quadtree(pixels, np.ones(len(pixels), np.int64), self._voxel, self._anchor)
+        return with_doubts(border, self._doubts)
 
     def to_array(self) -> Bools:
         """The pixels within `bounds`, indexed like the two axes."""
@@ -140,7 +142,8 @@ class Quadtree:
         corners = np.concatenate([tree._extent for tree in (self, other) if tree] or [self._extent])
         offset = window_for(corners.min(axis=0), corners.max(axis=0))
         a, b = (_nodes(tree._leaves.corners, tree._leaves.sizes, offset) for tree in (self, other))
-        return Quadtree(*_squares(combine_nodes(a, b, table, 2, _TOP), offset), self._voxel, self._anchor)
+        joined = Quadtree(*_squares(combine_nodes(a, b, table, 2, _TOP), offset), self._voxel, self._anchor)
+        return with_doubts(joined, self._doubts + other._doubts)
 
 
 def section(voxels: VoxelSet, axis: int, layer: int, voxel: float, anchor: Floats) -> Quadtree:

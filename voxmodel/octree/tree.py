@@ -36,6 +36,7 @@ from voxmodel.octree.rescale import Rule
 from voxmodel.octree.voxelset import VoxelSet, triple
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Bools, Floats, Ints, frozen
+from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.notebook import ShowsItself
@@ -43,7 +44,7 @@ from voxmodel.runtime.notebook import ShowsItself
 _BOX_STATES = np.array(["empty", "full", "mixed"])
 
 
-class Octree(VoxelSet, ShowsItself):
+class Octree(VoxelSet, Doubtful, ShowsItself):
     """An immutable set of voxels. Voxel index i covers `anchor + [i, i + 1) * voxel`.
 
     Lengths, points and boxes are in world units; a box is its low and its high corner.
@@ -58,6 +59,7 @@ class Octree(VoxelSet, ShowsItself):
         super().__init__(voxels.nodes, voxels.key_offset)
         self._voxel, self._anchor = arrays.positive(voxel, "voxel"), frozen(arrays.vector(anchor, "anchor"))
         self._rule = rule
+        self._doubts = voxels.warnings if isinstance(voxels, Octree) else ()
 
     @classmethod
     def from_grid(cls, grid: Grid | ArrayLike) -> Octree:
@@ -67,7 +69,7 @@ class Octree(VoxelSet, ShowsItself):
             raise InputError("an octree's voxels are cubes of one size, but these cells are uneven")
         voxel = placement.cube_side(grid.spacing)
         low, anchor = placement.anchored(grid.origin, np.zeros(3), voxel)
-        return cls(dense.pack(grid.occupied, low), voxel, anchor)
+        return with_doubts(cls(dense.pack(grid.occupied, low), voxel, anchor), grid.warnings)
 
     @classmethod
     def from_points(cls, points: ArrayLike, voxel: float) -> Octree:
@@ -88,7 +90,8 @@ class Octree(VoxelSet, ShowsItself):
     def to_grid(self) -> Grid:
         """The tight box of the voxels as a dense grid."""
         require_memory(math.prod(self.shape), f"a grid of shape {self.shape}", "Use a larger voxel")
-        return Grid(frozen(dense.fill(self, self.extent[0], self.shape)), self.origin, self._voxel)
+        data = frozen(dense.fill(self, self.extent[0], self.shape))
+        return with_doubts(Grid(data, self.origin, self._voxel), self._doubts)
 
     def to_points(self) -> Floats:
         """The centre of every voxel, shape (count, 3)."""
@@ -211,7 +214,8 @@ class Octree(VoxelSet, ShowsItself):
         layer = placement.voxels_at(
             np.full(3, arrays.number(position, "position")), self._anchor, self._voxel
         )
-        return quadtree.section(self, along, int(layer[along]), self._voxel, self._anchor)
+        pixels = quadtree.section(self, along, int(layer[along]), self._voxel, self._anchor)
+        return with_doubts(pixels, self._doubts)
 
     # Borders, components and morphology
 
@@ -263,13 +267,12 @@ class Octree(VoxelSet, ShowsItself):
     def coarsen(self, factor: int = 2, rule: Rule = "center") -> Octree:
         """With voxels `factor` times as large, a power of two."""
         voxels = rescale.coarsened(self, placement.factor_doublings(factor), rule)
-        return Octree(voxels, self._voxel * factor, self._anchor)
+        return with_doubts(Octree(voxels, self._voxel * factor, self._anchor), self._doubts)
 
     def refine(self, factor: int = 2) -> Octree:
         """The same space in voxels `factor` times as small, a power of two."""
-        return Octree(
-            rescale.refined(self, placement.factor_doublings(factor)), self._voxel / factor, self._anchor
-        )
+        voxels = rescale.refined(self, placement.factor_doublings(factor))
+        return with_doubts(Octree(voxels, self._voxel / factor, self._anchor), self._doubts)
 
     def translate(self, vector: ArrayLike, rule: Rule = "center") -> Octree:
         return self.transform(matrices.affine(shift=arrays.vector(vector, "the translation")), rule)
@@ -296,7 +299,8 @@ class Octree(VoxelSet, ShowsItself):
         shift = placement.whole_shift(checked[:3, 3], np.zeros(3), self._voxel)
         if turn is not None and shift is not None:
             extra, anchor = placement.anchored(turn @ self._anchor, self._anchor, self._voxel)
-            return Octree(moves.moved(self, turn, shift + extra), self._voxel, anchor)
+            moved = Octree(moves.moved(self, turn, shift + extra), self._voxel, anchor)
+            return with_doubts(moved, self._doubts)
         if not self:
             return self
         # Resampling is the voxelizer's work, and that is built on top of this class.
@@ -309,7 +313,7 @@ class Octree(VoxelSet, ShowsItself):
         return Leaves(*cubes.cubes_in(self, self.extent), self.key_offset)
 
     def _with(self, voxels: VoxelSet) -> Octree:
-        return Octree(voxels, self._voxel, self._anchor)
+        return with_doubts(Octree(voxels, self._voxel, self._anchor), self._doubts)
 
     def _aligned(self, other: object) -> alignment.Aligned:
         if not isinstance(other, Octree):
@@ -318,4 +322,4 @@ class Octree(VoxelSet, ShowsItself):
 
     def _combine(self, other: Octree, table: int) -> Octree:
         a, b, voxel, anchor = self._aligned(other)
-        return Octree(booleans.combine(a, b, table), voxel, anchor)
+        return with_doubts(Octree(booleans.combine(a, b, table), voxel, anchor), self._doubts + other._doubts)

@@ -9,13 +9,15 @@ import numpy as np
 from voxmodel.datasets import is_pyvista_grid
 from voxmodel.grid import Grid
 from voxmodel.mesh import Mesh
+from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.matrices import affine, scaling
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.foreign import from_foreign
 from voxmodel.solids.polyhedron import Polyhedron, from_mesh
 from voxmodel.solids.profiles.profile import Profile
-from voxmodel.solids.solid import Solid, union
+from voxmodel.solids.solid import Call, Solid, union
+from voxmodel.solids.sweeps.described import Described
 from voxmodel.solids.voxels import Voxels
 
 if TYPE_CHECKING:
@@ -23,6 +25,13 @@ if TYPE_CHECKING:
 
 
 def adopt(thing: object) -> Solid:
+    solid = _solid_of(thing)
+    if isinstance(thing, Doubtful) and not thing.guaranteed:
+        return Described(solid, Call("as_solid", repr(thing)), doubts=thing.warnings)
+    return solid
+
+
+def _solid_of(thing: object) -> Solid:
     if isinstance(thing, Mesh):
         return from_mesh(thing)
     if is_pyvista_grid(thing):

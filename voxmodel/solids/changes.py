@@ -41,7 +41,7 @@ class _Numbering:
             if not depth:
                 value = id(thing)
             elif isinstance(thing, Transformed):
-                value = self.number(thing.solid, depth - 1), thing.matrix.tobytes(), thing.precision
+                value = self.number(thing.solid, depth - 1), _placement(thing)
             elif isinstance(thing, Primitive):
                 value = self.number(thing.shape, depth - 1), thing.matrix.tobytes()
             else:
@@ -57,7 +57,8 @@ class _Numbering:
             return thing.program.tolist()
         if isinstance(thing, Mesh):
             return thing.vertices, thing.faces
-        assert dataclasses.is_dataclass(thing)
+        if not dataclasses.is_dataclass(thing):
+            return id(thing)
         return [getattr(thing, field.name) for field in dataclasses.fields(thing)]
 
     def _value(self, thing: object, depth: int) -> object:
@@ -133,7 +134,11 @@ def _plainly_alike(old: Solid, new: Solid) -> bool:
 
 
 def _placed_alike(old: Transformed, new: Transformed) -> bool:
-    return old.precision == new.precision and old.matrix.tobytes() == new.matrix.tobytes()
+    return _placement(old) == _placement(new)
+
+
+def _placement(node: Transformed) -> tuple[object, ...]:
+    return node.matrix.tobytes(), node.precision, node.doubts
 
 
 def _gathered(boxes: Floats, most: int) -> Floats:

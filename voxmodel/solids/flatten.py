@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.runtime.arrays import Floats
-from voxmodel.runtime.errors import LimitError
+from voxmodel.runtime.errors import InputError, LimitError
 from voxmodel.runtime.limits import require_memory, setting
 from voxmodel.solids.counting import placed_node_count
+from voxmodel.solids.implicit.fields import Field, Opaque
 from voxmodel.solids.placing import Errors, Placements
+from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE, Refinable
 from voxmodel.solids.shapes import Primitive
 from voxmodel.solids.solid import Boolean, Complement, Operation, Solid, Transformed
@@ -20,6 +22,7 @@ _MAX_NODES = 10_000_000
 _MANY_NODES = 250_000  # Having come so far, it pays to count the rest before going on.
 _BYTES_PER_NODE = 700
 _WRAPPERS, _SIZED = (Transformed, Complement, Refinable), (Primitive, Voxels)
+_LEAVES = (Primitive, Polyhedron, Voxels, Field, Opaque)
 
 
 class Gate(NamedTuple):
@@ -80,7 +83,7 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
             literal = 2 * len(gates)
             if not isinstance(node, Boolean):
                 gates.append(Gate(LEAF, [len(leaves)]))
-                leaves.append(node)
+                leaves.append(_known(node))
                 leaf_placements.append(
                     placements.child(place, node.matrix) if isinstance(node, _SIZED) else place
                 )
@@ -100,6 +103,15 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
 
     composed = placements.compose(np.array(leaf_placements, dtype=np.int64))
     return Flat(gates, literals[0], leaves, *composed, bool(stand_ins), tuple(doubts))
+
+
+def _known(leaf: Solid) -> Solid:
+    if not isinstance(leaf, _LEAVES):
+        raise InputError(
+            f"{type(leaf).__name__} is a kind of Solid that voxmodel does not know, so nothing says what is "
+            "inside it. Build the shape from primitives, or with implicit() or polyhedron()."
+        )
+    return leaf
 
 
 def _require_room(count: int, limit: float) -> None:

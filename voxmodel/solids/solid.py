@@ -15,13 +15,14 @@ from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.notebook import ShowsItself
+from voxmodel.runtime.pickling import Node
 
 _REPR_NODES = 60
 _REPR_DEPTH = 12
 _REPR_OPERANDS = 6
 
 
-class Solid(ShowsItself):
+class Solid(Node, ShowsItself):
     """An immutable set of points. Combine solids with `|`, `&`, `-`, `^` and `~`."""
 
     __array_ufunc__ = None
@@ -99,10 +100,10 @@ class Solid(ShowsItself):
 
     def describe(self, depth: int, budget: list[int]) -> str:
         """Python that would build this solid, cut short at `depth` or after `budget[0]` nodes."""
-        raise NotImplementedError
+        return f"<{type(self).__name__}>"
 
 
-class Call:
+class Call(Node):
     """How a node was asked for, kept for its `repr`."""
 
     __slots__ = ("args", "keywords", "name")

@@ -10,6 +10,7 @@ from voxmodel.convert.bsp.partition import partition
 from voxmodel.mesh.shells import windings
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Array, Floats, Ints
+from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.threads import run_tiles
@@ -27,10 +28,11 @@ _ROUNDINGS = 256  # Allowed for in a corner that many planes have cut, in units 
 _BRANCH = np.dtype([("normal", "f8", 3), ("offset", "f8"), ("behind", "i8"), ("inside", "?")], align=True)
 
 
-class BspTree(Refinable):
+class BspTree(Refinable, Doubtful):
     """Planes that divide space into convex cells, each wholly inside or outside. Made by `to_bsp`."""
 
-    def __init__(self, solid: Solid, triangles: Floats) -> None:
+    def __init__(self, solid: Solid, triangles: Floats, doubts: tuple[str, ...] = ()) -> None:
+        self._doubts = doubts
         low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
         self._solid, self._centre, self._half = solid, (low + high) / 2, (high - low) * 0.625
         self._tolerance = float(EPS * (_ROUNDINGS * self._half.max() + 4 * np.abs(self._centre).max()))
@@ -100,11 +102,12 @@ def to_bsp(solid: object) -> BspTree:
             f"to_bsp() takes one polyhedron or mesh, with flat faces and no Booleans, not {given!r:.80}. "
             "Make a mesh of it first"
         )
-    for doubt in leaf.doubts:
+    doubts = tuple(dict.fromkeys(flat.doubts + leaf.doubts))
+    for doubt in doubts:
         warn(doubt)
     matrix = flat.matrices[0]
     faces = leaf.faces if np.linalg.det(matrix) > 0 else leaf.faces[:, ::-1]
-    return BspTree(given, placed_vertices(leaf, matrix)[faces])
+    return BspTree(given, placed_vertices(leaf, matrix)[faces], doubts)
 
 
 @kernel

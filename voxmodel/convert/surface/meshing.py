@@ -16,6 +16,7 @@ from voxmodel.grid import Grid
 from voxmodel.mesh import Mesh
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime.arrays import Floats, Ints, frozen, slabs
+from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.threads import run_tiles
 
@@ -49,7 +50,7 @@ def to_mesh(
         mesh = _of_voxels(solid, blocky)
         if not len(mesh.faces):
             warn("the mesh is empty: no cell is solid")
-        return mesh
+        return with_doubts(mesh, solid.warnings)
     choice = CellChoice.of(voxel, resolution)
     placed, box = prepare(solid, choice, tight=voxel is None)
     mesh = mesh_of(placed, choice.lattice(box), sharp, blocky)
@@ -59,7 +60,7 @@ def to_mesh(
         warn(
             "the mesh is empty: so is the solid, or it passes between the cell centres. Try a smaller voxel."
         )
-    return mesh
+    return with_doubts(mesh, placed.doubts)
 
 
 def mesh_of(placed: Placed, lattice: Lattice, sharp: bool, blocky: bool = False) -> Mesh:

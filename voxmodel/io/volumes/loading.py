@@ -11,6 +11,7 @@ from voxmodel.io.volumes.notes import parsed, range_of
 from voxmodel.io.volumes.stored import Stored, by, in_memory_order
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Array, frozen
+from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, warn
 
 _RULE = ("threshold", "below", "label")
@@ -46,7 +47,9 @@ def to_grid(
             )
     with np.errstate(divide="ignore"):  # numpy would warn of axes too short to square, which are refused.
         grid = Grid(data, **stored.place, **rule, names=notes.get("names", {}))
-    grid = _with_spacing(grid, stored, path, scale, spacing)
+    grid = with_doubts(_with_spacing(grid, stored, path, scale, spacing), notes.get("doubts", ()))
+    for doubt in grid.warnings:
+        warn(doubt)
     if np.abs(grid.bounds).max() > _FARTHEST or grid.spacing.min() < 1 / _FARTHEST:
         raise InputError(
             f"the cells are under {1 / _FARTHEST:g} mm or reach beyond {_FARTHEST:g} mm, which no scan does"

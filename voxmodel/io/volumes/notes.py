@@ -11,6 +11,7 @@ from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.errors import InputError
 
 NOTES_KEY = "voxmodel"
+_MOST_DOUBTS = 10  # A header has little room, and one is enough to withdraw the guarantee.
 
 
 def notes_of(grid: Grid, **more: object) -> str:
@@ -24,6 +25,8 @@ def notes_of(grid: Grid, **more: object) -> str:
     }
     if grid.threshold or grid.below or grid.label is not None:
         notes["range"] = range_of(grid.data)
+    if grid.warnings:
+        notes["doubts"] = grid.warnings[:_MOST_DOUBTS]
     return one_line(notes | more)
 
 
@@ -43,6 +46,6 @@ def parsed(notes: str | None) -> dict[str, Any]:
     try:
         found = json.loads(notes)
         names = {int(label): name for label, name in found.get("names", {}).items()}
-        return {**found, "names": names}
-    except (ValueError, AttributeError, RecursionError):
+        return {**found, "names": names, "doubts": list(map(str, found.get("doubts", ())))}
+    except (ValueError, TypeError, AttributeError, RecursionError):
         raise InputError(f'the "{NOTES_KEY}" field is corrupt: {notes!r:.60}') from None

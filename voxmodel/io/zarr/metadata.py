@@ -26,6 +26,12 @@ class Streamed:
     spacing: Floats
     count: int
     part_volumes: tuple[float, ...] = ()  # Of each label's cells, or of the shares that they hold.
+    warnings: tuple[str, ...] = ()  # Why the cells are not guaranteed.
+
+    @property
+    def guaranteed(self) -> bool:
+        """As for a `Grid`."""
+        return not self.warnings
 
     @property
     def volume(self) -> float:

@@ -27,6 +27,7 @@ from voxmodel.octree.reduce import joined
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import canonical, triple
 from voxmodel.runtime.arrays import Array, Bools, frozen
+from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, LimitError, warn
 from voxmodel.runtime.jobs import stream_job
 from voxmodel.runtime.limits import memory_limit, require_memory
@@ -70,10 +71,10 @@ def read(
         asked = f"is above {threshold:g}" if label is None else f"has the label {label!r}"
         warn(f"{os.fspath(path)}: no cell {asked}")
     if not rule.is_aligned or np.ptp(rule.spacing) > 1e-15 * rule.spacing[0]:
-        return as_solid(tree).transform(rule.matrix)
+        return as_solid(with_doubts(tree, rule.warnings)).transform(rule.matrix)
     voxel = float(rule.spacing[0])
     shift, anchor = placement.anchored(rule.origin, np.zeros(3), voxel)
-    return Octree(shifted(tree, shift), voxel, anchor)
+    return with_doubts(Octree(shifted(tree, shift), voxel, anchor), rule.warnings)
 
 
 def cells_of(path: FilePath) -> Grid:
@@ -98,7 +99,7 @@ def summary_of(path: FilePath) -> tuple[Streamed, Grid, tuple[float, float]] | N
     cells = rule.replace(
         data=np.broadcast_to(rule.data, image.shape if rule.data.ndim == 4 else image.shape[:3])
     )
-    return Streamed(cells.shape, cells.origin, cells.spacing, count), cells, (low, high)
+    return Streamed(cells.shape, cells.origin, cells.spacing, count, (), cells.warnings), cells, (low, high)
 
 
 def _fits(image: Image, is_picked: bool) -> bool:

@@ -28,6 +28,7 @@ from voxmodel.octree.rescale import Rule
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import OCTANTS, triple
 from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import FileError, InputError, LimitError
 from voxmodel.runtime.jobs import current_cluster, stream_job
 from voxmodel.runtime.threads import threads
@@ -67,16 +68,15 @@ def stream_solid(
     elif not fractions and not count:
         warn_if_missed(frame.whole, frame.box, cells.spacing, rule)
     volumes = tuple(amount * float(cells.spacing.prod()) for amount in amounts)
-    return Streamed(cells.shape, cells.origin, cells.spacing, int(count), volumes)
+    return Streamed(cells.shape, cells.origin, cells.spacing, int(count), volumes, cells.warnings)
 
 
 def stream_cells(thing: Grid | Octree, path: FilePath) -> None:
     _require_room(thing.shape)
     if isinstance(thing, Octree):
         source = Solids.of_octree(thing)
-        _stream(
-            path, Grid(blank(thing.shape), thing.origin, thing.spacing), source, source.digest(), (0, 1), 1
-        )
+        cells = with_doubts(Grid(blank(thing.shape), thing.origin, thing.spacing), thing.warnings)
+        _stream(path, cells, source, source.digest(), (0, 1), 1)
         return
     require_even(thing)
     grid = thing.aligned()

@@ -12,6 +12,7 @@ import numpy as np
 
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.pickling import Node
 
 if TYPE_CHECKING:
     from voxmodel.solids.solid import Solid
@@ -27,7 +28,7 @@ class Op(enum.IntEnum):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Formula:
+class Formula(Node):
     """Combine with + − * / **, `abs` and NumPy's functions. Comparing two with < or > makes a solid."""
 
     op: Op

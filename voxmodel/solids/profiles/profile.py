@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.pickling import Node
 from voxmodel.solids.solid import Call, Operation
 
 # One connected region, as rings (n, 2) that do not repeat their first point: the outer one, which runs
@@ -23,7 +24,7 @@ _REPR_OPERANDS = 6
 _T = TypeVar("_T")
 
 
-class Profile:
+class Profile(Node):
     """An immutable region of the xy plane. Combine profiles with `|`, `&`, `-` and `^`."""
 
     __array_ufunc__ = None

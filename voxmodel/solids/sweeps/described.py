@@ -9,10 +9,15 @@ class Described(Transformed):
     """The engine sees only an identity transform."""
 
     def __init__(
-        self, solid: Solid, call: Call, matrix: Floats | None = None, precision: float = 0.0
+        self,
+        solid: Solid,
+        call: Call,
+        matrix: Floats | None = None,
+        precision: float = 0.0,
+        doubts: tuple[str, ...] = (),
     ) -> None:
         """`dataclasses.replace` passes every field."""
-        super().__init__(solid, affine() if matrix is None else matrix, call, precision)
+        super().__init__(solid, affine() if matrix is None else matrix, call, precision, doubts)
 
     def describe(self, depth: int, budget: list[int]) -> str:
         return str(self.call)

@@ -83,6 +83,15 @@ class Hull(Refinable):
             mesh,
             precision=max((leaf.precision for leaf in meshes), default=0.0),
             deviation=max((deviation for _, deviation in found), default=0.0),
+            doubts=tuple(dict.fromkeys(doubt for each in (flat, *meshes) for doubt in each.doubts)),
+            uncertainty=max(
+                (
+                    leaf.uncertainty * norm
+                    for leaf, norm in zip(flat.leaves, flat.norms.tolist())
+                    if isinstance(leaf, Polyhedron)
+                ),
+                default=0.0,
+            ),
         )
 
 
