@@ -16,6 +16,7 @@ MEASURED = [entry for entry in MESHES if entry.keys() & {"volume", "union_volume
 UNMEASURED = [entry for entry in MESHES if entry not in MEASURED]
 STEP = [entry for entry in REFERENCE if entry["file"].startswith("step/")]
 MILLIMETRES = {"millimeter": 1, "inch": 25.4, "meter": 1000}
+WARPED = ("meshes/quadknot.obj", "meshes/fandisk_quads.off", "meshes/trumpet.obj")
 RULES = ("inner", "center", "outer")
 
 
@@ -42,15 +43,19 @@ def assert_between_octrees(model, volume):
 
 @each(MEASURED)
 def test_meshes_give_their_volume(entry):
-    model, unit = load(entry), unit_of(entry)
-    volume = entry.get("volume", entry.get("union_volume")) * unit**3
-    found = vm.mass_properties(model)
-    assert found.guaranteed
-    assert found.volume.value == pytest.approx(volume, rel=1e-2 if "quads" in entry["note"] else 1e-6)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model, unit = load(entry), unit_of(entry)
+        found = vm.mass_properties(model)
+        volume = entry.get("volume", entry.get("union_volume")) * unit**3
+        assert_between_octrees(model, volume)
+    is_warped = entry["file"] in WARPED
+    assert {"out of flat" in str(warning.message) for warning in caught} == ({True} if is_warped else set())
+    assert found.guaranteed != is_warped
+    assert found.volume.value == pytest.approx(volume, rel=1e-2 if is_warped else 1e-6)
     assert vm.tight_bounds(model) / unit == pytest.approx(
         np.array(entry["bounds"]), abs=1e-5 * np.ptp(entry["bounds"])
     )
-    assert_between_octrees(model, volume)
 
 
 @each(UNMEASURED)
@@ -64,8 +69,9 @@ def test_imperfect_meshes_give_a_result_and_a_warning_where_one_is_due(entry):
     solids = solids_of(model)
     only_cracked = all("t_junctions" in unplaced(solid)[0].topology.defects for solid in solids)
     has_holes = entry["boundary_edges"] > 0 and not only_cracked
-    assert ("hole" in said, found.guaranteed) == (has_holes, not has_holes)
-    assert bool(said) == (has_holes or not entry["winding_consistent"])
+    in_doubt = has_holes or entry["file"] in WARPED
+    assert ("hole" in said, found.guaranteed) == (has_holes, not in_doubt)
+    assert bool(said) == (in_doubt or not entry["winding_consistent"])
     # Overlaps count once, so the volume cannot be more than the sum over shells.
     assert 0 < found.volume.lower <= sum(map(enclosed, solids))
     assert found.volume.upper - found.volume.lower <= 1e-3 * found.volume.value

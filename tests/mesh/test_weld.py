@@ -68,10 +68,10 @@ def test_t_junctions_close_in_batches_and_are_holes_if_the_search_gives_up(monke
     top = cube()[10:]
     for _ in range(3):
         top = quartered(top)
-    monkeypatch.setattr("voxmodel.mesh.weld._BATCH", 5)
+    monkeypatch.setattr("voxmodel.mesh.cracks._BATCH", 5)
     solid = solid_of(cube()[:10], top)
     assert (enclosed(solid), solid.doubts) == (pytest.approx(1), ())
-    monkeypatch.setattr("voxmodel.mesh.weld._MOST_PAIRS", 0)
-    monkeypatch.setattr("voxmodel.mesh.weld._NEIGHBOURS_EACH", 0)
+    monkeypatch.setattr("voxmodel.mesh.cracks._MOST_PAIRS", 0)
+    monkeypatch.setattr("voxmodel.mesh.cracks._NEIGHBOURS_EACH", 0)
     with pytest.warns(VoxmodelWarning, match="hole"):
         assert enclosed(solid_of(cube()[:10], top)) == pytest.approx(1)

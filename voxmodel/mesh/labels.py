@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Array, Bools, Ints, Words
+from voxmodel.runtime.arrays import Array, Bools, Floats, Ints, Words
 from voxmodel.runtime.jit import inlined, kernel
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -19,6 +19,14 @@ class Groups(NamedTuple):
     def total(self, values: Array) -> Array:
         """The sum of `values` within each group."""
         return np.bincount(self.labels, values, len(self.firsts))
+
+    def boxes(self, points: Floats) -> tuple[Floats, Floats]:
+        """The low and the high corner of the `points` within each group."""
+        low, high = points[self.firsts].T.copy(), points[self.firsts].T.copy()
+        for axis, column in enumerate(points.T):
+            np.minimum.at(low[axis], self.labels, column)
+            np.maximum.at(high[axis], self.labels, column)
+        return low.T, high.T
 
 
 def equal_rows(rows: Array) -> Groups:

@@ -1,8 +1,8 @@
-"""Polygons to triangles, by clipping ears."""
+"""Polygons to triangles, by clipping ears, and strips to triangles."""
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.arrays import Array, Floats, Ints
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import Vec, add, cross, dot, row, sub
 
@@ -21,6 +21,15 @@ def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
     outlines = vertices.take(corners, axis=0)
     _clip_ears(outlines, np.array(sizes, np.int64), before, after, triangles)
     return corners[triangles]
+
+
+def strip_triangles(corners: Array) -> Array:
+    """The triangles of strips, in which every other one runs backwards. A −1 starts a new strip."""
+    triangles = np.column_stack([corners[:-2], corners[1:-1], corners[2:]])
+    steps = np.arange(len(corners))
+    backwards = (steps - np.maximum.accumulate(np.where(corners == -1, steps + 1, 0)))[:-2] % 2 == 1
+    triangles[backwards] = triangles[backwards, ::-1]
+    return np.asarray(triangles[(triangles != -1).all(axis=1)])
 
 
 @kernel

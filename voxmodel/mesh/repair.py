@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.mesh.holes import lids
+from voxmodel.mesh.leeway import NO_LEEWAY, Leeway
 from voxmodel.mesh.mesh import Mesh
 from voxmodel.mesh.patches import reconcile
 from voxmodel.mesh.shells import face_outward, points_behind, unfold, windings
 from voxmodel.mesh.surface import Surface, turned
+from voxmodel.mesh.warps import doubt_about
 from voxmodel.mesh.weld import Welded, without_unused
+from voxmodel.mesh.wording import counted, places
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import InputError
 
-_PLACES_SHOWN = 3
 _MOSTLY_LID = 0.7  # Of the area that was given.
 
 
@@ -21,12 +23,14 @@ class Repaired(NamedTuple):
     mesh: Mesh
     notes: list[str]  # Repairs whose outcome is certain.
     doubts: list[str]  # Repairs that took a guess.
+    leeways: list[Leeway]  # What each step leaves open.
+    area: float
 
 
-def repair(welded: Welded) -> Repaired:
+def repair(welded: Welded, warps: Leeway, segments: Floats | None) -> Repaired:
     if not len(welded.surface.faces):
         raise InputError("the mesh has no triangles with any area")
-    doubts: list[str] = []
+    doubts = list(welded.doubts)
     surface, votes, left_out = reconcile(welded.surface)
     if len(surface.open_sides):
         surface, votes, sheets = _close_holes(surface, votes, welded, doubts)
@@ -37,15 +41,27 @@ def repair(welded: Welded) -> Repaired:
     turn, guesses = face_outward(surface, votes)
     if len(guesses):
         doubts.append(
-            f"the faces of {_counted(len(guesses), 'shell')} do not tell a void from a body, "
-            f"so that was guessed ({_places(guesses)})"
+            f"the faces of {counted(len(guesses), 'shell')} do not tell a void from a body, "
+            f"so that was guessed ({places(guesses)})"
         )
     faces = turned(surface.faces, turn)
     if len(left_out):
         _account_for(Surface(surface.vertices, left_out), surface.vertices[faces], welded.noise, doubts)
-    return Repaired(
-        Mesh(*without_unused(surface.vertices, faces)), _turns(np.where(turn, -votes, votes)), doubts
-    )
+    volume = abs(float(np.where(turn[surface.shells.firsts], -1, 1) @ surface.shell_volumes))
+    leeways = [welded.leeway, _split(warps, welded, volume, doubts)]
+    mesh = Mesh(*without_unused(surface.vertices, faces))
+    return Repaired(mesh, _turns(np.where(turn, -votes, votes)), doubts, leeways, float(surface.areas.sum()))
+
+
+def _split(warps: Leeway, welded: Welded, volume: float, doubts: list[str]) -> Leeway:
+    """What the split of faces that are not flat leaves open, unless that is so much as to be a doubt."""
+    if doubt := doubt_about(warps, welded.possibly_rounded, welded.size, volume):
+        doubts.append(doubt)
+        return NO_LEEWAY
+    # A warp within the file's digits moves no surface further than those do, but it still holds volume.
+    real = warps.distances > welded.noise
+    distances = np.where(warps.distances > welded.rounded, warps.distances, 0)
+    return Leeway(warps.triangles[real], distances[real], warps.volumes[real])
 
 
 def _close_holes(
@@ -68,7 +84,7 @@ def _close_holes(
     if holes := int(np.count_nonzero(sizes)):
         largest_first = added.centres[np.argsort(-sizes)[:holes]]
         doubts.append(
-            f"the mesh has {_counted(holes, 'hole')} ({_places(largest_first)}), "
+            f"the mesh has {counted(holes, 'hole')} ({places(largest_first)}), "
             f"closed by guessing {sizes.sum() / closed.areas[~in_sheet].sum():.2%} of its area"
         )
     votes = np.pad(votes, (0, len(added.faces)))
@@ -81,7 +97,7 @@ def _unfolded(surface: Surface, votes: Floats, doubts: list[str]) -> tuple[Surfa
     if counts is None:
         return surface, votes
     # Where two such bodies overlap their faces cancel, which looks just like a gap between them.
-    place = _places(surface.vertices[surface.faces[counts.argmin(), :1]])
+    place = places(surface.vertices[surface.faces[counts.argmin(), :1]])
     doubts.append(f"bodies that are joined face opposite ways, so what they enclose was guessed ({place})")
     mended = Surface(surface.vertices, turned(surface.faces, counts < 0)[counts != 0])
     if len(mended.faces) and not len(mended.open_sides):
@@ -96,8 +112,8 @@ def _account_for(left_out: Surface, triangles: Floats, noise: float, doubts: lis
     outside = spots[windings(triangles, spots) <= 0]
     if len(outside):
         doubts.append(
-            f"left out {_counted(len(outside), 'triangle')} of sheets, which enclose nothing "
-            f"({_places(outside)})"
+            f"left out {counted(len(outside), 'triangle')} of sheets, which enclose nothing "
+            f"({places(outside)})"
         )
 
 
@@ -108,13 +124,3 @@ def _turns(votes: Floats) -> list[str]:
     if not right:
         return ["the mesh was inside out, and has been turned"]
     return [f"turned {wrong:,} of {wrong + right:,} triangles, which faced the wrong way"]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _places(points: Floats) -> str:
-    tidy = np.where(np.abs(points) > 1e-7 * np.abs(points).max(), points, 0)
-    shown = ["[{:.7g}, {:.7g}, {:.7g}]".format(*point) for point in tidy[:_PLACES_SHOWN]]
-    return f"near {', '.join(shown)}{' and elsewhere' * (len(points) > _PLACES_SHOWN)}"

@@ -84,6 +84,11 @@ class Surface:
         return Groups(joined.labels[patches.labels], patches.firsts[joined.firsts])
 
     @cached_property
+    def bodies(self) -> Groups:
+        """The vertices, grouped where edges connect them."""
+        return components(len(self.vertices), self.starts, self.ends)
+
+    @cached_property
     def twins(self) -> Groups:
         """Faces grouped by their three vertices, in whatever order."""
         return equal_rows(np.sort(self.faces, axis=1))

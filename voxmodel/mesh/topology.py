@@ -8,6 +8,7 @@ from voxmodel.mesh.holes import rims
 from voxmodel.mesh.labels import components
 from voxmodel.mesh.mesh import Mesh
 from voxmodel.mesh.patches import reconcile
+from voxmodel.mesh.rounding import EXACT, Rounding
 from voxmodel.mesh.surface import Surface
 from voxmodel.mesh.weld import weld
 
@@ -25,9 +26,8 @@ class Topology:
     defects: dict[str, int]
 
 
-def describe(mesh: Mesh, precision: float = 0.0) -> Topology:
-    """`precision` is the relative error of the coordinates."""
-    welded = weld(mesh, precision)
+def describe(mesh: Mesh, rounding: Rounding = EXACT) -> Topology:
+    welded = weld(mesh, rounding)
     surface = welded.surface
     vertices, edges, faces = len(np.unique(surface.faces)), len(surface.valence), len(surface.faces)
     first_sides = surface.edges.firsts[surface.edges.labels]

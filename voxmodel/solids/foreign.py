@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from voxmodel.mesh import Mesh
+from voxmodel.mesh.rounding import rounding_of
+from voxmodel.runtime.arrays import Ints
 from voxmodel.runtime.errors import InputError
 from voxmodel.solids.assembly import Assembly, Part
-from voxmodel.solids.polyhedron import FLOAT32, from_mesh, polygon_mesh
+from voxmodel.solids.polyhedron import from_polygons
 from voxmodel.solids.solid import Solid
 
 
 def from_foreign(thing: Any) -> Solid | Assembly | None:
     """The solid or assembly that another library's object stands for, or None if it is no such object."""
     if _is(thing, "trimesh", "Trimesh"):
-        return _adopted(Mesh(thing.vertices, thing.faces))
+        points, faces = np.asarray(thing.vertices), np.asarray(thing.faces)
+        return from_polygons(points, faces.ravel(), np.full(len(faces), 3), rounding_of(points))
     if _is(thing, "trimesh", "Scene"):
         shapes = {name: _part(shape, name) for name, shape in thing.geometry.items()}
         placed = [(node, *thing.graph[node]) for node in thing.graph.nodes_geometry]
@@ -24,7 +26,7 @@ def from_foreign(thing: Any) -> Solid | Assembly | None:
         blocks = zip(thing.keys(), thing)
         return Assembly(Part(_part(block, name), name) for name, block in blocks if block is not None)
     if _is(thing, "pyvista", "DataSet"):
-        return _adopted(_surface_of(thing))
+        return _from_dataset(thing)
     return None
 
 
@@ -42,17 +44,19 @@ def _part(thing: object, name: str) -> Solid | Assembly:
     return found
 
 
-def _adopted(mesh: Mesh) -> Solid:
-    was_float32 = (
-        np.abs(mesh.vertices).max(initial=0) < 1e38 and (mesh.vertices.astype("f4") == mesh.vertices).all()
-    )
-    return from_mesh(mesh, precision=FLOAT32 if was_float32 else 0.0)
+def _from_dataset(dataset: Any) -> Solid:
+    from voxmodel.mesh.polygons import strip_triangles
 
-
-def _surface_of(dataset: Any) -> Mesh:
     surface = dataset if _is(dataset, "pyvista", "PolyData") else dataset.extract_surface(algorithm=None)
-    if surface.GetNumberOfStrips():
-        surface = surface.triangulate()
-    polygons = surface.GetPolys()
-    corners, offsets = np.asarray(polygons.GetConnectivityArray()), np.asarray(polygons.GetOffsetsArray())
-    return polygon_mesh(surface.points, corners, np.diff(offsets).astype(np.int64))
+    (corners, ends), (strips, strip_ends) = _cells(surface.GetPolys()), _cells(surface.GetStrips())
+    triangles = strip_triangles(np.insert(strips, strip_ends, -1))
+    corners = np.concatenate([corners, triangles.ravel()])
+    sizes = np.concatenate([np.diff(ends, prepend=0), np.full(len(triangles), 3)])
+    points = np.asarray(surface.points)
+    return from_polygons(points, corners, sizes, rounding_of(points))
+
+
+def _cells(cells: Any) -> tuple[Ints, Ints]:
+    """The corners of all cells, and where each cell ends."""
+    corners, offsets = cells.GetConnectivityArray(), cells.GetOffsetsArray()
+    return np.asarray(corners).astype(np.int64), np.asarray(offsets)[1:].astype(np.int64)

@@ -1,7 +1,7 @@
 """Solids bounded by triangles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,7 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from voxmodel.mesh import Mesh
+from voxmodel.mesh.leeway import NO_LEEWAY, Leeway, joined
 from voxmodel.mesh.mesh import vertex_numbers
+from voxmodel.mesh.rounding import EXACT, Rounding
+from voxmodel.mesh.rounding import FLOAT32 as FLOAT32
 from voxmodel.runtime.arrays import Array, Floats, Ints, finite, points_of
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.solid import Solid
@@ -18,7 +21,6 @@ from voxmodel.solids.solid import Solid
 if TYPE_CHECKING:
     from voxmodel.mesh.topology import Topology
 
-FLOAT32 = 2.0**-24
 _COARSEST_ROUNDING = 1e-6  # Of the mesh's size. Far from the origin, `precision` would swallow real features.
 
 
@@ -43,7 +45,7 @@ class Polyhedron(Solid):
     given: Mesh | None = None  # The mesh before repair.
     mean_deviation: float | None = None  # Its mean over the area, if known: a tighter bound for volumes.
     local_deviation: LocalDeviation | None = None  # Where `deviation` applies, if not everywhere.
-    uncertainty: float = 0.0  # How far its file's decimals or stated accuracy leave a point open.
+    uncertainty: float = 0.0  # How far its file's digits or accuracy leave a point open, beyond `precision`.
 
     @property
     def vertices(self) -> Floats:
@@ -58,7 +60,7 @@ class Polyhedron(Solid):
         """The counts and the defects of the mesh as it was given."""
         from voxmodel.mesh.topology import describe
 
-        return describe(self.given or self.mesh, self.precision)
+        return describe(self.given or self.mesh, Rounding(self.precision, self.uncertainty))
 
     def describe(self, depth: int, budget: list[int]) -> str:
         return f"polyhedron(<{len(self.vertices):,} vertices>, <{len(self.faces):,} triangles>)"
@@ -69,7 +71,7 @@ def polyhedron(vertices: ArrayLike, faces: ArrayLike | Sequence[Sequence[int]]) 
 
     Faces may have any number of corners, and need not be convex. Defects are repaired, with a warning.
     """
-    return from_mesh(polygon_mesh(vertices, *_flattened(faces)))
+    return from_polygons(vertices, *_flattened(faces))
 
 
 def _flattened(faces: Any) -> tuple[Floats, Ints]:
@@ -96,17 +98,68 @@ def polygon_mesh(vertices: ArrayLike, corners: Array, sizes: Ints) -> Mesh:
     return Mesh(points, triangulate(points, vertex_numbers(corners, sizes, len(points)), sizes))
 
 
+def from_polygons(
+    vertices: ArrayLike,
+    corners: Array,
+    sizes: Ints,
+    rounding: Rounding = EXACT,
+    name: str = "",
+    segments: Floats | None = None,
+) -> Polyhedron:
+    """As `from_mesh` of `polygon_mesh`, and accounts for faces that are not flat.
+
+    `segments`, of shape (n, 2, 3), are the lines and points that came with the faces.
+    """
+    from voxmodel.mesh.warps import warps_of
+
+    mesh = polygon_mesh(vertices, corners, sizes)
+    return _repaired(mesh, rounding, name, warps_of(mesh, sizes), segments)
+
+
 def from_mesh(mesh: Mesh, *, precision: float = 0.0, deviation: float = 0.0, name: str = "") -> Polyhedron:
     """The solid that `mesh` is meant to bound, welded and repaired. Warnings start with `name`."""
+    solid = _repaired(mesh, Rounding(precision), name)
+    if not deviation:
+        return solid
+    mean = deviation + (solid.mean_deviation or 0.0)
+    return replace(solid, deviation=deviation + solid.deviation, mean_deviation=mean, local_deviation=None)
+
+
+def _repaired(
+    mesh: Mesh, rounding: Rounding, name: str, warps: Leeway = NO_LEEWAY, segments: Floats | None = None
+) -> Polyhedron:
     from voxmodel.mesh.repair import repair
     from voxmodel.mesh.weld import weld
 
-    welded = weld(mesh, precision)
-    closed, notes, doubts = repair(welded)
+    welded = weld(mesh, rounding)
+    repaired = repair(welded, warps, segments)
     prefix = f"{name}: " if name else ""
-    for message in notes + doubts:
+    for message in repaired.notes + repaired.doubts:
         warn(prefix + message)
-    precision = min(precision, _COARSEST_ROUNDING * welded.size / np.abs(closed.vertices).max())
-    return Polyhedron(
-        closed, float(precision), deviation + welded.moved, tuple(prefix + doubt for doubt in doubts), mesh
+    farthest = np.abs(repaired.mesh.vertices).max()
+    precision = min(rounding.precision, _COARSEST_ROUNDING * welded.size / farthest)
+    solid = Polyhedron(
+        repaired.mesh,
+        float(precision),
+        doubts=tuple(prefix + doubt for doubt in repaired.doubts),
+        given=mesh,
+        uncertainty=float(rounding.uncertainty + (rounding.precision - precision) * farthest),
+    )
+    return _with_leeway(solid, repaired.leeways, repaired.area)
+
+
+def _with_leeway(solid: Polyhedron, steps: list[Leeway], area: float) -> Polyhedron:
+    """One step may move a point that another has moved already."""
+    whole = joined(*steps)
+    if not len(whole.distances):
+        return solid
+    corners = whole.triangles[whole.distances > 0].reshape(-1, 3)
+    local = LocalDeviation(
+        Mesh(corners, np.arange(len(corners)).reshape(-1, 3)), whole.distances[whole.distances > 0]
+    )
+    return replace(
+        solid,
+        deviation=sum(step.farthest for step in steps),
+        mean_deviation=float(whole.volumes.sum() / area),
+        local_deviation=local if len(corners) else None,
     )

@@ -13,11 +13,12 @@ from voxmodel.io.meshes import reading
 from voxmodel.io.meshes.gltf_asset import Asset
 from voxmodel.io.scenes import Member
 from voxmodel.io.text import FilePath
+from voxmodel.mesh.polygons import strip_triangles
+from voxmodel.mesh.rounding import SINGLE
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import FileError, warn
 from voxmodel.solids.assembly import Assembly, Color
-from voxmodel.solids.polyhedron import FLOAT32
 from voxmodel.solids.solid import Solid
 
 _METRE = 1000.0
@@ -138,7 +139,7 @@ class _Scene:
         starts = np.cumsum([0, *map(len, points)])
         corners = np.concatenate([faces + start for faces, start in zip(triangles, starts)]).reshape(-1)
         sizes = np.full(len(corners) // 3, 3)
-        solid = reading.solid_of(self.path, np.concatenate(points), corners, sizes, FLOAT32, place)
+        solid = reading.solid_of(self.path, np.concatenate(points), corners, sizes, SINGLE, place)
         return Member(solid, name, color)
 
     def primitive(self, primitive: Any, place: str) -> tuple[Floats, Ints]:
@@ -150,7 +151,7 @@ class _Scene:
         )
         mode = primitive.get("mode", _TRIANGLES)
         if mode == _STRIP:
-            faces = reading.strip_triangles(corners)
+            faces = strip_triangles(corners)
         elif mode == _FAN:
             faces = np.column_stack(np.broadcast_arrays(corners[0], corners[1:-1], corners[2:]))
         elif len(corners) % 3:

@@ -41,7 +41,7 @@ def read(path: FilePath) -> Solid:
     counted_back = corners + np.searchsorted(vertex_lines, face_lines).repeat(sizes) + 1
     corners = np.where((corners < 0) & (counted_back > 0), counted_back, corners)
     reading.check_faces(path, corners, sizes, len(vertices), place, base=1)
-    return reading.solid_of(path, vertices, corners - 1, sizes, reading.TEXT_PRECISION)
+    return reading.solid_of(path, vertices, corners - 1, sizes)
 
 
 def _joined(text: str) -> str:

@@ -48,4 +48,4 @@ def read(path: FilePath) -> Solid:
         words += rest[: sizes[face]]
     corners = reading.numbers(path, words, reading.by_corner(sizes, place))
     reading.check_faces(path, corners, sizes, len(vertices), place)
-    return reading.solid_of(path, vertices, corners, sizes, reading.TEXT_PRECISION)
+    return reading.solid_of(path, vertices, corners, sizes)

@@ -8,9 +8,10 @@ import numpy as np
 
 from voxmodel.io.meshes import reading
 from voxmodel.io.text import FilePath, decode, read_bytes, text_to_parse
+from voxmodel.mesh.polygons import strip_triangles
+from voxmodel.mesh.rounding import SINGLE
 from voxmodel.runtime.arrays import Array, Ints
 from voxmodel.runtime.errors import FileError
-from voxmodel.solids.polyhedron import FLOAT32
 from voxmodel.solids.solid import Solid
 
 _CODES = {
@@ -51,7 +52,7 @@ def read(path: FilePath) -> Solid:
         order, elements = _header(path, decode(data[: end.start()]))
         tables = _tables(path, elements, data, end.end(), order)
     else:
-        order, tables = "", _text_tables(path, text_to_parse(path, data))
+        tables = _text_tables(path, text_to_parse(path, data))
     if "vertex" not in tables or not tables["vertex"].keys() >= {"x", "y", "z"}:
         raise FileError(path, "there is no vertex element with x, y and z")
     columns = [tables["vertex"][axis] for axis in "xyz"]
@@ -61,8 +62,8 @@ def read(path: FilePath) -> Solid:
     vertices = reading.checked_vertices(path, points, "vertex {}".format)
     corners, sizes = _faces(tables)
     reading.check_faces(path, corners, sizes, len(vertices), "face {}".format)
-    precision = reading.TEXT_PRECISION if not order else FLOAT32 if points.dtype == np.float32 else 0.0
-    return reading.solid_of(path, vertices, corners, sizes, precision)
+    rounding = SINGLE if points.dtype == np.float32 else None
+    return reading.solid_of(path, vertices, corners, sizes, rounding)
 
 
 def _faces(tables: dict[str, _Table]) -> _Column:
@@ -71,7 +72,7 @@ def _faces(tables: dict[str, _Table]) -> _Column:
     if not len(strips.lengths):
         return polygons
     corners = np.insert(strips.values.astype(np.float64), strips.lengths.cumsum(), -1)
-    triangles = reading.strip_triangles(corners)
+    triangles = strip_triangles(corners)
     return _Column(
         np.append(polygons.values, triangles), np.append(polygons.lengths, np.full(len(triangles), 3))
     )

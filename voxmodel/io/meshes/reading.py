@@ -9,15 +9,14 @@ from typing import TypeAlias
 import numpy as np
 
 from voxmodel.io.text import FilePath, blamed_on
+from voxmodel.mesh.rounding import Rounding, rounding_of
 from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints
 from voxmodel.runtime.errors import FileError
 from voxmodel.runtime.limits import require_memory
-from voxmodel.solids.polyhedron import FLOAT32, Polyhedron, from_mesh, polygon_mesh
+from voxmodel.solids.polyhedron import Polyhedron, from_polygons
 
 Locator: TypeAlias = Callable[[int], str]  # Names the place of an item in the file, such as "line 12".
 
-# Text is kept in float64, but the programs that write it seldom had, or print, more than float32.
-TEXT_PRECISION = FLOAT32
 _BYTES_PER_TRIANGLE = 400  # While it is welded and repaired.
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 
@@ -85,15 +84,24 @@ def require_room_for(triangles: float) -> None:
 
 
 def solid_of(
-    path: FilePath, vertices: Floats, corners: Array, sizes: Ints, precision: float, part: str | None = None
+    path: FilePath,
+    vertices: Floats,
+    corners: Array,
+    sizes: Ints,
+    rounding: Rounding | None = None,
+    part: str | None = None,
+    segments: Floats | None = None,
 ) -> Polyhedron:
-    """The solid within the polygons of a file, or of one `part` of it."""
+    """The solid within the polygons of a file, or of one `part` of it. See `from_polygons`.
+
+    Unless the format settles the `rounding`, the digits of the coordinates do.
+    """
     if not len(sizes):
         raise FileError(path, "there are no faces, so there is no solid", part)
     name = os.fspath(path) + (f", {part}" if part else "")
     with blamed_on(path, part):
         require_room_for(len(corners) - 2 * len(sizes))
-        return from_mesh(polygon_mesh(vertices, corners, sizes), precision=precision, name=name)
+        return from_polygons(vertices, corners, sizes, rounding or rounding_of(vertices), name, segments)
 
 
 def worded_lines(text: str) -> tuple[list[list[str]], list[int]]:
@@ -110,12 +118,3 @@ def worded_lines(text: str) -> tuple[list[list[str]], list[int]]:
 
 def on_lines(lines: Sequence[int]) -> Locator:
     return lambda index: f"line {lines[index]}"
-
-
-def strip_triangles(corners: Array) -> Array:
-    """The triangles of strips, in which every other one runs backwards. A −1 starts a new strip."""
-    triangles = np.column_stack([corners[:-2], corners[1:-1], corners[2:]])
-    steps = np.arange(len(corners))
-    backwards = (steps - np.maximum.accumulate(np.where(corners == -1, steps + 1, 0)))[:-2] % 2 == 1
-    triangles[backwards] = triangles[backwards, ::-1]
-    return np.asarray(triangles[(triangles != -1).all(axis=1)])

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from voxmodel.io.meshes.reading import TEXT_PRECISION, checked_vertices, numbers, solid_of
+from voxmodel.io.meshes.reading import checked_vertices, numbers, solid_of
 from voxmodel.io.text import FilePath, decode, read_bytes, text_to_parse
+from voxmodel.mesh.rounding import SINGLE
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import FileError
-from voxmodel.solids.polyhedron import FLOAT32
 from voxmodel.solids.solid import Solid
 
 HEADER_BYTES = 84
@@ -35,8 +35,8 @@ def read(path: FilePath) -> Solid:
     data = read_bytes(path)
     text = _as_text(path, data)
     vertices = _binary_corners(path, data) if text is None else _text_corners(path, text.lower())
-    precision = FLOAT32 if text is None else TEXT_PRECISION
-    return solid_of(path, vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3), precision)
+    rounding = SINGLE if text is None else None
+    return solid_of(path, vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3), rounding)
 
 
 def _promised(data: bytes) -> int:

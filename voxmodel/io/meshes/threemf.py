@@ -113,7 +113,7 @@ class _Document:
                 raise FileError(self.path, f"a {tag} is not read. Export a plain mesh", place)
         vertices, corners = self.mesh(element, place)
         sizes = np.full(len(corners) // 3, 3)
-        solid = reading.solid_of(self.path, vertices, corners, sizes, reading.TEXT_PRECISION, place)
+        solid = reading.solid_of(self.path, vertices, corners, sizes, part=place)
         body = Member(solid, name, _color(element, resources))
         if _is_inside_out(vertices, corners) and self.has_several_bodies():
             cause = "it is inside out, so it may be a void in another object. It is taken as a body"

@@ -4,12 +4,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from voxmodel.io.meshes.reading import check_faces, checked_vertices, solid_of, strip_triangles
+from voxmodel.io.meshes.reading import check_faces, checked_vertices, solid_of
 from voxmodel.io.text import FilePath
 from voxmodel.io.vtkxml import Document
+from voxmodel.mesh.polygons import strip_triangles
+from voxmodel.mesh.rounding import SINGLE
 from voxmodel.runtime.arrays import Array, Floats, Ints
 from voxmodel.runtime.errors import InputError
-from voxmodel.solids.polyhedron import FLOAT32
 from voxmodel.solids.solid import Solid
 
 
@@ -17,13 +18,14 @@ def read(path: FilePath) -> Solid:
     document = Document(path)
     if not (pieces := document.root.findall("PolyData/Piece")):
         raise InputError("there is no piece of PolyData in it")
-    vertices, corners, sizes, precisions = zip(*(_polygons(path, document, piece) for piece in pieces))
+    vertices, corners, sizes, are_single = zip(*(_polygons(path, document, piece) for piece in pieces))
     starts = np.cumsum([0, *map(len, vertices)])
     numbers = np.concatenate([each + start for each, start in zip(corners, starts)])
-    return solid_of(path, np.concatenate(vertices), numbers, np.concatenate(sizes), max(precisions))
+    rounding = SINGLE if any(are_single) else None
+    return solid_of(path, np.concatenate(vertices), numbers, np.concatenate(sizes), rounding)
 
 
-def _polygons(path: FilePath, document: Document, piece: Element) -> tuple[Floats, Array, Ints, float]:
+def _polygons(path: FilePath, document: Document, piece: Element) -> tuple[Floats, Array, Ints, bool]:
     stored = document.array(_array(piece, "Points/DataArray"), [3, _count(piece, "Points")]).T
     vertices = checked_vertices(path, stored, "point {}".format)
     corners, ends = _cells(document, piece, "Polys")
@@ -32,7 +34,7 @@ def _polygons(path: FilePath, document: Document, piece: Element) -> tuple[Float
     corners = np.concatenate([corners, triangles.ravel()])
     sizes = np.concatenate([np.diff(ends, prepend=0), np.full(len(triangles), 3)])
     check_faces(path, corners, sizes, len(vertices), "polygon {}".format)
-    return vertices, corners, sizes, FLOAT32 if stored.itemsize < 8 else 0.0
+    return vertices, corners, sizes, stored.itemsize < 8
 
 
 def _cells(document: Document, piece: Element, kind: str) -> tuple[Ints, Ints]:
