@@ -1,8 +1,9 @@
 """Reading a `.csg` file: from its tree of nodes to a solid."""
 
+import contextlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from voxmodel.io.budget import TriangleBudget
@@ -10,14 +11,14 @@ from voxmodel.io.openscad import rendering
 from voxmodel.io.openscad.arguments import Arguments
 from voxmodel.io.openscad.builders import builder_for
 from voxmodel.io.openscad.program import MissingProgramError, Result
-from voxmodel.io.openscad.request import NOTHING, Geometry, NeedsOpenscadError, Request
+from voxmodel.io.openscad.request import IDENTITY, NOTHING, Geometry, NeedsOpenscadError, Request
 from voxmodel.io.openscad.syntax import CsgError, Node, counted, parse, walk, with_text_escaped
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
 from voxmodel.runtime.threads import run_tiles
 from voxmodel.solids.assembly import Assembly, Color, Part
 from voxmodel.solids.polyhedron import FLOAT32
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.solid import Call, Solid, Transformed
 
 _WRITTEN_DIGITS = 6
 _WRITTEN_PRECISION = 5e-6
@@ -26,32 +27,58 @@ _LONG_FACTOR = re.compile(r"\.[0-9]{4,}\s*,")  # In any column of a matrix but t
 _STRING = re.compile(r': "(?:[^"\\]|\\.)*"')
 
 
+class Origin(NamedTuple):
+    """Where a tree comes from."""
+
+    path: str
+    exported: bool = False  # From the source at `path`, so that the tree's line numbers would only mislead.
+    exact: bool = False  # No number in it was rounded, whatever it looks like.
+    fonts: tuple[str, ...] = ()  # The font files that the source loads.
+    doubts: tuple[str, ...] = ()
+
+
 def read(path: FilePath, *, smooth: bool = False, parts: bool = False) -> Solid | Assembly:
     """With `parts`, each top-level object is a part of an assembly."""
-    return from_text(with_text_escaped(read_text(path), surely_raw=False), path, smooth=smooth, parts=parts)
+    document = parsed(with_text_escaped(read_text(path), surely_raw=False), path, exported=False)
+    return model_of(document, Origin(os.fspath(path)), smooth=smooth, parts=parts)
 
 
-def from_text(
-    text: str, path: FilePath, *, smooth: bool, parts: bool, exported: bool = False
-) -> Solid | Assembly:
-    """The model in `text`. If that was `exported` from `path`, its line numbers would only mislead."""
-    try:
-        assembler = _Assembler(parse(text), os.fspath(path), smooth, exported)
+def parsed(text: str, path: FilePath, exported: bool) -> Node:
+    with _faults_of(path, exported):
+        return parse(text)
+
+
+def model_of(document: Node, origin: Origin, *, smooth: bool, parts: bool) -> Solid | Assembly:
+    path = origin.path
+    with _faults_of(path, origin.exported):
+        assembler = _Assembler(document, origin, smooth)
         objects = [(node, assembler.built(node)) for node in assembler.objects]
         whole = assembler.united([built for _, built in objects])
-    except CsgError as error:
-        raise FileError(path, error.cause, None if exported else f"line {error.line}") from None
     if whole is NOTHING:
         raise FileError(path, "the model has no solid: it is empty, or all of it is disabled or of zero size")
     if not isinstance(whole, Solid):
         raise FileError(path, "the model has no solid: it is 2D. Give it a thickness with linear_extrude().")
     if not parts:
-        return whole
+        return _doubted(whole, assembler.doubts)
     return Assembly(
-        Part(solid, color=_color_of(node))
-        for node, (solid, _) in objects
+        Part(_doubted(solid, assembler.doubts), color=_color_of(node))
+        for node, (solid, *_) in objects
         if solid is not NOTHING and isinstance(solid, Solid)
     )
+
+
+@contextlib.contextmanager
+def _faults_of(path: FilePath, exported: bool) -> Iterator[None]:
+    try:
+        yield
+    except CsgError as error:
+        raise FileError(path, error.cause, None if exported else f"line {error.line}") from None
+
+
+def _doubted(solid: Solid, doubts: Sequence[str]) -> Solid:
+    if not doubts:
+        return solid
+    return Transformed(solid, IDENTITY, Call("transform", IDENTITY[:3]), doubts=tuple(doubts))
 
 
 def _most_digits(arguments: str) -> int:
@@ -81,8 +108,9 @@ class _Built(NamedTuple):
 class _Assembler:
     """Builds children before parents, with no recursion, and each distinct subtree only once."""
 
-    def __init__(self, document: Node, path: str, smooth: bool, exported: bool) -> None:
-        self._path, self._folder, self._smooth, self._exported = path, os.path.dirname(path), smooth, exported
+    def __init__(self, document: Node, origin: Origin, smooth: bool) -> None:
+        self._origin, self._folder, self._smooth = origin, os.path.dirname(origin.path), smooth
+        self.doubts = list(origin.doubts)
         self._document, self._budget = document, TriangleBudget()
         self._built: dict[tuple[object, ...], _Built] = {}
         self._rendered: dict[str, _Built] = {}
@@ -92,7 +120,9 @@ class _Assembler:
             warn(f"{self._place(roots[1])}: more than one node is marked with !, and only the first is used")
         self.objects = roots[:1] or counted(document)
         # One longer number shows that the file came from a program that does not round.
-        self._rounds = all(_most_digits(node.arguments) <= _WRITTEN_DIGITS for node in nodes)
+        self._rounds = not origin.exact and all(
+            _most_digits(node.arguments) <= _WRITTEN_DIGITS for node in nodes
+        )
         needs_openscad = any(node.name in rendering.OPENSCAD_ONLY for node in nodes)
         self._exports = self._export_side_by_side() if needs_openscad else {}
 
@@ -117,8 +147,8 @@ class _Assembler:
 
     def _place(self, node: Node) -> str:
         if node is self._document:
-            return self._path
-        return f"{self._path}{'' if self._exported else f', line {node.line}'}: {node.name}()"
+            return self._origin.path
+        return f"{self._origin.path}{'' if self._origin.exported else f', line {node.line}'}: {node.name}()"
 
     def _shared(self, node: Node, children: Sequence[_Built]) -> _Built:
         key = (node.name, node.arguments, *children)
@@ -159,7 +189,10 @@ class _Assembler:
     def _by_openscad(self, node: Node) -> _Built:
         source = rendering.source_of(node, self._folder)
         if source not in self._rendered:
-            result = self._exports.pop(source, None) or rendering.export(source, self._folder)
+            result = self._exports.pop(source, None) or rendering.export(
+                source, self._folder, self._origin.fonts
+            )
+            self.doubts += rendering.doubts_in(result, self._place(node))
             geometry = rendering.geometry_in(result, node, self._folder, self._place(node), self._smooth)
             self._rendered[source] = _Built(geometry, max(FLOAT32, *map(self._precision, walk(node))))
         return self._rendered[source]
@@ -180,7 +213,7 @@ class _Assembler:
 
         def export(source: str) -> Result:
             try:
-                return rendering.export(source, self._folder)
+                return rendering.export(source, self._folder, self._origin.fonts)
             except MissingProgramError as error:  # The first node, whichever thread is quickest.
                 raise _blamed(next(iter(wanted.values())), error) from None
             except VoxmodelError as error:

@@ -1,22 +1,37 @@
-"""Files that a model includes are read by OpenSCAD itself, which misreads some without a word."""
+"""The files that a model includes or uses. OpenSCAD reads them itself, and misreads some without a word."""
 
 import codecs
 import os
 import re
-from collections.abc import Iterator
 
+from voxmodel.io.openscad import program
 from voxmodel.io.text import decode, read_bytes
 from voxmodel.runtime.errors import FileError
 
-_MENTION = re.compile(
-    r'"(?>(?:[^"\\]++|\\.)*)"|//[^\n]*|/\*.*?(?:\*/|\Z)|\b(?:include|use)\s*<([^>\n]*)>', re.DOTALL
+STRING = r'"(?>(?:[^"\\]++|\\.)*)"'
+# Strings and comments are matched only so that nothing is found in them.
+MENTION = re.compile(
+    rf"{STRING}|//[^\n]*|/\*.*?(?:\*/|\Z)|\b(?P<verb>include|use)\s*<(?P<name>[^>\n]*)>", re.DOTALL
 )
 _ENDLESS_COMMENT = re.compile(rb"//[^\r\n]*\r[^\r\n]")
 
 
-def require_readable(source: str, folder: str, failed: bool) -> None:
+def find(name: str, folder: str) -> str | None:
+    """The real path of the file that a source in `folder` means by `name`."""
+    if os.path.isfile(path := os.path.join(folder, name)):
+        return os.path.realpath(path)
+    paths = (os.path.join(library, name) for library in program.library_folders())
+    return next((os.path.realpath(path) for path in paths if os.path.isfile(path)), None)
+
+
+def is_font(name: str) -> bool:
+    """`use` also loads fonts."""
+    return name.lower().endswith((".ttf", ".otf"))
+
+
+def require_readable(files: dict[str, bytes], failed: bool) -> None:
     """Only some versions stumble over a byte-order mark, so that is blamed only if the run has `failed`."""
-    for path, data in _included(source, folder):
+    for path, data in files.items():
         if b"\0" in data.rstrip(b"\0"):
             fault = "is UTF-16, or has a zero byte"
         elif b"\n" not in data and _ENDLESS_COMMENT.search(data):
@@ -28,15 +43,14 @@ def require_readable(source: str, folder: str, failed: bool) -> None:
         raise FileError(path, f"OpenSCAD cannot include a file that {fault}. Save it as plain UTF-8")
 
 
-def _included(source: str, folder: str) -> Iterator[tuple[str, bytes]]:
-    """At any depth, but not those in OpenSCAD's library folders."""
-    seen, pending = set[str](), [(source, folder)]
+def mentioned(source: str, folder: str) -> dict[str, bytes]:
+    """The files at any depth, with their contents unless they are fonts."""
+    found: dict[str, bytes] = {}
+    pending = [(source, folder)]
     while pending:
         source, folder = pending.pop()
-        for name in filter(None, _MENTION.findall(source)):
-            path = os.path.join(folder, name)
-            is_new = os.path.isfile(path) and os.path.getsize(path) and os.path.realpath(path) not in seen
-            if is_new and not name.lower().endswith((".ttf", ".otf")):  # `use` also loads fonts.
-                seen.add(os.path.realpath(path))
-                yield path, (data := read_bytes(path))
-                pending.append((decode(data), os.path.dirname(path)))
+        for _, name in MENTION.findall(source):
+            if name and (path := find(name, folder)) and path not in found:
+                found[path] = b"" if is_font(name) or not os.path.getsize(path) else read_bytes(path)
+                pending.append((decode(found[path]), os.path.dirname(path)))
+    return found

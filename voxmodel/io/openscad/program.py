@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 from voxmodel.io.text import decode, reason
-from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.limits import memory_limit, setting
 from voxmodel.runtime.progress import Task
 from voxmodel.runtime.stopping import undone_by
@@ -24,6 +24,12 @@ _LEAST_MEMORY = 1 << 30
 _MOST_WARNINGS = 20
 _CHECKPOINT_SECONDS = 0.05
 _MAC_PROGRAM = "/Applications/OpenSCAD.app/Contents/MacOS/OpenSCAD"
+_RESOURCES = ("../share/openscad", "../share/openscad-nightly", "../Resources", ".")
+_LOSS = re.compile(
+    r"^(?:Can't (?:open|read|find)|Could not read|Fail(?:ed|ure)|Ignoring unknown (?:module|function)|"
+    r"Unsupported|Illegal|Not enough input|Range check|Bad range parameter|Ignoring text)|"
+    r"couldn't be opened|not enabled|failed\b"
+)
 _MESSAGE = re.compile(r"^(?:[A-Z]+-)?(ERROR|WARNING): (?:Parser error: )?(.*)", re.MULTILINE)
 
 
@@ -36,7 +42,11 @@ class Result(NamedTuple):
     status: int
     errors: list[str]
     warnings: list[str]
-    last_words: str
+    log: str
+
+    @property
+    def last_words(self) -> str:
+        return self.log.strip().rpartition("\n")[2]
 
     def require_success(self) -> None:
         if self.status:
@@ -67,8 +77,29 @@ def run(
     messages = list(dict.fromkeys(_MESSAGE.findall(log)))
     errors, warnings = ([text for kind, text in messages if kind == each] for each in ("ERROR", "WARNING"))
     if len(warnings) > _MOST_WARNINGS:
+        warnings.sort(key=lambda text: not _LOSS.search(text))
         warnings[_MOST_WARNINGS:] = [f"there are {len(warnings) - _MOST_WARNINGS:,} more warnings"]
-    return Result(output, status, errors, warnings, log.strip().rpartition("\n")[2])
+    return Result(output, status, errors, warnings, log)
+
+
+def pass_on(warning: str, worded: str) -> list[str]:
+    """Issues one of OpenSCAD's warnings. It is also a doubt if something that the model asks for is missing."""
+    if not _LOSS.search(warning):
+        warn(worded)
+        return []
+    warn(doubt := f"{worded.rstrip('.!')}. Material may be missing, so nothing is guaranteed")
+    return [doubt]
+
+
+def library_folders() -> list[str]:
+    """Where OpenSCAD looks for a file that is not beside the one that names it, in its order."""
+    own = "~/.local/share" if sys.platform == "linux" else "~/Documents"
+    installed = os.path.dirname(os.path.realpath(_program()))
+    return [
+        *filter(None, os.environ.get("OPENSCADPATH", "").split(os.pathsep)),
+        os.path.expanduser(f"{own}/OpenSCAD/libraries"),
+        *(os.path.join(installed, each, "libraries") for each in _RESOURCES),
+    ]
 
 
 def _completed(command: list[str], source: bytes, folder: str, seconds: float) -> tuple[bytes, bytes, int]:

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -58,18 +58,25 @@ def source_of(root: Node, folder: str) -> str:
     return "".join(pieces)
 
 
-def export(source: str, folder: str) -> program.Result:
+def export(source: str, folder: str, fonts: Iterable[str]) -> program.Result:
     """Binary STL keeps the most digits of all OpenSCAD's exports, so outlines too come as a slab in it."""
-    return program.run(source, "binstl", folder)
+    return program.run("".join(f"use <{font}>\n" for font in fonts) + source, "binstl", folder)
 
 
-def geometry_in(result: program.Result, root: Node, folder: str, place: str, smooth: bool) -> Geometry:
+def doubts_in(result: program.Result, place: str) -> list[str]:
+    """Also passes on OpenSCAD's errors and warnings."""
     # OpenSCAD carries on past a node that it cannot make, which would leave the model short of a part.
     failures = result.errors + [text for text in result.warnings if "unknown module" in text]
     if failures:
         raise InputError(f"OpenSCAD: {program.PLACE.sub('', failures[0]):.300}")
-    for text in result.warnings:
-        warn(f"{place}: OpenSCAD: {program.PLACE.sub('', text):.300}")
+    return [
+        doubt
+        for text in result.warnings
+        for doubt in program.pass_on(text, f"{place}: OpenSCAD: {program.PLACE.sub('', text):.300}")
+    ]
+
+
+def geometry_in(result: program.Result, root: Node, folder: str, place: str, smooth: bool) -> Geometry:
     if result.last_words.startswith("Current top level object is"):  # ... empty, or not a 3D object.
         return NOTHING
     result.require_success()

@@ -21,7 +21,7 @@ FACETS = ("$fn", "$fa", "$fs")
 MOST_PRISM_SIDES = 12
 LEAST_ROUND_RADIUS = 2.0**-20
 _LEAST_STEP = 0.01  # OpenSCAD raises $fa and $fs to this.
-_IDENTITY = matrices.affine()
+IDENTITY = matrices.affine()
 
 
 class NeedsOpenscadError(Exception):
@@ -87,7 +87,7 @@ def blurred(build: Callable[[Request], Geometry]) -> Callable[[Request], Geometr
     def build_with_precision(request: Request) -> Geometry:
         made = build(request)
         if request.subtree_precision and made is not NOTHING and isinstance(made, Solid):
-            return Transformed(made, _IDENTITY, Call("transform", _IDENTITY[:3]), request.subtree_precision)
+            return Transformed(made, IDENTITY, Call("transform", IDENTITY[:3]), request.subtree_precision)
         return made
 
     return build_with_precision

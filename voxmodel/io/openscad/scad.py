@@ -4,15 +4,17 @@ import json
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from voxmodel.io.openscad import csg, includes, program
-from voxmodel.io.openscad.syntax import with_text_escaped
-from voxmodel.io.text import FilePath, decode, read_text
+from voxmodel.io.openscad import csg, digits, includes, program, tracing
+from voxmodel.io.openscad.syntax import Node, with_text_escaped
+from voxmodel.io.text import FilePath, decode, read_text, reason
 from voxmodel.runtime.arrays import number
 from voxmodel.runtime.errors import FileError, InputError, warn
+from voxmodel.runtime.threads import run_tiles
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid
 
@@ -37,13 +39,26 @@ def read(
         raise FileError(path, "there is a zero byte in the text, so the file is damaged", f"line {line}")
     assignments = [_assignment(name, value) for name, value in defines.items()]
     folder, lines = os.path.dirname(path), source.count("\n") + 1
-    try:
+
+    def export() -> program.Result:
         result = program.run(source, "csg", folder, assignments, preview)
-        includes.require_readable(source, folder, failed=any("syntax" in each for each in result.errors))
+        includes.require_readable(libraries, failed=any("syntax" in each for each in result.errors))
         # A failed assertion leaves part of a model, and an exit status of 0.
         if result.errors:
             raise _located(path, result.errors[0], lines, assignments)
         result.require_success()
+        return result
+
+    def trace() -> tracing.Trace | str:
+        try:
+            return tracing.trace(source, folder, assignments, preview)
+        except (InputError, OSError) as error:
+            return reason(error)
+
+    try:
+        libraries = includes.mentioned(source, folder)
+        jobs: list[Callable[[], Any]] = [export, trace]
+        result, traced = run_tiles(lambda job: job(), jobs, "Running OpenSCAD")
         # Backslashes that OpenSCAD cannot read in a string are echoed ahead of its output.
         text = decode(result.output).lstrip("\\")
         raw = "text(" in text and "\\" in text and _writes_raw_text(folder)
@@ -53,9 +68,29 @@ def read(
         raise FileError(path, str(error)) from None
 
     _warn_of_unused(path, source, defines)
+    doubts = []
     for message in result.warnings:
-        warn(str(_located(path, message, lines, assignments)))
-    return csg.from_text(with_text_escaped(text, raw), path, smooth=smooth, parts=parts, exported=True)
+        doubts += program.pass_on(message, str(_located(path, message, lines, assignments)))
+    document = csg.parsed(with_text_escaped(text, raw), path, exported=True)
+    if failure := _restore_digits(document, result.output, traced):
+        doubts.append(
+            f"{os.fspath(path)}: only six digits of each number are known, so nothing is guaranteed: {failure}"
+        )
+        warn(doubts[-1])
+    fonts = tuple(filter(includes.is_font, libraries))
+    origin = csg.Origin(os.fspath(path), True, not failure, fonts, tuple(doubts))
+    return csg.model_of(document, origin, smooth=smooth, parts=parts)
+
+
+def _restore_digits(document: Node, tree: bytes, traced: tracing.Trace | str) -> str:
+    """Returns why that could not be done, if so."""
+    if isinstance(traced, str):
+        return traced
+    try:
+        digits.restore(document, tree, traced)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def _writes_raw_text(folder: str) -> bool:

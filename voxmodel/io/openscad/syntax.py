@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -91,6 +91,15 @@ def walk(root: Node) -> Iterator[Node]:
         if "*" not in node.modifiers:
             yield node
             pending += reversed(node.children)
+
+
+def rewrite_arguments(root: Node, changes: Mapping[int, str]) -> None:
+    """Gives new arguments, in place, to those descendants whose `id` is in `changes`."""
+    for children in [node.children for node in walk(root) if node.children] if changes else ():
+        cast(list[Node], children)[:] = [
+            child._replace(arguments=changes[id(child)]) if id(child) in changes else child
+            for child in children
+        ]
 
 
 def _cut_off(text: str) -> CsgError:
