@@ -92,6 +92,7 @@ for x in range({HOLES}):
 @pytest.mark.parametrize("name", LOOPS)
 def test_a_loop_that_subtracts_10000_times_just_works(name, tmp_path):
     (tmp_path / name).write_text(LOOPS[name])
-    volume = vm.mass_properties(vm.load(tmp_path / name, smooth=True), rtol=0.02).volume
+    model = vm.load(tmp_path / name, smooth=not name.endswith(".py"))
+    volume = vm.mass_properties(model, rtol=0.02).volume
     assert HOLES * (1 - math.pi / 48) in volume
     assert volume.width < 0.02 * HOLES

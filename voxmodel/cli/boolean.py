@@ -7,7 +7,7 @@ from typing import Literal
 import voxmodel as vm
 from voxmodel.cli.cells import cell_writer, saved
 from voxmodel.cli.inputs import load_all
-from voxmodel.cli.messages import about
+from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
     Common,
@@ -43,6 +43,8 @@ def boolean(
         raise InputError(f"the {operation} needs at least two files")
     cell_writer(output)
     things = load_all(files, common)
+    if all(isinstance(thing, vm.Octree) for thing in things):
+        warn_ignored("octrees keep their own voxels", voxel=voxel, rule=rule != "center")
     voxel = voxel or next((thing.voxel for thing in things if isinstance(thing, vm.Octree)), None)
 
     def as_octree(position: int) -> "vm.Octree":

@@ -11,7 +11,7 @@ from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.destinations import check_reports
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.inputs import assembled, load_all
-from voxmodel.cli.messages import about
+from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
     Clearance,
@@ -63,8 +63,9 @@ def clash(
     if output is not None:
         writer_for(output)
     check_reports(files, reports := {"--junit": junit, "--report": report}, output)
-    assembly = assembled(files, load_all(files, common, parts or len(files) == 1))
+    assembly = assembled(files, load_all(files, common, parts, splits=len(files) == 1))
     check_reports(files, reports)
+    warn_ignored("it is only for the regions that -o saves", voxel=voxel and output is None)
     with about(*files):
         if len(assembly.parts) < 2:
             raise InputError("there must be at least two parts to check. Give more files, or an assembly")

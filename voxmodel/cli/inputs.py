@@ -2,43 +2,80 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import voxmodel as vm
 from voxmodel.cli.messages import about
 from voxmodel.cli.options import Common, sides_of
-from voxmodel.runtime.errors import FileError, InputError
+from voxmodel.cli.output import tell
+from voxmodel.runtime.doubts import Doubtful, with_doubts
+from voxmodel.runtime.errors import FileError, InputError, warn
+
+if TYPE_CHECKING:
+    from voxmodel.io.options import Reading
 
 
-def load_all(files: Sequence[str], common: Common, parts: bool = False) -> list[Any]:
-    from voxmodel.io.files import reader_for
+def load_all(files: Sequence[str], common: Common, parts: bool = False, *, splits: bool = False) -> list[Any]:
+    """`parts` is the user's flag. With `splits`, the command takes OpenSCAD's objects as parts unasked."""
+    from voxmodel.io.files import read, reader_for
+    from voxmodel.io.options import Reading, warn_of_ignored
 
     defines, readers = _defines(common.define), list(map(reader_for, files))
     if defines and not any("defines" in reader.options for reader in readers):
         raise FileError(", ".join(files), "-D sets variables, which only a .scad file has")
-    for_volumes = {
+    options = {
+        "smooth": common.smooth,
+        "preview": common.preview,
+        "parts": parts or splits,
+        "units": common.units,
+        "defines": defines,
+        "tessellation": common.tessellation,
         "threshold": common.threshold,
         "label": int(common.label) if common.label and re.fullmatch(r"-?\d+", common.label) else common.label,
         "spacing": None if common.spacing is None else sides_of(common.spacing, "--spacing"),
+        "array": common.array,
     }
-    things = []
-    for file, reader in zip(files, readers):
-        options: dict[str, Any] = {
-            "smooth": common.smooth,
-            "preview": common.preview,
-            "parts": parts,
-            "units": common.units,
-            "tessellation": common.tessellation,
-        }
-        # An option goes to the files that take it; if none does, `load` says that it is ignored.
-        if reader.is_volume or not any(other.is_volume for other in readers):
-            options |= for_volumes
-        for name, value in (("defines", defines), ("array", common.array)):
-            if name in reader.options or not any(name in other.options for other in readers):
-                options[name] = value
+    things, readings = [], []
+    for file in files:
         with about(file):
-            things.append(vm.load(file, **options))
-    return things
+            readings.append(Reading(file, options))
+            things.append(thing := read(readings[-1]))
+            for doubt in thing.warnings if isinstance(thing, Doubtful) else ():
+                warn(doubt)
+    with about():
+        warn_of_ignored(readings, [name for name in options if name != "parts" or parts], "--{}".format)
+    _note_own_scales(readings)
+    return _doubted_if_frames_differ(things, readings)
+
+
+def _doubted_if_frames_differ(things: list[Any], readings: Sequence["Reading"]) -> list[Any]:
+    """The same place in a patient has opposite x and y in LPS and in RAS."""
+    files = {reading.frame: reading.path for reading in readings if reading.frame}
+    if len(files) < 2:
+        return things
+    doubt = (
+        f"{files['RAS']} has RAS coordinates and {files['LPS']} has LPS, which are half a turn about z apart. "
+        "Both are taken as they stand. To turn one, list them in an assembly and give it rotate = 180."
+    )
+    with about():
+        warn(doubt)
+    return [
+        with_doubts(thing, [*thing.warnings, doubt]) if reading.frame else thing
+        for thing, reading in zip(things, readings)
+    ]
+
+
+def _note_own_scales(readings: Sequence["Reading"]) -> None:
+    """Nothing is amiss if an option suits only some files. But one who meant it for all would be far off."""
+    from voxmodel.io.files import reader_for
+    from voxmodel.io.options import listed
+
+    for name in ("units", "spacing"):
+        kept = [each for each in readings if name in each.ignored]
+        if 0 < len(kept) < len(readings):
+            kept = [each for each in kept if name == "units" or reader_for(each.path).is_volume]
+            if kept:
+                tell("note", f"{listed(kept)}: the file's own scale stands, whatever --{name} says")
 
 
 def joined(things: Sequence[Any]) -> Any:

@@ -11,7 +11,7 @@ from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.destinations import check_reports
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.inputs import assembled, load_all
-from voxmodel.cli.messages import about
+from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
     Common,
@@ -60,7 +60,10 @@ def mass(
     default = vm.Part(vm.Assembly([]), material=material, density=density)
     things = load_all(files, common, parts)
     check_reports(files, reports)
-    assembly = vm.Assembly([replace(default, solid=assembled(files, things))])
+    given = assembled(files, things)
+    if given.parts and all(part.density for part in given.parts):
+        warn_ignored("every part has a density of its own", density=density, material=material)
+    assembly = vm.Assembly([replace(default, solid=given)])
     _warn_of_missing_densities(assembly)
     with about(*files):
         whole = vm.mass_properties(assembly, rtol=rtol)

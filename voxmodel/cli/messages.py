@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 
-from voxmodel.runtime.errors import FileError, VoxmodelError, VoxmodelWarning
+from voxmodel.runtime.errors import FileError, VoxmodelError, VoxmodelWarning, warn
 
 # Not context variables, which the threads that run tiles would not see.
 _subjects: list[tuple[str, ...]] = [()]
@@ -33,17 +33,30 @@ def gathering() -> Iterator[None]:
     """Keeps each distinct warning of ours for `warnings_so_far`, and lets other warnings through."""
     show_other = warnings.showwarning
     _warned.clear()
+    said_of: dict[str, set[str]] = {}
 
     def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
         if not issubclass(category, VoxmodelWarning):
             show_other(message, category, filename, lineno)
-        elif (named := _named(str(message))) not in _warned:
+            return
+        # A doubt comes when its file is read, and again when that is measured along with the others.
+        text, files = str(message), set(_subjects[-1])
+        is_repeat = text in said_of and said_of[text] <= files
+        said_of.setdefault(text, files)
+        if not is_repeat and (named := _named(text)) not in _warned:
             _warned.append(named)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", VoxmodelWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         yield
+
+
+def warn_ignored(why: str, **given: object) -> None:
+    """For each of the options `given` that is true, and that the rest of the command leaves nothing to do."""
+    for name in filter(given.get, given):
+        with about():
+            warn(f"--{name} is ignored, as {why}")
 
 
 def warnings_so_far() -> list[str]:

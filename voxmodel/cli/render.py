@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import voxmodel as vm
 from voxmodel.cli.inputs import drawn, load_all
-from voxmodel.cli.messages import about
+from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
     Common,
@@ -66,7 +66,15 @@ def render(
     )
     problem = f"--view must be one of {', '.join(VIEWS)}, or two angles such as 30,20, not {view!r}"
     angles = view if view in VIEWS else _numbers(view, (2, 3), problem)
-    things = load_all(files, common, parts=True)
+    things = load_all(files, common, splits=True)
+    if slice is not None:
+        warn_ignored(
+            "a slice is one layer of cells, seen flat",
+            mode=mode,
+            style=style != "shaded",
+            view=view != "iso",
+            perspective=perspective,
+        )
     with about(*files):
         picture = vm.render(
             drawn(files, things),

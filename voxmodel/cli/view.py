@@ -45,7 +45,7 @@ def view(
     def read() -> object:
         nonlocal has_opened
         try:
-            things = load_all(files, common, parts=True)
+            things = load_all(files, common, splits=True)
             if clash or clearance is not None:
                 return vm.interference(assembled(files, things), clearance or 0.0)
             return drawn(files, things)

@@ -9,7 +9,7 @@ from voxmodel.cli.cells import cell_report, cell_writer, saved
 from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.digits import MOST_DIGITS, roughly
 from voxmodel.cli.inputs import assembled, joined, load_all
-from voxmodel.cli.messages import about
+from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
     Common,
@@ -72,7 +72,8 @@ def voxelize(
     if holds == "octree" and dense:
         raise vm.FileError(str(output), f"an octree has only solid voxels, so {dense[0]} needs a grid")
 
-    things = load_all(files, common, parts)
+    things = load_all(files, common, parts and labels)
+    warn_ignored("only --labels tells parts apart", parts=parts and not labels)
     model = assembled(files, things) if labels else joined(things)
     with about(*files):
         cells: object = like
@@ -81,6 +82,9 @@ def voxelize(
                 raise InputError("say how fine the voxels are, with --voxel SIZE or --resolution COUNT")
             if not dense:
                 own = things[0]
+                warn_ignored(
+                    "with no --voxel, --resolution or --like the cells are kept", rule=rule != "center"
+                )
                 is_picked = isinstance(own, vm.Grid) and (common.threshold, common.label) != (None, None)
                 return saved(own.with_data(own.occupied) if is_picked else own, output)
             cells = things[0]

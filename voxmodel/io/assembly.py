@@ -4,27 +4,30 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
-from voxmodel.io import scenes
-from voxmodel.io.files import load
+from voxmodel.io import files, scenes
 from voxmodel.io.listing import READING_KEYS, checked, entries_in
+from voxmodel.io.options import Reading, joined_causes
 from voxmodel.io.scenes import Member
 from voxmodel.io.text import FilePath
 from voxmodel.runtime import arrays
-from voxmodel.runtime.errors import FileError, VoxmodelError
+from voxmodel.runtime.errors import FileError, VoxmodelError, warn
 from voxmodel.solids.assembly import Assembly, Part
 from voxmodel.solids.solid import Solid, as_solid, union
 
 _SHOWN = 400  # Characters from each end of a long message.
+_OVERRIDDEN = "a [[part]] table that has its own goes first"
 
 
-def read(
-    path: FilePath, smooth: bool, preview: bool, units: str | None, tessellation: float | None
-) -> Assembly:
-    """The options are passed on to the listed files, unless a part has its own."""
-    options = {"smooth": smooth, "preview": preview, "units": units, "tessellation": tessellation}
-    return Assembly([scenes.part_of(path, [_Files(path).get(os.fspath(path), options)])])
+def read(reading: Reading) -> Assembly:
+    """Some options are passed on to the listed files, unless a part has its own."""
+    passed_on = {name: value for name, value in reading.options.items() if name not in reading.ignored}
+    for name in reading.options.keys() & reading.ignored.keys() & READING_KEYS.keys():
+        reading.ignore(name, "an assembly takes it only in a [[part]] table")
+    whole, ignored = _Files(reading.path).get(reading.path, passed_on)
+    reading.ignored |= ignored
+    return Assembly([scenes.part_of(reading.path, [whole])])
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,7 @@ class _Source:
     """A file, and how to read it. Two that would give the same are equal."""
 
     key: tuple[str, str, str]
-    path: str = field(compare=False)
-    options: dict[str, Any] = field(compare=False)
+    reading: Reading = field(compare=False)
 
 
 class _Files:
@@ -41,19 +43,23 @@ class _Files:
 
     def __init__(self, path: FilePath) -> None:
         self._definitions = scenes.Definitions(path, self._build)
+        self._sources: dict[_Source, _Source] = {}
 
-    def get(self, path: str, options: dict[str, Any]) -> Member:
+    def get(self, path: str, options: dict[str, Any]) -> tuple[Member, dict[str, str]]:
+        """With why each option that had no effect had none."""
         # A link is another file to us, since the files that it lists are those beside the link.
         folder, name = os.path.split(path)
-        key = os.path.realpath(folder), name, repr(sorted(options.items()))
-        member = self._definitions.get(_Source(key, path, options), None)
+        reading = Reading(path, options)
+        source = _Source((os.path.realpath(folder), name, repr(sorted(reading.options.items()))), reading)
+        source = self._sources.setdefault(source, source)
+        member = self._definitions.get(source, None)
         assert member is not None
-        return member
+        return member, source.reading.ignored
 
     def _build(self, source: _Source) -> Member | None:
-        path, options = source.path, source.options
+        reading, path = source.reading, source.reading.path
         if not path.lower().endswith(".toml"):
-            thing = load(path, **options)
+            thing = files.read(reading)
             return (
                 Member(thing, count=len(thing.parts))
                 if isinstance(thing, Assembly)
@@ -61,23 +67,48 @@ class _Files:
             )
         entries = entries_in(path)
         scenes.require_few_parts(path, len(entries))
-        members = [self._member(path, number, entry, options) for number, entry in enumerate(entries, 1)]
-        scenes.require_few_parts(path, count := sum(member.count for member in members))
-        return Member(tuple(members), count=count)
+        listed = [self._listed(reading, number, entry) for number, entry in enumerate(entries, 1)]
+        _account_for_options(reading, listed)
+        scenes.require_few_parts(path, count := sum(part.member.count for part in listed))
+        return Member(tuple(part.member for part in listed), count=count)
 
-    def _member(self, path: str, number: int, entry: dict[str, Any], options: dict[str, Any]) -> Member:
+    def _listed(self, reading: Reading, number: int, entry: dict[str, Any]) -> "_Listed":
         try:
             entry = checked(entry)
             file = entry["file"].replace("\\", "/")
             properties: dict[str, Any] = {key: entry.get(key) for key in ("material", "density", "color")}
             Part(_placed(union(), entry), **properties)  # Finds mistakes while their place is known.
-            options = options | {key: entry[key] for key in READING_KEYS if key in entry}
-            found = self.get(os.path.join(os.path.dirname(path), file), options)
+            own = {key: entry[key] for key in READING_KEYS if key in entry}
+            found, ignored = self.get(
+                os.path.join(os.path.dirname(reading.path), file), reading.options | own
+            )
             name = scenes.tidy_name(entry.get("name", PurePath(file).stem))
-            return replace(found, name=name, **properties).moved(lambda thing: _placed(thing, entry))
+            member = replace(found, name=name, **properties).moved(lambda thing: _placed(thing, entry))
+            return _Listed(member, _place(number, entry), own, ignored)
         except VoxmodelError as error:
-            place = f"part {number} ({entry['name']!s:.80})" if "name" in entry else f"part {number}"
-            raise FileError(path, _shortened(str(error)), place) from None
+            raise FileError(reading.path, _shortened(str(error)), _place(number, entry)) from None
+
+
+class _Listed(NamedTuple):
+    member: Member
+    place: str
+    own: dict[str, Any]  # The options in its table.
+    ignored: dict[str, str]
+
+
+def _account_for_options(reading: Reading, parts: list[_Listed]) -> None:
+    """One that is passed on needs to have an effect on only one part. One in a table is meant for that part."""
+    for name in READING_KEYS:
+        causes = [_OVERRIDDEN if name in part.own else part.ignored.get(name, "") for part in parts]
+        if all(causes):
+            reading.ignore(name, joined_causes(causes))
+        if idle := [part for part in parts if name in part.own and name in part.ignored]:
+            more = f" and {len(idle) - 1:,} more" if len(idle) > 1 else ""
+            warn(f"{reading.path}, {idle[0].place}{more}: {name} is ignored, as {idle[0].ignored[name]}")
+
+
+def _place(number: int, entry: Mapping[str, Any]) -> str:
+    return f"part {number} ({entry['name']!s:.80})" if "name" in entry else f"part {number}"
 
 
 def _shortened(cause: str) -> str:

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import check_writable
-from voxmodel.io.text import FilePath, read_bytes
-from voxmodel.io.units import millimetres_per
-from voxmodel.io.volumes.loading import to_grid
+from voxmodel.io.options import Reading, warn_of_ignored
+from voxmodel.io.text import FilePath, checked_path, read_bytes
+from voxmodel.io.volumes.loading import to_cells, to_grid
 from voxmodel.io.volumes.stored import as_cubes
 from voxmodel.mesh import Mesh
-from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
+from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
 from voxmodel.runtime.jobs import Client, on_cluster
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid, as_solid
@@ -43,6 +43,7 @@ class Writer(NamedTuple):
 FOLDER = "/"  # Stands for a suffix.
 ZARR = ".zarr"
 _IN_STORES = ("zarr.json", ".zgroup", ".zarray", "unfinished.journal")
+_FOR_VOLUMES = ("threshold", "label", "spacing", "units")
 _VOLUMES = {
     ".npy": "npy",
     ".npz": "npz",
@@ -122,46 +123,59 @@ def load(
     A volume's cells are solid where they are above `threshold` (by default 0) or have the `label`.
     `spacing` is the size of its cells, in `units`, if the file gives none. `array` picks one of several by name.
     A Zarr store that is too large for a grid is read chunk by chunk into an octree, by a Dask `client` if given.
+
+    An option that has no effect on the file gets a warning.
     """
-    reader = reader_for(path)
-    scale = 1.0 if units is None else millimetres_per(units)
-    if defines and "defines" not in reader.options:
-        warn(f"{os.fspath(path)}: only a .scad file has variables to define, so they are ignored")
-    if array is not None and "array" not in reader.options:
-        warn(f"{os.fspath(path)}: this format has no named arrays, so the name is ignored")
-    if not reader.is_volume and (threshold or label is not None or spacing is not None):
-        warn(f"{os.fspath(path)}: this is not a grid of values, so threshold, label and spacing are ignored")
     options = {
         "smooth": smooth,
         "preview": preview,
+        "parts": parts,
+        "units": units,
         "defines": defines,
         "tessellation": tessellation,
-        "units": units,
-        "parts": parts,
+        "threshold": threshold,
+        "label": label,
+        "spacing": spacing,
         "array": array,
     }
+    reading = Reading(path, options)
+    with on_cluster(client if reader_for(path) == READERS[ZARR] else None):
+        thing = read(reading)
+    warn_of_ignored([reading], reading.options)
+    return thing
+
+
+def read(reading: Reading) -> Solid | Assembly | Grid | Octree:
+    """Like `load`, but an option with no effect is only noted in `reading`, since another file may take it."""
+    path, reader = reading.path, reader_for(reading.path)
+    taken = {*reader.options, *(_FOR_VOLUMES if reader.is_volume else () if reader.has_units else ["units"])}
+    for name in reading.options.keys() - taken:
+        reading.ignore(name)
+    found: Solid | Assembly | Grid | Octree
     with _laid_to(path):
-        if reader == READERS[ZARR]:
-            with on_cluster(client):
-                found: Grid | Octree | Solid = zarr_reading(path).read(
-                    path, array, scale, threshold, label, spacing
-                )
+        if reader in (READERS[ZARR], READERS[".toml"]):
+            found = (zarr_reading(path) if reader.is_volume else _module(reader.module)).read(reading)
             return found
-        thing = _module(reader.module).read(path, **{name: options[name] for name in reader.options})
+        options = {name: value for name, value in reading.options.items() if name in reader.options}
+        thing = _module(reader.module).read(path, **options)
         if reader.is_volume:
-            return to_grid(thing, path, scale, threshold, label, spacing)
+            return to_grid(thing, reading)
     with _laid_to(path, "the model cannot be used: "):
-        if scale != 1 and not reader.has_units:
-            return (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(scale)
-        return thing if kind_of(thing) else as_solid(thing)
+        if reading.scale != 1 and not reader.has_units:
+            return (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(reading.scale)
+        found = thing if kind_of(thing) else as_solid(thing)
+        return found
 
 
 def load_cells(path: FilePath) -> object:
     """For when only the places of a volume's cells are wanted."""
-    if reader_for(path) != READERS[ZARR]:
-        return load(path, threshold=0)  # Any threshold will do.
+    reader = reader_for(path)
+    if not reader.is_volume:
+        return load(path)
     with _laid_to(path):
-        return zarr_reading(path).cells_of(path)
+        if reader == READERS[ZARR]:
+            return zarr_reading(path).cells_of(path)
+        return to_cells(_module(reader.module).read(path), path)
 
 
 def zarr_reading(path: FilePath) -> Any:
@@ -263,9 +277,7 @@ def writer_for(path: FilePath) -> Writer:
 
 
 def _suffix(path: FilePath) -> str:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InputError(f"expected the path of a file, not {path!r:.80}")
-    name = os.fspath(path).lower()
+    name = checked_path(path).lower()
     if name.rstrip("/" + os.sep).endswith(ZARR):  # A shell completes the name of a folder with a slash.
         return ZARR
     return ".nii.gz" if name.endswith(".nii.gz") else os.path.splitext(name)[1]

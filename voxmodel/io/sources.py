@@ -87,7 +87,7 @@ def is_input_stack(folder: Path) -> bool:
 def _lineage(paths: set[str]) -> set[tuple[int, int]]:
     """The identities of `paths` and of all the folders above them."""
     above = {parent for folder in set(map(os.path.dirname, paths)) for parent in Path(folder, "_").parents}
-    return set(filter(None, map(_identity, [*paths, *above])))
+    return {key for path in paths | set(map(str, above)) if (key := _identity(path))}
 
 
 def _identity(path: str | os.PathLike[str]) -> tuple[int, int] | None:

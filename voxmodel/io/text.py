@@ -37,6 +37,12 @@ _DECLARED = re.compile(
 _PARSED_SIZE = 20  # Split into words, text takes this many times its size.
 
 
+def checked_path(path: FilePath) -> str:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"expected the path of a file, not {path!r:.80}")
+    return os.fspath(path)
+
+
 def read_bytes(path: FilePath) -> bytes:
     """All of a file, which must exist and hold something."""
     if os.path.isdir(path):

@@ -27,7 +27,8 @@ STEPS, FIRST = TURNED * [[0.5], [2], [3]], np.array([10.0, -20, 30])
 
 @pytest.mark.parametrize("entry", GRIDS, ids=lambda entry: entry["file"])
 def test_corpus_grids(entry):
-    grid = vm.load(shared("corpus/" + entry["file"]), threshold=float(entry["threshold"].split()[-1]))
+    path, threshold = shared("corpus/" + entry["file"]), float(entry["threshold"].split()[-1])
+    grid = vm.load(path, threshold=threshold, spacing=1 if entry["file"].endswith(".tif") else None)
     index = np.array(entry["occupied_index_mean"])[:: -1 if entry["axes"].startswith("page") else 1]
     steps = np.array(entry.get("directions", np.diag(entry["spacing"] or [1, 1, 1])))
     if "affine" in entry:
@@ -72,7 +73,8 @@ def test_from_itk(tmp_path, suffix, compressed):
 def test_from_pynrrd(tmp_path, encoding):
     header = {"space": "RAS", "space directions": STEPS, "space origin": FIRST, "space units": ["cm"] * 3}
     nrrd.write(str(tmp_path / "a.nrrd"), DATA.astype(">i2"), header | {"encoding": encoding})
-    grid = vm.load(tmp_path / "a.nrrd", threshold=50, units="in")
+    with pytest.warns(vm.VoxmodelWarning, match="units is ignored"):
+        grid = vm.load(tmp_path / "a.nrrd", threshold=50, units="in")
     assert centres(grid) == pytest.approx(10 * in_order(FIRST + SOLID @ STEPS))
 
 
@@ -80,7 +82,7 @@ def test_from_pynrrd(tmp_path, encoding):
     ("fields", "body", "centre"),
     [
         ("encoding: raw", b"\0\1", [1, 0, 0]),
-        ("encoding: hex\nspacings: 2 3 nan", b"00\n01\n", [2, 0, 0]),
+        ("encoding: hex\nspacings: 2 3 4", b"00\n01\n", [2, 0, 0]),
         ("encoding: raw\nbyte skip: -1\naxis mins: 1 1 1\naxis maxs: 5 2 2", b"junk\0\1", [4, 1.5, 1.5]),
         ("encoding: txt\nline skip: 1\naxis mins: 1 1 1\ncenters: node node node", b"junk\n0 1", [2, 1, 1]),
         (

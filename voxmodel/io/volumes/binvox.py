@@ -32,7 +32,13 @@ def read(path: FilePath) -> Stored:
         "origin": header.numbers("translate", 3, "0 0 0"),
         "spacing": header.positive("scale", str(max(shape))) / max(shape),
     }
-    return Stored(data.view(bool) if values[:runs].max() <= 1 else data, place, may_be_grey=False)
+    guess = "it is no cube, and programs differ about the order and the size of the voxels in such a file"
+    return Stored(
+        data.view(bool) if values[:runs].max() <= 1 else data,
+        place,
+        may_be_grey=False,
+        guesses=(guess,) if len(set(shape)) > 1 else (),
+    )
 
 
 def write(grid: Grid, path: FilePath) -> None:

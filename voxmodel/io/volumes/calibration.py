@@ -19,6 +19,7 @@ from voxmodel.runtime.errors import InputError, warn
 _NO_DEPTH = "the width of the pixels is given but not the distance between slices"
 _STRAIGHT_LINE = 0  # Among ImageJ's curves.
 _PER_CENTIMETRE = 3  # Among TIFF's units of resolution.
+_TOP_LEFT = 1  # Among its orientations.
 _ROUNDING = 1e-6  # Of a resolution, which is a ratio of whole numbers.
 
 
@@ -37,7 +38,16 @@ def calibrated(path: FilePath, file: Any, slices: Array) -> Stored:
     for name in place.keys() & noted.keys():
         if np.allclose(place[name], noted[name], rtol=_ROUNDING, atol=0):
             place[name] = noted[name]
-    return Stored(_values(path, fields, slices.T), place, 1.0 if place else None, notes, doubt=doubt)
+    is_upright = file.pages.first.tags.valueof("Orientation", _TOP_LEFT) == _TOP_LEFT
+    return Stored(
+        _values(path, fields, slices.T),
+        place,
+        1.0 if place else None,
+        notes,
+        doubt=doubt,
+        guesses=() if is_upright else ("its tag to turn or mirror the image is not applied, as in ImageJ",),
+        lacks_spacing=not place,
+    )
 
 
 def _values(path: FilePath, fields: dict[str, Any], data: Array) -> Array:

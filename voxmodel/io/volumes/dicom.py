@@ -33,7 +33,7 @@ def read_series(path: FilePath, files: list[Path], name: str | None) -> Stored:
         found = run_tiles(frames_of, files, "Reading headers")
         frames = _one_series([frame for each in found for frame in each], name, path)
         _require_alike(frames)
-        order, place, doubt = _placed(frames, path)
+        order, place, doubt, guesses = _placed(frames)
         columns, rows = frames[0].size
         payload.require_room(columns * rows * sum(frame.item_bytes for frame in frames))
         stacks = run_tiles(pixels_of, list(dict.fromkeys(frame.file for frame in frames)), "Reading slices")
@@ -41,7 +41,7 @@ def read_series(path: FilePath, files: list[Path], name: str | None) -> Stored:
     data = np.stack([slices[at] for at in order]).T
     del stacks, slices
     data = payload.rescaled(data, [frames[at].slope for at in order], [frames[at].intercept for at in order])
-    return Stored(data, place, 1.0, doubt=doubt)
+    return Stored(data, place, 1.0, doubt=doubt, guesses=tuple(guesses), frame="LPS")
 
 
 def _one_series(frames: list[Frame], name: str | None, path: FilePath) -> list[Frame]:
@@ -85,8 +85,8 @@ def _require_alike(frames: list[Frame]) -> None:
             raise InputError(f"of {frame.file.name} and {first.file.name}, only one says where it lies")
 
 
-def _placed(frames: list[Frame], path: FilePath) -> tuple[list[int], dict[str, Any], str | None]:
-    """The order of the slices, the place of the cells, and any doubt about their size."""
+def _placed(frames: list[Frame]) -> tuple[list[int], dict[str, Any], str | None, list[str]]:
+    """The order of the slices, the place of the cells, any doubt about their size, and what else is assumed."""
     first = frames[0]
     plane = _straightened(first.directions)
     normal = np.cross(*plane) / np.linalg.norm(np.cross(*plane))
@@ -99,7 +99,7 @@ def _placed(frames: list[Frame], path: FilePath) -> tuple[list[int], dict[str, A
         if len(frames) == 1:
             why = "this is a single slice (to read a series, name its folder)"
         centre = np.zeros(3) if first.centre is None else first.centre
-        return order, centred(centre, [*steps, normal * (first.depth or sides[0])]), doubt or why
+        return order, centred(centre, [*steps, normal * (first.depth or sides[0])]), doubt or why, []
 
     centres = np.array([frame.centre for frame in frames])
     order = np.argsort(centres @ normal, kind="stable").tolist()
@@ -123,17 +123,27 @@ def _placed(frames: list[Frame], path: FilePath) -> tuple[list[int], dict[str, A
         )
     rise = np.where(np.abs(rise) < _TRACE, 0, rise)
     place = centred(centres[0], [*steps, rise * gaps.mean()])
-    if np.abs(heights - np.linspace(0, heights[-1], len(heights))).max() > _SLACK * gaps.mean():
+    guesses = []
+    if not first.is_oriented:
+        guesses.append("the slices do not say how they are turned, so their rows are taken to run along x")
+    slips = np.abs(heights - np.linspace(0, heights[-1], len(heights)))
+    is_uneven = slips.max() > _SLACK * gaps.mean()
+    moves = drift if is_uneven else np.maximum(drift, slips)
+    if moves.max() > _ROUNDED_POSITION:
+        guesses.append(
+            f"the slices are moved by up to {moves.max():.2g} mm ({names[moves.argmax()]}) to make them one grid"
+        )
+    if is_uneven:
         at = int(gaps.argmax())
-        warn(
-            f"{os.fspath(path)}: the slices are from {gaps.min():g} to {gaps.max():g} mm apart, the most between "
+        guesses.append(
+            f"the slices are from {gaps.min():g} to {gaps.max():g} mm apart, the most between "
             f"{names[at]} and {names[at + 1]}. Is one missing? Each is taken to reach halfway to the next."
         )
         ends = np.concatenate([[-gaps[0] / 2], heights + np.append(gaps, gaps[-1]) / 2])
         along = ends * np.linalg.norm(rise)
         across = [(np.arange(count + 1) - 0.5) * side for count, side in zip(first.size, sides)]
         place = {"origin": centres[0], "axes": place["axes"], "edges": [*across, along]}
-    return order, place, doubt
+    return order, place, doubt, guesses
 
 
 def _straightened(directions: Floats) -> Floats:

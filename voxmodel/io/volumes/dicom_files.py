@@ -29,6 +29,7 @@ class Frame(NamedTuple):
     item_bytes: int
     centre: Floats | None  # Of the first pixel.
     directions: Floats  # Along a row and down a column, as rows.
+    is_oriented: bool  # Or else they are only x and y.
     sides: Floats | None  # Of a pixel, in the same order.
     depth: float | None  # From one slice to the next.
     slope: float
@@ -117,6 +118,7 @@ def _frame(file: Path, sources: list[Any]) -> Frame:
         -(-int(fields.BitsAllocated) // 8),
         numbers("ImagePositionPatient", 3),
         np.eye(2, 3) if directions is None else directions.reshape(2, 3),
+        directions is not None,
         None if sides is None else sides[::-1],  # The distance between rows comes first.
         abs(number("SpacingBetweenSlices") or number("SliceThickness") or 0) or None,
         number("RescaleSlope") or 1.0,

@@ -1,11 +1,12 @@
 """From what a volume file holds to the grid that the user asked for."""
 
 import os
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from voxmodel.grid import Grid
+from voxmodel.io.options import Reading
 from voxmodel.io.text import FilePath
 from voxmodel.io.volumes.notes import parsed, range_of
 from voxmodel.io.volumes.stored import Stored, by, in_memory_order
@@ -21,15 +22,10 @@ _SAMPLES = 1 << 20
 _ROUNDING = 1e-5  # Of float32 fractions, and of a spacing as typed.
 
 
-def to_grid(
-    stored: Stored,
-    path: FilePath,
-    scale: float,
-    threshold: float | None,
-    label: int | str | None,
-    spacing: ArrayLike | None,
-) -> Grid:
-    """`scale` is the unit of `spacing`, and of a file that states none."""
+def to_grid(stored: Stored, reading: Reading, is_sample: bool = False) -> Grid:
+    """With `is_sample`, `stored` has only some of the file's cells."""
+    threshold, label = reading.options.get("threshold"), reading.options.get("label")
+    is_picked = threshold is not None or label is not None
     notes = parsed(stored.notes)
     data = in_memory_order(_three_axes(stored.data))
     if notes.get("boolean") and np.count_nonzero(data) == np.count_nonzero(
@@ -40,20 +36,16 @@ def to_grid(
     # Other programs keep our notes when they save new values, such as a mask, under the old header.
     if "range" in notes and str(notes["range"]) != str(range_of(data)):
         rule = {}
-        if threshold is None and label is None:
+        if not is_picked:
             warn(
-                f"{os.fspath(path)}: the values have changed since voxmodel saved this, "
+                f"{reading.path}: the values have changed since voxmodel saved this, "
                 "so the threshold or label saved with them is not used"
             )
-    with np.errstate(divide="ignore"):  # numpy would warn of axes too short to square, which are refused.
-        grid = Grid(data, **stored.place, **rule, names=notes.get("names", {}))
-    grid = with_doubts(_with_spacing(grid, stored, path, scale, spacing), notes.get("doubts", ()))
-    for doubt in grid.warnings:
-        warn(doubt)
-    if np.abs(grid.bounds).max() > _FARTHEST or grid.spacing.min() < 1 / _FARTHEST:
-        raise InputError(
-            f"the cells are under {1 / _FARTHEST:g} mm or reach beyond {_FARTHEST:g} mm, which no scan does"
-        )
+    grid = _placed(data, stored, reading).replace(**rule, names=notes.get("names", {}))
+    grid = _doubted(grid, stored, reading, notes.get("doubts", ()))
+    reading.frame = None if notes else stored.frame  # We write coordinates as they stand, in any format.
+    if not stored.has_arrays:
+        reading.ignore("array")
 
     if threshold is not None and label is not None and data.ndim == 3:
         raise InputError("give a threshold or a label, not both")
@@ -61,41 +53,76 @@ def to_grid(
         grid = grid.replace(threshold=threshold, label=None)
     if label is not None:
         grid = grid.replace(label=label)
-    if threshold is not None or label is not None:
-        if data.size and not grid.occupied.any():
+    if is_picked:
+        if not is_sample and data.size and not grid.occupied.any():
             asked = f"is above {threshold:g}" if label is None else f"has the label {label!r}"
             lowest, highest = range_of(data)
-            warn(f"{os.fspath(path)}: no cell {asked}. The values run from {lowest:g} to {highest:g}.")
+            warn(f"{reading.path}: no cell {asked}. The values run from {lowest:g} to {highest:g}.")
     elif stored.may_be_grey and (level := _suggested_threshold(grid)) is not None:
         warn(
-            f"{os.fspath(path)}: this is a grey image and no threshold is given, so every value above 0 is solid. "
+            f"{reading.path}: this is a grey image and no threshold is given, so every value above 0 is solid. "
             f"Otsu's method suggests --threshold {level:g}."
         )
     return grid
 
 
-def _with_spacing(
-    grid: Grid, stored: Stored, path: FilePath, scale: float, spacing: ArrayLike | None
-) -> Grid:
-    """In millimetres."""
-    # A spacing of 1 in no unit is what programs write when they know none.
-    lacks_spacing = stored.doubt or (stored.unit is None and grid.is_even and (grid.spacing == 1).all())
-    grid = _scaled(grid, stored.unit or scale)
-    if spacing is None:
-        if stored.doubt:
-            warn(
-                f"{os.fspath(path)}: {stored.doubt}, so the cells are taken as {by(grid.spacing)} mm. "
-                "If that is wrong, give --spacing."
-            )
-        return grid
-    sides = arrays.sizes(spacing, "spacing") * scale
-    if lacks_spacing:
-        steps = np.linalg.solve(grid.axes.T, grid.origin) / grid.spacing
-        return grid.replace(origin=steps * sides @ grid.axes, spacing=sides)
-    if not np.allclose(sides, grid.spacing, rtol=_ROUNDING, atol=0):
-        own = by(grid.spacing)
-        warn(f"{os.fspath(path)}: the file gives its own spacing, {own} mm, so the one given is not used")
+def to_cells(stored: Stored, path: FilePath) -> Grid:
+    """Where the cells are, whatever they hold."""
+    shape = _three_axes(stored.data).shape[:3]
+    cells = _placed(np.broadcast_to(False, shape), stored, Reading(path, {}))
+    if stored.doubt:
+        warn(f"{os.fspath(path)}: {stored.doubt}, so the cells are taken as {by(cells.spacing)} mm")
+    return cells
+
+
+def _placed(data: Array, stored: Stored, reading: Reading) -> Grid:
+    with np.errstate(divide="ignore"):  # numpy would warn of axes too short to square, which are refused.
+        grid = Grid(data, **stored.place)
+    grid = _with_spacing(grid, stored, reading)
+    if np.abs(grid.bounds).max() > _FARTHEST or grid.spacing.min() < 1 / _FARTHEST:
+        raise InputError(
+            f"the cells are under {1 / _FARTHEST:g} mm or reach beyond {_FARTHEST:g} mm, which no scan does"
+        )
     return grid
+
+
+def _with_spacing(grid: Grid, stored: Stored, reading: Reading) -> Grid:
+    """In millimetres. The user's unit is that of the user's spacing, and of a file that states none."""
+    # A spacing of 1 in no unit is what programs write when they know none.
+    is_unset = stored.unit is None and grid.is_even and (grid.spacing == 1).all()
+    grid = _scaled(grid, stored.unit or reading.scale)
+    if "spacing" in reading.options:
+        sides = arrays.sizes(reading.options["spacing"], "spacing") * reading.scale
+        if is_unset or stored.doubt or stored.lacks_spacing:
+            steps = np.linalg.solve(grid.axes.T, grid.origin) / grid.spacing
+            return grid.replace(origin=steps * sides @ grid.axes, spacing=sides)
+        if np.allclose(sides, grid.spacing, rtol=_ROUNDING, atol=0):
+            return grid
+        reading.ignore("spacing", f"the file gives its own spacing, {by(grid.spacing)} mm")
+    if stored.unit is not None:
+        reading.ignore("units")
+    return grid
+
+
+def _doubted(grid: Grid, stored: Stored, reading: Reading, saved: Sequence[str]) -> Grid:
+    """With all that was assumed about its geometry, so that nothing measured from it is guaranteed."""
+    guesses, is_sized = list(stored.guesses), "spacing" in reading.options
+    taken = f"so the cells are taken as {by(grid.spacing)} mm"
+    if stored.doubt and not is_sized:
+        guesses.append(f"{stored.doubt}, {taken}. If that is wrong, give --spacing.")
+    if grid.data.ndim == 4 and not (stored.notes or stored.is_bare or "label" in reading.options):
+        guesses.append(
+            f"each cell has {grid.data.shape[3]} values, which are taken as fractions of materials and summed. "
+            "If they are channels or time steps, choose one with --label."
+        )
+    doubts = [*saved, *(f"{reading.path}: {guess}" for guess in guesses)]
+    for doubt in doubts:
+        warn(doubt)
+    # A plain image is often loaded only for its values, so this is said once it is used as a solid.
+    has_scale = is_sized or ("units" in reading.options and stored.unit is None)
+    if stored.lacks_spacing and not (stored.doubt or has_scale):
+        doubts.append(f"{reading.path}: it gives no spacing, {taken}. Give --spacing.")
+    return with_doubts(grid, doubts)
 
 
 def _suggested_threshold(grid: Grid) -> float | None:

@@ -63,6 +63,8 @@ def read(path: FilePath) -> Stored:
         centred(centre, axes.reshape(3, 3) * spacing[:, None]),
         header.choice("DistanceUnits", _MILLIMETRES, "?"),
         "".join(map(header.text, itertools.takewhile(header.__contains__, _notes_fields()))) or None,
+        lacks_spacing=header.first_of("ElementSpacing", "ElementSize") not in header,
+        frame="LPS" if "AnatomicalOrientation" in header else None,  # As ITK writes it.
     )
 
 

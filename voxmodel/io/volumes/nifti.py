@@ -18,7 +18,7 @@ from voxmodel.io.volumes import payload
 from voxmodel.io.volumes.notes import NOTES_KEY, notes_of
 from voxmodel.io.volumes.stored import Stored, by, centre_and_steps, centred
 from voxmodel.runtime.arrays import Floats
-from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.matrices import affine, scaling
 
 _HEADERS: dict[int, Any] = {348: nibabel.Nifti1Header, 540: nibabel.Nifti2Header}
@@ -47,10 +47,10 @@ def read(path: FilePath) -> Stored:
             data = payload.inflated(data, size)
         cells = payload.from_files(path, [data], shape, dtype, start, "raw")
         with np.errstate(all="ignore"):
-            matrix = _affine(header)
             slope, intercept, *sides = map(
                 float, [header["scl_slope"], header["scl_inter"], *header["pixdim"][1:4]]
             )
+            matrix = _affine(header)
     except InputError:
         raise
     except (HeaderDataError, KeyError, ValueError, OverflowError) as error:
@@ -58,21 +58,29 @@ def read(path: FilePath) -> Stored:
     if slope and math.isfinite(slope):
         cells = payload.rescaled(cells, slope, intercept if math.isfinite(intercept) else 0)
     place = centred(matrix[:3, 3], matrix[:3, :3].T)
+    guesses = []
     if (
         all(sides)
         and sides != [1, 1, 1]
         and not np.allclose(np.abs(sides), place["spacing"], rtol=_SAME_SIZE, atol=0)
     ):
-        warn(
-            f"{os.fspath(path)}: the header gives two sizes of cell. The sform's is used, "
+        guesses.append(
+            "the header gives two sizes of cell. The sform's is used, "
             f"{by(place['spacing'])}, and not pixdim's, {by(sides)}."
         )
+    is_placed = header["sform_code"] > 0 or header["qform_code"] > 0
+    is_mirrored = (header["pixdim"][0] < 0) != (np.linalg.det(matrix) < 0)
+    if header["sform_code"] > 0 and header["qform_code"] > 0 and is_mirrored:
+        guesses.append("its sform and its qform are mirror images of each other, and the sform is used")
     _, found, notes = bytes(data[header.single_vox_offset : start]).partition(_NOTES)
     return Stored(
         cells,
         place,
         _MILLIMETRES.get(int(header["xyzt_units"]) & _SPACE_BITS),
         notes.partition(b"\0")[0].decode(errors="replace") if found else None,
+        doubt="pixdim has a size of 0" if header["sform_code"] <= 0 and not all(sides) else None,
+        guesses=tuple(guesses),
+        frame="RAS" if is_placed else None,
     )
 
 

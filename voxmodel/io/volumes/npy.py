@@ -22,7 +22,7 @@ _LONGEST_EMPTY = 1 << 24  # With no cells, the size of the file does not bound t
 def read(path: FilePath) -> Stored:
     array = array_in(read_bytes(path))
     require_room(array.nbytes)
-    return Stored(array, {})
+    return Stored(array, {}, is_bare=True)
 
 
 def array_in(data: bytes) -> Array:

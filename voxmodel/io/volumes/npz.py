@@ -33,7 +33,7 @@ def read(path: FilePath, array: str | None = None) -> Stored:
     notes = None
     if NOTES_KEY in members and array == "data":
         notes = decode(array_in(members[NOTES_KEY]).tobytes())  # NumPy's own conversion trusts the file.
-    return Stored(array_in(members[array]), place, notes=notes)
+    return Stored(array_in(members[array]), place, notes=notes, is_bare=True)
 
 
 def _unzipped(data: bytes) -> dict[str, bytes]:

@@ -15,7 +15,7 @@ from voxmodel.io.volumes.detached import data_files, is_list
 from voxmodel.io.volumes.header import Header, lines_of, read_lines, spaced
 from voxmodel.io.volumes.notes import NOTES_KEY, notes_of
 from voxmodel.io.volumes.stored import Stored, centre_and_steps, centred
-from voxmodel.runtime.arrays import Array, Floats
+from voxmodel.runtime.arrays import Array, Bools, Floats
 from voxmodel.runtime.errors import FileError, InputError, warn
 
 _SPELLINGS = {
@@ -41,6 +41,12 @@ _ENCODINGS = {
 }
 _ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
 _LEFT_HANDED = ("leftanteriorsuperior", "las", "3dlefthanded")
+_FRAMES = {
+    **dict.fromkeys(("leftposteriorsuperior", "lps"), "LPS"),
+    **dict.fromkeys(
+        ("rightanteriorsuperior", "ras", "leftanteriorsuperior", "las"), "RAS"
+    ),  # Once x is reversed.
+}
 _SPATIAL, _UNKNOWN = ("domain", "space"), ("???", "none")
 _FIELDS = (
     "dimension, type, block size, encoding, endian, content, min, max, old min, old max, data file, line skip, "
@@ -61,8 +67,16 @@ def read(path: FilePath) -> Stored:
         warn(f"{os.fspath(path)}, line {line}: NRRD has no such field, so it is ignored")
     spatial = _spatial_axes(header, dimension)
     scales = _scales(header, "space units" if "space units" in header else "units")
-    place = _place(header, shape, spatial, np.ones(3) if scales is None else scales)
-    return Stored(np.moveaxis(cells, spatial, range(3)), place, None if scales is None else 1.0, notes)
+    place, is_unsized = _place(header, shape, spatial, np.ones(3) if scales is None else scales)
+    return Stored(
+        np.moveaxis(cells, spatial, range(3)),
+        place,
+        None if scales is None else 1.0,
+        notes,
+        doubt="the spacing is not given for every axis" if 0 < is_unsized.sum() < 3 else None,
+        lacks_spacing=bool(is_unsized.all()),
+        frame=_FRAMES.get(_space(header)),
+    )
 
 
 def _split(data: bytes, path: FilePath) -> tuple[Header, str | None, payload.Bytes]:
@@ -140,13 +154,17 @@ def _scales(header: Header, field: str) -> Floats | None:
         header.refuse(field, "must be three units of length")
 
 
-def _place(header: Header, shape: list[int], spatial: list[int], scales: Floats) -> dict[str, Any]:
+def _place(
+    header: Header, shape: list[int], spatial: list[int], scales: Floats
+) -> tuple[dict[str, Any], Bools]:
+    """With the axes for which it gives no spacing."""
+
     def per_axis(field: str) -> Floats:
         return header.numbers(field, len(shape), "nan " * len(shape), nan=True)[spatial]
 
     if "space directions" in header:
         steps = header.numbers("space directions", 9).reshape(3, 3)
-        centre = np.zeros(3)
+        centre, is_unsized = np.zeros(3), np.zeros(3, bool)
     else:
         # The axes' limits are the cells' outer ends, unless the samples are said to be nodes.
         kinds = header.text(header.first_of("centers", "centerings"), "").lower().split() + ["cell"] * len(
@@ -155,13 +173,18 @@ def _place(header: Header, shape: list[int], spatial: list[int], scales: Floats)
         on_nodes = np.array([kinds[axis] == "node" for axis in spatial])
         low, spacing = per_axis("axis mins"), per_axis("spacings")
         spanned = (per_axis("axis maxs") - low) / np.maximum(np.take(shape, spatial) - on_nodes, 1)
+        is_unsized = np.isnan(spacing) & np.isnan(spanned)
         spacing = np.where(np.isnan(spacing), np.nan_to_num(spanned, nan=1), spacing)
         steps, centre = np.diag(spacing), np.nan_to_num(low + np.where(on_nodes, 0, spacing / 2))
     if "space origin" in header:
         centre = header.numbers("space origin", 3)
-    if re.sub("[- ]", "", header.text("space", "").lower()) in _LEFT_HANDED:
+    if _space(header) in _LEFT_HANDED:
         scales = scales * [-1, 1, 1]  # Its numbers as they stand would give a mirror image.
-    return centred(centre * scales, steps * scales)
+    return centred(centre * scales, steps * scales), is_unsized
+
+
+def _space(header: Header) -> str:
+    return re.sub("[- ]", "", header.text("space", "").lower())
 
 
 def write(grid: Grid, path: FilePath) -> None:

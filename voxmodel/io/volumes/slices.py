@@ -16,7 +16,7 @@ from voxmodel.io.volumes.images import as_images, grey, noted_place, notes_from
 from voxmodel.io.volumes.notes import NOTES_KEY
 from voxmodel.io.volumes.stored import Stored
 from voxmodel.runtime.arrays import Array
-from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
+from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
 from voxmodel.runtime.threads import run_tiles
 
 # Not Image.open, which tries every format whatever the name, and has a limit of its own.
@@ -26,6 +26,7 @@ _KINDS: dict[bytes, Any] = {
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
 }
 _PNG_DEPTH_AT = 24
+_SAME_SIZE = 1e-6
 _PIXEL_BYTES = 16  # With the copies that turning colour to grey makes.
 
 
@@ -37,8 +38,6 @@ def read(path: FilePath, array: str | None = None) -> Stored:
         return read_series(path, scans, array)
     if not images:
         raise InputError("this is a folder with no slices (DICOM, PNG, TIFF, BMP or JPEG) directly in it")
-    if array is not None:
-        warn(f"{os.fspath(path)}: a stack of images has no named arrays, so the name is ignored")
     note_stack(path)
     files = stacks.one_stack(images, path)
     first = _slice(files[0])
@@ -56,7 +55,16 @@ def read(path: FilePath, array: str | None = None) -> Stored:
         return found
 
     slices = run_tiles(matching, files, "Reading slices")
-    return _placed(slices)._replace(data=np.concatenate([each.data.T for each in slices]).T)
+    guesses = list(dict.fromkeys(guess for each in slices for guess in each.guesses))
+    if jump := stacks.jump_in(files):
+        guesses.append(f"{jump}. Is a slice missing or out of place?")
+    sides = np.array([each.place.get("spacing", np.zeros(3)) for each in slices])[:, :2]
+    for at in np.flatnonzero((np.abs(sides - sides[0]) > _SAME_SIZE * sides[0]).any(axis=1))[:1]:
+        guesses.append(
+            f"{files[at].name} and {files[0].name} differ in their scale, and the latter's is used"
+        )
+    data = np.concatenate([each.data.T for each in slices]).T
+    return _placed(slices)._replace(data=data, guesses=tuple(guesses), has_arrays=False)
 
 
 def _dicom_files(folder: Path) -> list[Path]:
@@ -94,7 +102,7 @@ def _slice(file: Path) -> Stored:
             return read_slice(file)
         pixels, notes = _picture(data)
         place = noted_place(notes, pixels)
-        return Stored(pixels.T[..., None], place, 1.0 if place else None, notes)
+        return Stored(pixels.T[..., None], place, 1.0 if place else None, notes, lacks_spacing=not place)
     except FileError:
         raise
     except VoxmodelError as error:

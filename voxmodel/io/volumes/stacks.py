@@ -83,20 +83,19 @@ def one_stack(files: list[Path], folder: FilePath) -> list[Path]:
         )
     if others:
         warn(f"{os.fspath(folder)}: images not named like {files[0].name} are left out: {others!r:.80}")
-    _check_numbering(files, folder)
     return files
 
 
-def _check_numbering(files: list[Path], folder: FilePath) -> None:
+def jump_in(files: list[Path]) -> str | None:
+    """Where the numbers in the names of one stack leave their usual step, if they do."""
+    if len(files) < 2 or pattern_of(files[0]) != pattern_of(files[1]):
+        return None
     numbers = [list(map(int, _words(file)[1::2])) for file in files]
     steps = [tuple(b - a for a, b in zip(before, after)) for before, after in itertools.pairwise(numbers)]
     counts = Counter(steps)
     usual = min(counts, key=lambda step: (-counts[step], step))
-    for at in [at for at, step in enumerate(steps) if step != usual][:1]:
-        warn(
-            f"{os.fspath(folder)}: the numbers jump from {files[at].name} to {files[at + 1].name}. "
-            "Is a slice missing or out of place?"
-        )
+    at = next((at for at, step in enumerate(steps) if step != usual), None)
+    return None if at is None else f"the numbers jump from {files[at].name} to {files[at + 1].name}"
 
 
 def check_replaceable(path: FilePath) -> None:

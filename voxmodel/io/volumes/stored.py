@@ -22,6 +22,11 @@ class Stored(NamedTuple):
     notes: str | None = None  # From `notes_of`.
     may_be_grey: bool = True
     doubt: str | None = None  # Why the spacing is partly a guess, if it is.
+    guesses: tuple[str, ...] = ()  # What else was assumed about which cells are solid, or where they lie.
+    lacks_spacing: bool = False  # It is an image of something real, in a format that could say how large.
+    is_bare: bool = False  # A NumPy array, whose fourth axis is by our own rule one of materials.
+    has_arrays: bool = True  # False if a format that may have named arrays has none here.
+    frame: str | None = None  # "LPS" or "RAS", if its coordinates are a patient's.
 
 
 def centred(centre: ArrayLike, steps: ArrayLike) -> dict[str, Any]:

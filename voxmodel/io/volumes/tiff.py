@@ -34,6 +34,7 @@ _MOST_SHRINKING = {
     COMPRESSION.DEFLATE: payload.MOST_DEFLATION,
     COMPRESSION.ADOBE_DEFLATE: payload.MOST_DEFLATION,
 }
+_MOST_CHANNELS = 4
 _SMALLEST_PIXEL, _LARGEST_PIXEL = 1e-9, 1e6  # A resolution is a ratio of two 32-bit numbers.
 _LARGEST_TERM = 2**32 - 1
 _LARGEST_CLASSIC = 3 << 30  # Offsets are 32 bits, and compression may add a little.
@@ -49,7 +50,8 @@ def read(path: FilePath) -> Stored:
             for holder in holders:
                 note_read(holder)
         payload.require_held((file.imagej_metadata or {}).get("images", 0), len(slices), "slices")
-        return calibrated(path, file, slices)
+        stored = calibrated(path, file, slices)
+        return stored._replace(guesses=(*stored.guesses, *_taken_for_depth(file)))
 
 
 def read_slice(path: FilePath) -> Stored:
@@ -133,6 +135,19 @@ def _slices(file: Any) -> Array:
     _require_room_for(file, sum(series.size for series in stacks), sum(series.nbytes for series in stacks))
     parts = [_pages(series) for series in stacks]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _taken_for_depth(file: Any) -> list[str]:
+    """Stacks are often labelled as channels or frames by mistake, so most of those are read, as a guess."""
+    series = file.series[0]
+    sizes = dict(zip(series.axes, series.shape))
+    if 1 < sizes.get("C", 0) <= _MOST_CHANNELS and "spacing" not in (file.imagej_metadata or {}):
+        raise InputError(f"it holds {sizes['C']} channels of one slice, which are no volume")
+    return [
+        f"its pages are labelled as {what}, and are taken as slices along z"
+        for axis, what in (("C", "channels"), ("T", "time steps"))
+        if sizes.get(axis, 0) > 1
+    ]
 
 
 def _pages(series: Any) -> Array:

@@ -35,6 +35,7 @@ class _Node(NamedTuple):
     matrix: Ints = np.eye(4, dtype=np.int64)
     layer: int = -1
     model: int | None = None
+    frames: int = 1
 
 
 class _Cursor:
@@ -68,10 +69,6 @@ def read(path: FilePath) -> Stored:
             warn(f"{os.fspath(path)}: {len(instances) - len(shown)} hidden objects are left out")
     else:
         shown = [(model, np.eye(4, dtype=np.int64)) for model in models[:1]]
-        if len(models) > 1:
-            warn(
-                f"{os.fspath(path)}: this is an animation of {len(models)} frames, and only the first is read"
-            )
     if not shown:
         raise InputError("it shows no model")
     ends = np.array(
@@ -86,7 +83,9 @@ def read(path: FilePath) -> Stored:
         for axis, step in enumerate(data.strides @ matrix[:3, :3]):
             cells += step * model.voxels[:, axis]
         data.reshape(-1)[cells] = model.voxels[:, 3]
-    return Stored(data, {"origin": low}, may_be_grey=False)
+    frames = max(node.frames for node in nodes.values()) if nodes else len(models)
+    guess = f"this is an animation of {frames} frames, and only the first is read"
+    return Stored(data, {"origin": low}, may_be_grey=False, guesses=(guess,) if frames > 1 else ())
 
 
 def _contents(data: bytes) -> tuple[list[_Model], dict[int, _Node], set[int]]:
@@ -125,9 +124,10 @@ def _node(name: bytes, chunk: _Cursor) -> _Node:
     if name == b"nGRP":
         return _Node(attributes, tuple(chunk.integer() for _ in range(chunk.count())))
     if name == b"nSHP":
-        return _Node(attributes, model=chunk.count() if chunk.count() else None)
+        frames = chunk.count()
+        return _Node(attributes, model=chunk.count() if frames else None, frames=frames)
     child, _, layer, frames = (chunk.integer() for _ in range(4))
-    return _Node(attributes, (child,), _matrix(chunk.table() if frames else {}), layer)
+    return _Node(attributes, (child,), _matrix(chunk.table() if frames else {}), layer, frames=frames)
 
 
 def _matrix(frame: dict[str, str]) -> Ints:

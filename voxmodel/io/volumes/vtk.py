@@ -15,7 +15,7 @@ from voxmodel.io.volumes.payload import byte_count, require_held, require_room
 from voxmodel.io.volumes.stored import Stored, require_even
 from voxmodel.io.vtkxml import Document, Draft, text_field
 from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints, finite
-from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.errors import InputError
 
 _LARGEST_EXTENT = 2**31
 
@@ -28,7 +28,7 @@ def read(path: FilePath, array: str | None = None) -> Stored:
         raise InputError("this holds no VTK ImageData or RectilinearGrid")
     extents = np.array([_extent(piece) for piece in pieces])
     low, high = extents[:, 0].min(axis=0), extents[:, 1].max(axis=0)
-    section, name = _chosen_array(pieces[0], array, path)
+    section, name, guess = _chosen_array(pieces[0], array)
     on_points = section == "PointData"
     if name is None:  # Only the cells' places, as for `like=`.
         require_room(byte_count((high - low).tolist(), np.dtype(bool)))
@@ -54,7 +54,8 @@ def read(path: FilePath, array: str | None = None) -> Stored:
             for tag, n in zip(tags, (high - low + 1).tolist())
         ]
         place = rectilinear_layout(lines, on_points)
-    return Stored(data, place, notes=document.text(NOTES_KEY) if name == ARRAY_NAME else None)
+    notes = document.text(NOTES_KEY) if name == ARRAY_NAME else None
+    return Stored(data, place, notes=notes, guesses=(guess,) if guess else ())
 
 
 def _numbers(tag: Element, name: str, default: str) -> Floats:
@@ -76,22 +77,26 @@ def _extent(piece: Element) -> Ints:
     return ends.astype(np.int64)
 
 
-def _chosen_array(piece: Element, name: str | None, path: FilePath) -> tuple[str, str | None]:
+def _chosen_array(piece: Element, name: str | None) -> tuple[str, str | None, str | None]:
+    """Its section, its name, and why the choice is a guess, if it is."""
     sections = [*piece.findall("CellData"), *piece.findall("PointData")]
     known = {
         tag.get("Name", ""): section.tag for section in sections[::-1] for tag in section.findall("DataArray")
     }
+    guess = None if known else "it holds no values, so every cell is taken as solid"
     if name is None:
         name = next((active for section in sections if (active := section.get("Scalars")) in known), None)
     if name is None and known:
         name = next(iter(known))
         if len(known) > 1:
-            warn(
-                f"{os.fspath(path)}: of the arrays {list(known)}, {name!r} is read. Choose another with --array."
-            )
+            guess = f"of the arrays {list(known)}, {name!r} is read. Choose another with --array."
     if name is not None and name not in known:
         raise InputError(f"there is no array named {name!r}. The arrays are {list(known)}.")
-    return "CellData" if name is None else known[name], name
+    if name is None:
+        return "CellData", None, guess
+    if sum(tag.get("Name", "") == name for tag in piece.findall(f"{known[name]}/DataArray")) > 1:
+        guess = f"the array {name!r} is there for several time steps, and only the first is read"
+    return known[name], name, guess
 
 
 def _values(document: Document, piece: Element, section: str, name: str) -> Array:

@@ -33,6 +33,8 @@ class Image(NamedTuple):
     place: dict[str, Any]
     unit: float | None
     notes: dict[str, Any]  # Empty unless we wrote it.
+    lacks_spacing: bool = True
+    guesses: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,7 +49,10 @@ class Image(NamedTuple):
             return np.asarray(self.array[tuple(index)]).transpose(np.argsort(np.argsort(self.order)))
 
     def stored(self, data: Array) -> Stored:
-        return Stored(data, self.place, self.unit, json.dumps(self.notes) if self.notes else None)
+        notes = json.dumps(self.notes) if self.notes else None
+        return Stored(
+            data, self.place, self.unit, notes, guesses=self.guesses, lacks_spacing=self.lacks_spacing
+        )
 
 
 @contextlib.contextmanager
@@ -83,14 +88,18 @@ def open_image(path: FilePath, name: str | None) -> Image:
     note_read(root)
     with _explained("the metadata is corrupt"), warnings.catch_warnings(action="ignore"):
         node, inner = zarr.open(root, mode="r"), ""
+        guesses: tuple[str, ...] = ()
         # A converter's store has its images in groups 0, 1 and so on.
         if "bioformats2raw.layout" in _attributes(node) and "multiscales" not in _attributes(node):
             inner = name if name and name.isdigit() else "0"
+            if name != inner and "1" in node:
+                guesses = ("of its images, the first is read. Choose one with --array 0, 1 and so on.",)
             name = None if name == inner else name
         if name and _is_group(node) and name in node and "multiscales" in _attributes(node[name]):
             inner, name = name, None
         node, root = (node[inner], root / inner) if inner else (node, root)
-        return _image(node, root, name) if _is_group(node) else _plain(node, root, name)
+        image = _image(node, root, name) if _is_group(node) else _plain(node, root, name)
+        return image._replace(guesses=guesses)
 
 
 def _is_group(node: Any) -> bool:
@@ -151,7 +160,11 @@ def _image(group: Any, folder: Path, name: str | None) -> Image:
     corner = np.array(notes.get("corner", place["origin"]), float)
     if (np.abs(corner - place["origin"]) <= 4 * EPS * (np.abs(centre) + np.abs(steps))).all():
         place["origin"] = corner
-    return Image(folder / level, array, index, order, place, 1.0 if any(units) else None, notes)
+    # The format demands a scale, so programs that know none write 1.
+    lacks_spacing = not any(units) and bool((steps == 1).all())
+    return Image(
+        folder / level, array, index, order, place, 1.0 if any(units) else None, notes, lacks_spacing
+    )
 
 
 def _axes(

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from voxmodel.convert.chunks import SHAPE
 from voxmodel.convert.lattice import blank, slices_of
 from voxmodel.grid import Grid
+from voxmodel.io.options import Reading
 from voxmodel.io.text import FilePath
 from voxmodel.io.volumes.loading import to_grid
 from voxmodel.io.zarr.image import Image, open_image
@@ -28,7 +28,7 @@ from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import canonical, triple
 from voxmodel.runtime.arrays import Array, Bools, frozen
 from voxmodel.runtime.doubts import with_doubts
-from voxmodel.runtime.errors import InputError, LimitError, warn
+from voxmodel.runtime.errors import LimitError, warn
 from voxmodel.runtime.jobs import stream_job
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.runtime.threads import checkpoint, run_tiles, threads
@@ -40,28 +40,17 @@ _BLOCK_CELLS = 1 << 23
 _MOST_BLOCKS = 1 << 24
 
 
-def read(
-    path: FilePath,
-    array: str | None,
-    scale: float,
-    threshold: float | None,
-    label: int | str | None,
-    spacing: ArrayLike | None,
-) -> Grid | Octree | Solid:
-    image = open_image(path, array)
+def read(reading: Reading) -> Grid | Octree | Solid:
+    path, threshold, label = reading.path, reading.options.get("threshold"), reading.options.get("label")
+    image = open_image(path, reading.options.get("array"))
     shards, is_picked = _our_shards(image), threshold is not None or label is not None
     if _fits(image, is_picked):
-        return to_grid(image.stored(_all_values(image)), path, scale, threshold, label, spacing)
+        return to_grid(image.stored(_all_values(image)), reading)
 
     blocks = _Blocks(image)
     # A block from the middle stands for the whole, in the checks and the advice that other volumes get.
     low = np.array(image.shape[:3]) // 2 // CHUNK * CHUNK
-    sample = image.stored(image.values(np.array([low, low + CHUNK])))
-    rule = to_grid(sample._replace(may_be_grey=not is_picked), path, scale, None, None, spacing)
-    if threshold is not None and label is not None and len(image.shape) == 3:
-        raise InputError("give a threshold or a label, not both")
-    rule = rule if threshold is None else rule.replace(threshold=threshold, label=None)
-    rule = rule if label is None else rule.replace(label=label)
+    rule = to_grid(image.stored(image.values(np.array([low, low + CHUNK]))), reading, is_sample=True)
     if not (is_picked or image.notes.get("boolean")):
         warn(
             f"{os.fspath(path)}: its values are too many for the memory, so only which cells are solid is read"
@@ -93,9 +82,7 @@ def summary_of(path: FilePath) -> tuple[Streamed, Grid, tuple[float, float]] | N
         count = int(image.notes["count"])
     except (KeyError, TypeError, ValueError):
         return None
-    rule = to_grid(
-        image.stored(np.zeros((1, 1, 1, *image.shape[3:]), image.array.dtype)), path, 1, None, None, None
-    )
+    rule = to_grid(image.stored(np.zeros((1, 1, 1, *image.shape[3:]), image.array.dtype)), Reading(path, {}))
     cells = rule.replace(
         data=np.broadcast_to(rule.data, image.shape if rule.data.ndim == 4 else image.shape[:3])
     )
