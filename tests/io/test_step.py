@@ -9,43 +9,17 @@ from voxmodel import FileError, InputError, VoxmodelWarning
 from voxmodel.io import step
 
 pytest.importorskip("OCP")
-from OCP import BRepPrimAPI, gp
+from OCP import gp
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepBuilderAPI import BRepBuilderAPI_NurbsConvert
 from OCP.Quantity import Quantity_Color, Quantity_NOC_RED
-from OCP.STEPCAFControl import STEPCAFControl_Writer
 from OCP.TCollection import TCollection_ExtendedString
 from OCP.TDataStd import TDataStd_Name
-from OCP.TDocStd import TDocStd_Document
 from OCP.TopAbs import TopAbs_FACE
-from OCP.TopLoc import TopLoc_Location
-from OCP.XCAFDoc import XCAFDoc_ColorSurf, XCAFDoc_DocumentTool
+from OCP.XCAFDoc import XCAFDoc_ColorSurf
 
+from tests.io.step_files import make, moved, write
 from voxmodel.io.step.shapes import compound, within
-
-
-def make(kind, *sizes):
-    return getattr(BRepPrimAPI, f"BRepPrimAPI_Make{kind}")(*sizes).Shape()
-
-
-def moved(x):
-    transform = gp.gp_Trsf()
-    transform.SetTranslation(gp.gp_Vec(x, 0, 0))
-    return TopLoc_Location(transform)
-
-
-def write(path, shape=None, build=None):
-    document = TDocStd_Document(TCollection_ExtendedString("XmlXCAF"))
-    tool = XCAFDoc_DocumentTool.ShapeTool_s(document.Main())
-    if build:
-        build(tool, XCAFDoc_DocumentTool.ColorTool_s(document.Main()))
-        tool.UpdateAssemblies()
-    else:
-        tool.AddShape(shape, False)
-    writer = STEPCAFControl_Writer()
-    writer.Transfer(document)
-    writer.Write(str(path))
-    return path
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import filterfalse
 from typing import Any
 
 from OCP.StepBasic import StepBasic_ConversionBasedUnit
@@ -11,6 +12,8 @@ from OCP.StepRepr import StepRepr_MappedItem, StepRepr_NextAssemblyUsageOccurren
 from OCP.StepShape import StepShape_SolidModel
 
 from voxmodel.io import scenes
+from voxmodel.io.step.entities import Entities
+from voxmodel.io.step.revolutions import keep_both_halves
 from voxmodel.io.text import FilePath
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.solid import union
@@ -21,19 +24,18 @@ _SHAPING = re.compile(
 )
 _UNIT = re.compile(r"StepBasic_.*(Length|PlaneAngle)(MeasureWith)?Unit")
 _SOLID = re.compile(r"SOLID(?!_ANGLE)|BREP")
+_LABEL = re.compile(r"\((\w+\.)?(name|description|id)\) not a quoted")  # Fusion leaves these unset.
 _LONGEST_CHAIN = 10  # Of units that are each defined by the next.
 
 
 class Checks:
     """Made once a file is parsed. It refuses broken syntax and units, and assemblies past the limits."""
 
-    def __init__(self, path: FilePath, session: Any) -> None:
+    def __init__(self, path: FilePath, session: Any, entities: Entities) -> None:
+        self._all = entities.of
         self._path, self._session, self._model = path, session, session.Model()
         if (whole := self._model.GlobalCheck()).NbFails():
             raise FileError(path, f"the file is damaged: {' '.join(whole.CFail(1).split()):.200}")
-        self._entities: dict[type, list[Any]] = defaultdict(list)
-        for entity in map(self._model.Value, range(1, self._model.NbEntities() + 1)):
-            self._entities[type(entity)].append(entity)
         read = session.ModelCheckList(False)
         if fault := next(self._faults(read, _UNIT), None):
             raise FileError(path, f"its units are unknown, since {fault}")
@@ -41,11 +43,7 @@ class Checks:
         self._count_parts()
         for unit in self._all(StepBasic_ConversionBasedUnit):
             self._define_by_si(unit)
-
-    def _all(self, kind: type) -> list[Any]:
-        return [
-            entity for exact, found in self._entities.items() if issubclass(exact, kind) for entity in found
-        ]
+        self._sides_known = keep_both_halves(entities)
 
     def _define_by_si(self, unit: Any) -> None:
         """OpenCascade takes a foot that is defined as 12 inches for a millimetre."""
@@ -94,7 +92,12 @@ class Checks:
                 for use in self._all(StepRepr_NextAssemblyUsageOccurrence)
                 if use not in made and use.RelatedProductDefinition() in made
             ]
-        return tuple(f"{self._path}: part of a shape may be lost, since {cause}" for cause in causes[:1])
+        doubts = [f"part of a shape may be lost, since {cause}" for cause in causes[:1]]
+        if not self._sides_known:
+            doubts.append(
+                "a face is on a circle turned about its diameter, and which part of that sphere is meant was guessed"
+            )
+        return tuple(f"{self._path}: {doubt}" for doubt in doubts)
 
     def _faults(self, checks: Any, kinds: re.Pattern[str]) -> Iterator[str]:
         checks.Start()
@@ -102,7 +105,9 @@ class Checks:
             if checks.Number() > 0 and checks.Value().NbFails():
                 entity = self._model.Value(checks.Number())
                 if kinds.match(entity.DynamicType().Name()):
-                    yield f"a {_kind(entity)} is damaged ({checks.Value().CFail(1).strip():.200})"
+                    fails = map(checks.Value().CFail, range(1, checks.Value().NbFails() + 1))
+                    for fail in filterfalse(_LABEL.search, fails):
+                        yield f"a {_kind(entity)} is damaged ({fail.strip():.200})"
             checks.Next()
 
 

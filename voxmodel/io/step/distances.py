@@ -9,6 +9,7 @@ from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Surface
 from OCP.gp import gp_Pnt, gp_Pnt2d
 from OCP.ShapeAnalysis import ShapeAnalysis_Surface
 
+from voxmodel.io.step.outlines import nodes_along
 from voxmodel.mesh.surface import lengths
 from voxmodel.runtime.arrays import Floats
 
@@ -72,12 +73,10 @@ def chords_of(edge: Any, triangulation: Any, location: Any, points: Floats) -> t
 
     Where faces meet at a sharp angle, a chord can be near both and yet far from their edge.
     """
-    polygon = BRep_Tool.PolygonOnTriangulation_s(edge, triangulation, location)
-    if polygon is None or BRep_Tool.Degenerated_s(edge):
+    nodes, along = nodes_along(edge, triangulation, location)
+    if not nodes or BRep_Tool.Degenerated_s(edge):
         return np.empty((0, 3, 3)), np.empty(0)
-    curve, numbers = BRepAdaptor_Curve(edge), range(1, polygon.NbNodes() + 1)
-    parameters = np.array([polygon.Parameter(number) for number in numbers])
-    corners = points[[polygon.Node(number) - 1 for number in numbers]]
+    curve, corners, parameters = BRepAdaptor_Curve(edge), points[nodes], np.array(along)
     on_curve = np.array([curve.Value(at).Coord() for at in thirds(parameters[:-1], parameters[1:]).tolist()])
     starts, chords = np.tile(corners[:-1], (2, 1)), np.tile(np.diff(corners, axis=0), (2, 1))
     offsets = on_curve - starts

@@ -23,6 +23,7 @@ from OCP.XCAFDoc import XCAFDoc_ColorTool, XCAFDoc_ColorType, XCAFDoc_DocumentTo
 from voxmodel.io import scenes
 from voxmodel.io.scenes import Member
 from voxmodel.io.step.checks import Checks
+from voxmodel.io.step.entities import Entities
 from voxmodel.io.step.shapes import compound, matrix_of, within
 from voxmodel.io.step.tessellation import tessellate
 from voxmodel.io.text import FilePath, blamed_on
@@ -55,7 +56,7 @@ def _transferred(path: FilePath, text: str) -> tuple[Any, tuple[str, ...]]:
     if status != IFSelect_ReturnStatus.IFSelect_RetDone:
         raise FileError(path, "the file is damaged: it is not valid STEP")
     session = reader.Reader().WS()
-    checks = Checks(path, session)
+    checks = Checks(path, session, Entities(session.Model()))
     references = STEPConstruct_ExternRefs(session)
     references.LoadExternRefs()
     if references.NbExternRefs():

@@ -15,6 +15,7 @@ from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
 from voxmodel.io.step.distances import TrueSurface, chords_of, thirds
+from voxmodel.io.step.outlines import filled, fills
 from voxmodel.io.step.shapes import matrix_of, within
 from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import Floats, Ints
@@ -38,19 +39,20 @@ class Facets:
         self._nodes = np.array([meshed.Node(node).Coord() + meshed.UVNode(node).Coord() for node in numbers])
         self._nodes[:, :3] = self.points @ matrix[:3, :3].T + matrix[:3, 3]
         triangles = np.array([meshed.Triangle(index + 1).Get() for index in range(meshed.NbTriangles())]) - 1
+        edges = (TopoDS.Edge(edge) for edge in within(face, TopAbs_EDGE) if seen.Add(edge))
+        chords = [chords_of(edge, meshed, location, self.points) for edge in edges]
+        self.slivers = np.vstack([np.empty((0, 3, 3)), *(slivers for slivers, _ in chords)])
+        self.sliver_deviations = _BETWEEN_SAMPLES * np.hstack([[], *(strays for _, strays in chords)])
+
+        self.is_whole = fills(Surface(self._nodes, triangles), face, meshed, location)
+        if not self.is_whole and (anew := filled(face, meshed, location, self.points)):
+            (self._nodes, triangles), self.is_whole = anew, True
         self._joined = Surface(
             self._nodes, triangles[:, ::-1] if face.Orientation() == TopAbs_REVERSED else triangles
         )
         self._surface = TrueSurface(face)
         self._strays = self._measured(np.full(self.triangles.size, np.nan))
         self._node_strays = self._surface.distances(self._nodes)
-        edges = (TopoDS.Edge(edge) for edge in within(face, TopAbs_EDGE) if seen.Add(edge))
-        chords = [chords_of(edge, meshed, location, self.points) for edge in edges]
-        self.slivers = np.vstack([np.empty((0, 3, 3)), *(slivers for slivers, _ in chords)])
-        self.sliver_deviations = _BETWEEN_SAMPLES * np.hstack([[], *(strays for _, strays in chords)])
-        self._outline_stray = max(
-            self._node_strays.max(), self._strays[self._joined.valence == 1].max(initial=0)
-        )
 
     @property
     def points(self) -> Floats:
@@ -78,7 +80,12 @@ class Facets:
     def refine(self, tolerance: float) -> bool:
         """Halves the edges that stray too far, and says whether there were any."""
         joined = self._joined
-        split = self._strays > max(tolerance / _BETWEEN_SAMPLES, _ABOVE_OUTLINE * self._outline_stray)
+        # No splitting brings a side nearer to the surface than its ends are, or the outline beside them.
+        outline, floors = joined.open_sides, self._node_strays.copy()
+        for ends in (joined.starts, joined.ends):
+            np.maximum.at(floors, ends[outline], self._strays[joined.edges.labels[outline]])
+        floor = np.maximum(floors[joined.starts], floors[joined.ends])[joined.edges.firsts]
+        split = self._strays > np.maximum(tolerance / _BETWEEN_SAMPLES, _ABOVE_OUTLINE * floor)
         if not split.any():
             return False
         sides = joined.edges.firsts[split]

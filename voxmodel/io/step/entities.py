@@ -1,0 +1,33 @@
+"""The entities of a parsed STEP file, by kind."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from voxmodel.runtime.arrays import Floats
+
+
+class Entities:
+    def __init__(self, model: Any) -> None:
+        self._by_kind: dict[type, list[Any]] = defaultdict(list)
+        for entity in map(model.Value, range(1, model.NbEntities() + 1)):
+            self._by_kind[type(entity)].append(entity)
+
+    def of(self, kind: type | tuple[type, ...]) -> list[Any]:
+        return [
+            entity for exact, found in self._by_kind.items() if issubclass(exact, kind) for entity in found
+        ]
+
+
+def coordinates(point: Any) -> Floats:
+    return np.array([point.CoordinatesValue(axis + 1) for axis in range(point.NbCoordinates())])
+
+
+def ratios(direction: Any, default: tuple[float, float, float] = (0, 0, 1)) -> Floats:
+    """A direction as it is written, which need not be of length 1."""
+    if direction is None:
+        return np.array(default, float)
+    return np.array(
+        [direction.DirectionRatiosValue(axis + 1) for axis in range(direction.NbDirectionRatios())]
+    )
