@@ -151,10 +151,10 @@ def read(reading: Reading) -> Solid | Assembly | Grid | Octree:
     taken = {*reader.options, *(_FOR_VOLUMES if reader.is_volume else () if reader.has_units else ["units"])}
     for name in reading.options.keys() - taken:
         reading.ignore(name)
-    found: Solid | Assembly | Grid | Octree
     with _laid_to(path):
         if reader in (READERS[ZARR], READERS[".toml"]):
-            found = (zarr_reading(path) if reader.is_volume else _module(reader.module)).read(reading)
+            module = zarr_reading(path) if reader.is_volume else _module(reader.module)
+            found: Solid | Assembly | Grid | Octree = module.read(reading)
             return found
         options = {name: value for name, value in reading.options.items() if name in reader.options}
         thing = _module(reader.module).read(path, **options)
@@ -162,9 +162,8 @@ def read(reading: Reading) -> Solid | Assembly | Grid | Octree:
             return to_grid(thing, reading)
     with _laid_to(path, "the model cannot be used: "):
         if reading.scale != 1 and not reader.has_units:
-            return (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(reading.scale)
-        found = thing if kind_of(thing) else as_solid(thing)
-        return found
+            thing = (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(reading.scale)
+        return thing if kind_of(thing) else as_solid(thing)
 
 
 def load_cells(path: FilePath) -> object:
