@@ -54,8 +54,18 @@ def even_odd(rings: Iterable[Floats]) -> Profile:
     inside = shapely.Polygon()
     for ring in rings:
         if len(ring) >= 3:
-            inside ^= shapely.make_valid(shapely.Polygon(ring), method="linework").buffer(0)
+            inside ^= _odd_faces(shapely.Polygon(ring))
     return region(outlines_in(inside))
+
+
+def _odd_faces(loop: shapely.Polygon) -> shapely.Geometry:
+    """`make_valid` would count a stretch that the loop runs along twice as one edge."""
+    if loop.is_valid:
+        return loop
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(loop.exterior))))
+    shapely.prepare(loop)  # Its test of a point counts crossings.
+    is_odd = shapely.intersects_xy(loop, shapely.get_coordinates(shapely.point_on_surface(faces)))
+    return shapely.union_all([shapely.Polygon(), *faces[is_odd]])
 
 
 def enclosed(points: ArrayLike, name: str) -> shapely.Geometry:
