@@ -18,10 +18,16 @@ def warps_of(mesh: Mesh, sizes: Ints) -> Leeway:
     """`mesh` holds the triangles of one polygon after another, which have `sizes` corners each."""
     if len(sizes) == len(mesh.faces):
         return NO_LEEWAY
-    distances, volumes = np.zeros((2, len(mesh.faces)))
-    _measure(mesh.vertices, mesh.faces, sizes.astype(np.int64), distances, volumes)
+    distances, volumes = warps_by_triangle(mesh, sizes)
     warped = distances > 0
     return Leeway(mesh.vertices[mesh.faces[warped]], distances[warped], volumes[warped])
+
+
+def warps_by_triangle(mesh: Mesh, sizes: Ints) -> tuple[Floats, Floats]:
+    """The `distances` and `volumes` of a `Leeway`, for all triangles."""
+    distances, volumes = np.zeros((2, len(mesh.faces)))
+    _measure(mesh.vertices, mesh.faces, sizes.astype(np.int64), distances, volumes)
+    return distances, volumes
 
 
 @inlined

@@ -191,3 +191,16 @@ def test_top_level_objects_as_parts(tmp_path):
 
 def test_the_pegboard_has_101_parts():
     assert len(csg.read(shared("models/pegboard.csg"), parts=True).parts) == 101
+
+
+def test_a_stretch_of_an_outline_that_is_run_along_twice_bounds_nothing(load):
+    twice = "[0, 0], [4, 0], [4, 4], [0, 4], [0, 0], [4, 0], [4, 1], [0, 1]"
+    assert 12 in volume(load(f"linear_extrude(1) polygon([{twice}]);"))
+
+
+def test_a_tree_that_reads_outside_its_folder_says_so(tmp_path):
+    (tmp_path / "secret.stl").write_bytes(stl_bytes(cube(2)))
+    (tmp_path / "model").mkdir()
+    (tmp_path / "model/part.csg").write_text('import(file = "../secret.stl");')
+    with pytest.warns(vm.VoxmodelWarning, match=r"secret\.stl, outside its own folder"):
+        vm.load(tmp_path / "model/part.csg")

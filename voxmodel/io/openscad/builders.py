@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from voxmodel.io.openscad.arguments import existing_file
+from voxmodel.io.openscad.arguments import Arguments, existing_file
 from voxmodel.io.openscad.request import (
     NOTHING,
     Builder,
@@ -16,17 +16,21 @@ from voxmodel.io.openscad.request import (
     blurred,
     leaf,
 )
+from voxmodel.mesh.rounding import Rounding
 from voxmodel.runtime import matrices
-from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.limits import require_memory
 from voxmodel.solids import primitives
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.faceted import faceted_cone, faceted_sphere
 from voxmodel.solids.flatten import Flat, flatten
-from voxmodel.solids.polyhedron import Polyhedron, from_mesh, polygon_mesh
+from voxmodel.solids.polyhedron import Polyhedron, from_polygons
 from voxmodel.solids.profiles.profile import Profile, combined
 from voxmodel.solids.solid import Boolean, Call, Operation, Solid, Transformed, as_solid
+
+POLYHEDRON = ("points", "faces", "convexity", "triangles")
+RESIZE = ("newsize", "auto", "convexity")
 
 _MESH_READERS = {".stl": "stl", ".off": "off", ".obj": "obj", ".3mf": "threemf"}
 _BYTES_PER_HULL_POINT = 100
@@ -51,7 +55,7 @@ def _multmatrix(request: Request) -> Geometry:
     child = _combine(request)
     if child is NOTHING:
         return child
-    matrix = _padded(request.arguments.rows("m"))
+    matrix = matrix_of(request.arguments)
     if isinstance(child, Profile):
         (a, b), (c, d) = matrix[:2, :2]
         if a * d == b * c:
@@ -62,8 +66,9 @@ def _multmatrix(request: Request) -> Geometry:
     return Transformed(child, matrix, Call("transform", matrix[:3]), request.precision)
 
 
-def _padded(rows: list[list[float]]) -> Floats:
+def matrix_of(arguments: Arguments) -> Floats:
     """OpenSCAD fills gaps from the identity, and uses the last row only to divide by its last entry."""
+    rows = arguments.rows("m")
     if [len(row) for row in rows] == [4, 4, 4, 4] and rows[3] == [0, 0, 0, 1]:
         return np.array(rows)
     matrix = matrices.affine()
@@ -111,19 +116,26 @@ def _cylinder(request: Request) -> Solid:
     return primitives.cone(bottom, height, top, center)
 
 
-def _polyhedron(request: Request) -> Solid:
-    points = request.arguments.rows("points")
-    faces = request.arguments.rows("faces") or request.arguments.rows("triangles")
-    if not points and not faces:
-        return NOTHING
+def polygons_of(arguments: Arguments) -> tuple[Floats, list[list[float]]]:
+    """A polyhedron's points and faces."""
+    points, faces = arguments.rows("points"), arguments.rows("faces") or arguments.rows("triangles")
     if any(len(point) not in (2, 3) for point in points):
         raise InputError("each of the points must be three numbers")
     faces = [face for face in faces if len(face) > 2]  # Libraries make such faces, and OpenSCAD drops them.
-    # OpenSCAD's faces run clockwise as seen from outside.
+    return np.array([[*point, 0.0][:3] for point in points]).reshape(-1, 3), faces
+
+
+def flattened(faces: list[list[float]]) -> tuple[Floats, Ints]:
+    """The corners and sizes of `polygon_mesh`. OpenSCAD's faces run clockwise as seen from outside."""
     corners = np.array([index for face in faces for index in reversed(face)])
-    sizes = np.array([len(face) for face in faces], np.int64)
-    mesh = polygon_mesh([[*point, 0.0][:3] for point in points], corners, sizes)
-    return from_mesh(mesh, precision=request.precision, name=request.place)
+    return corners, np.array([len(face) for face in faces], np.int64)
+
+
+def _polyhedron(request: Request) -> Solid:
+    points, faces = polygons_of(request.arguments)
+    if not len(points) and not faces:
+        return NOTHING
+    return from_polygons(points, *flattened(faces), Rounding(request.precision), request.place)
 
 
 def _import(request: Request) -> Solid:
@@ -168,15 +180,21 @@ def _resize(request: Request) -> Geometry:
     sizes = _sizes_of(child)
     if not sizes.all():
         return NOTHING
-    wanted = request.arguments.per_axis("newsize")[: len(sizes)]
-    if wanted.min() < 0:
-        raise InputError(f"newsize cannot be negative, but holds {wanted.min():g}")
-    automatic = request.arguments.per_axis("auto")[: len(sizes)] != 0
-    factors = np.where(wanted > 0, wanted / sizes, 1.0)
-    factors[automatic & (wanted == 0)] = factors[wanted.argmax()]
+    factors = resizing(request.arguments, sizes)
     if isinstance(child, Profile):
         return child.transform(np.diag(factors))
     return child.transform(np.diag(factors), precision=request.subtree_precision)
+
+
+def resizing(arguments: Arguments, sizes: Floats) -> Floats:
+    """The factors by which `resize` scales a box."""
+    wanted = arguments.per_axis("newsize")[: len(sizes)]
+    if wanted.min() < 0:
+        raise InputError(f"newsize cannot be negative, but holds {wanted.min():g}")
+    automatic = arguments.per_axis("auto")[: len(sizes)] != 0
+    factors = np.where(wanted > 0, wanted / sizes, 1.0)
+    factors[automatic & (wanted == 0)] = factors[wanted.argmax()]
+    return factors
 
 
 def _sizes_of(child: Geometry) -> Floats:
@@ -200,11 +218,11 @@ _BUILDERS = {
     "difference": Builder(functools.partial(_combine, operation=Operation.DIFFERENCE)),
     "multmatrix": Builder(_multmatrix, ("m",)),
     "hull": Builder(blurred(_hull)),
-    "resize": Builder(_resize, ("newsize", "auto", "convexity")),
+    "resize": Builder(_resize, RESIZE),
     "cube": leaf(_cube, "size", "center"),
     "sphere": leaf(_sphere, "r", "d"),
     "cylinder": leaf(_cylinder, "h", "r1", "r2", "center", "r", "d", "d1", "d2"),
-    "polyhedron": leaf(_polyhedron, "points", "faces", "convexity", "triangles"),
+    "polyhedron": leaf(_polyhedron, *POLYHEDRON),
     "import": leaf(
         _import, "file", "layer", "convexity", "origin", "scale", "center", "dpi", "id", "timestamp"
     ),

@@ -7,12 +7,21 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from voxmodel.io.budget import TriangleBudget
-from voxmodel.io.openscad import rendering
+from voxmodel.io.openscad import rendering, warping
 from voxmodel.io.openscad.arguments import Arguments
 from voxmodel.io.openscad.builders import builder_for
 from voxmodel.io.openscad.program import MissingProgramError, Result
 from voxmodel.io.openscad.request import IDENTITY, NOTHING, Geometry, NeedsOpenscadError, Request
-from voxmodel.io.openscad.syntax import CsgError, Node, counted, parse, walk, with_text_escaped
+from voxmodel.io.openscad.syntax import (
+    CsgError,
+    Node,
+    counted,
+    parse,
+    rewrite_arguments,
+    walk,
+    with_text_escaped,
+)
+from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
 from voxmodel.runtime.threads import run_tiles
@@ -118,13 +127,15 @@ class _Assembler:
         roots = [node for node in nodes if "!" in node.modifiers]
         if len(roots) > 1:
             warn(f"{self._place(roots[1])}: more than one node is marked with !, and only the first is used")
-        self.objects = roots[:1] or counted(document)
+        self.objects, names = roots[:1] or counted(document), {node.name for node in nodes}
+        if not origin.exported and names & rendering.READERS:  # A source is a program, and may read anything.
+            warn_if_outside(origin.path, *rendering.files_of(self.objects, self._folder))
         # One longer number shows that the file came from a program that does not round.
         self._rounds = not origin.exact and all(
             _most_digits(node.arguments) <= _WRITTEN_DIGITS for node in nodes
         )
-        needs_openscad = any(node.name in rendering.OPENSCAD_ONLY for node in nodes)
-        self._exports = self._export_side_by_side() if needs_openscad else {}
+        self._guessed = self._split_warped_faces() if "polyhedron" in names else {}
+        self._exports = self._export_side_by_side() if names & rendering.OPENSCAD_ONLY else {}
 
     def united(self, objects: Sequence[_Built]) -> Geometry:
         return self._build(self._document, objects).geometry
@@ -144,6 +155,11 @@ class _Assembler:
                 pending.append((node, len(finished)))
                 pending += [(child, None) for child in reversed(counted(node))]
         return finished[0]
+
+    def _split_warped_faces(self) -> dict[str, str]:
+        splits = warping.splits_of(self.objects, self._rounds)
+        rewrite_arguments(Node("group", "{}", 1, self.objects), splits.arguments)
+        return splits.doubts
 
     def _place(self, node: Node) -> str:
         if node is self._document:
@@ -182,9 +198,13 @@ class _Assembler:
             arguments, shapes, self._smooth, own, below, self._place(node), self._folder, self._budget
         )
         try:
-            return _Built(builder.build(request), below)
+            made = builder.build(request)
         except NeedsOpenscadError:
             return None
+        if isinstance(made, Solid) and node.arguments in self._guessed:
+            warn(doubt := f"{request.place}: {self._guessed[node.arguments]}")
+            made = _doubted(made, [doubt])
+        return _Built(made, below)
 
     def _by_openscad(self, node: Node) -> _Built:
         source = rendering.source_of(node, self._folder)

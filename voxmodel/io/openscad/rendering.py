@@ -1,9 +1,10 @@
 """Having OpenSCAD render the subtrees that need its own machinery."""
 
+import contextlib
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -23,7 +24,10 @@ OPENSCAD_ONLY = {"text", "offset", "fill", "projection", "minkowski", "surface",
 
 _FLAT = {"circle", "square", "polygon", "text", "offset", "fill", "projection"}
 _SOLID = {"cube", "sphere", "cylinder", "polyhedron", "linear_extrude", "rotate_extrude", "surface", "roof"}
+SHAPES = _FLAT | _SOLID | {"import"}
+SOLID_GRID = 2.0**-20  # OpenSCAD snaps a solid's points to this for a Boolean.
 _ROUND = {"circle", "sphere", "cylinder", "rotate_extrude"}
+READERS = {"import", "surface", "linear_extrude", "rotate_extrude"}
 _LEAVES = {"text", "surface"}
 _UNSAFE = re.compile(r'["\\\x01-\x1f\x7f]')
 _DEEPEST_VECTOR = 8
@@ -84,13 +88,13 @@ def geometry_in(result: program.Result, root: Node, folder: str, place: str, smo
         return NOTHING
     if smooth and any(node and _is_round(node) for node in _nested(root)):
         warn(f"{place}: OpenSCAD renders this node, so its round shapes keep their facets despite smooth")
-    corners = _corners_in(result.output)
+    corners = corners_in(result.output)
     if _is_flat(root, folder):
         return _floor_of(corners.reshape(-1, 3, 3))
     return from_mesh(Mesh(corners, np.arange(len(corners)).reshape(-1, 3)), precision=FLOAT32, name=place)
 
 
-def _corners_in(stl: bytes) -> Floats:
+def corners_in(stl: bytes) -> Floats:
     records = np.frombuffer(stl, TRIANGLE, offset=HEADER_BYTES)
     return np.asarray(records["corners"], np.float64).reshape(-1, 3)
 
@@ -129,9 +133,20 @@ def _is_round(node: Node) -> bool:
     return node.name in _ROUND or (node.name == "offset" and "delta" not in decoded(node.arguments))
 
 
+def files_of(objects: Sequence[Node], folder: str) -> list[str]:
+    """Those that the nodes read."""
+    found = []
+    for node in filter(None, _nested(Node("group", "{}", 1, objects))):
+        if node.name in READERS:
+            with contextlib.suppress(InputError):  # It is reported when the node is built.
+                found.append(_file_of(node, folder))
+    return list(filter(None, found))
+
+
 def _file_of(node: Node, folder: str) -> str:
     given = decoded(node.arguments)
-    if node.name in ("import", "surface") or given.get("file"):
+    is_unnamed = node.name.endswith("_extrude") and isinstance(given.get("0"), str)
+    if node.name in ("import", "surface") or given.get("file") or is_unnamed:
         return existing_file(given.get("file", given.get("0")), folder)
     return ""
 

@@ -1,0 +1,53 @@
+"""The numbers of a `.csg` file that look rounded, and how far they may be off.
+
+OpenSCAD writes six significant digits. A number that needs all six for its fraction was rounded, and a shorter
+or a whole one is taken as exact.
+"""
+
+import functools
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from voxmodel.runtime.arrays import Floats
+
+_DIGITS = 6
+_FRACTION = re.compile(r"(?<![0-9])([0-9]+)\.([0-9]+)")
+_STRING = re.compile(r': "(?:[^"\\]|\\.)*"')
+_LEAST_TURN_DECIMALS = 4
+
+
+def has_longer_number(arguments: str) -> bool:
+    """One such number shows that a file came from a program that does not round."""
+    numbers = _FRACTION.findall(_STRING.sub("", arguments) if ': "' in arguments else arguments)
+    return any(len((whole + fraction).strip("0")) > _DIGITS for whole, fraction in numbers)
+
+
+@functools.lru_cache(maxsize=4096)
+def error_of(number: float, in_turn: bool = False) -> float:
+    """Half a unit of the sixth digit, or 0.
+
+    Zeros at the end are dropped, so both the sine and the cosine of a turn may have fewer digits.
+    """
+    digits, _, exponent = f"{number:.{_DIGITS - 1}e}".partition("e")
+    is_long = digits[-1] != "0" and int(exponent) != _DIGITS - 1
+    if is_long or (in_turn and round(number, _LEAST_TURN_DECIMALS - 1) != number):
+        return 0.5 * 10.0 ** (int(exponent) - _DIGITS + 1)
+    return 0.0
+
+
+def precision_of(numbers: Iterable[float], in_turn: bool = False) -> float:
+    """The largest share by which any of them may be off."""
+    return max((error_of(each, in_turn) / abs(each) for each in numbers if each), default=0.0)
+
+
+def error_of_points(points: ArrayLike) -> float:
+    """For every coordinate, since among many that were rounded some end in zeros."""
+    sizes: Floats = np.abs(np.asarray(points, float)).ravel()
+    sizes = sizes[(sizes > 1e-30) & (sizes < 1e30)]
+    units = 10.0 ** (np.floor(np.log10(sizes)) - _DIGITS + 1)
+    if not ((np.rint(sizes / units) % 10 != 0) & (units != 1)).any():
+        return 0.0
+    return float(units[(sizes % 1 != 0) | (units > 1)].max() / 2)
