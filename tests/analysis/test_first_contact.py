@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -152,3 +153,83 @@ def test_running_out_of_poses_is_undecided_and_never_clear():
         found = vm.first_contact(hovering, FLOOR, vm.Turn(90), budget=5)
     assert (found.status, found.travel.upper) == ("undecided", math.inf)
     assert 0 < found.travel.lower < 90
+
+
+def ball_on_a_slant():
+    return vm.sphere(1), vm.sphere(2).translate((10, 2.9, 0)), vm.Slide((30, 0, 0)), 10 - math.sqrt(0.59)
+
+
+def tooth_through_its_backlash():
+    tooth = vm.box((4, 1, 2)).translate((8, -1, 0))
+    return tooth, tooth.translate((0, 1, 0)).rotate(0.4), vm.Turn(5), 0.4
+
+
+def block_onto_a_ramp():
+    ramp = vm.box((60, 9, 9)).translate((0, -2, -9)).rotate(-5, (0, 1, 0))
+    start = vm.box(2).translate((0, 0, 0.5))
+    return start, ramp, vm.Slide((20, 0, 0)), 0.5 / math.tan(math.radians(5)) - 2
+
+
+def start_within_the_tolerance():
+    return vm.box(5).translate((44.9996, 0, 0)), WALL, vm.Slide((1, 0, 0)), 0.0004
+
+
+@pytest.mark.filterwarnings("ignore::voxmodel.VoxmodelWarning")
+@pytest.mark.parametrize("tolerance", [None, 0.01])
+@pytest.mark.parametrize(
+    "case", [ball_on_a_slant, tooth_through_its_backlash, block_onto_a_ramp, start_within_the_tolerance]
+)
+def test_the_brackets_hold_for_every_budget(case, tolerance):
+    *problem, truth = case()
+    for budget in range(1, 60):
+        found = vm.first_contact(*problem, tolerance, budget=budget)
+        assert found.travel.lower <= truth + 1e-12 and truth <= found.travel.upper, budget
+        if found.status == "overlap":
+            break
+        assert found.status == "undecided" and "budget" in found.warnings[0]
+    assert truth - 1e-12 <= found.collision.upper < truth + 0.5 and found.guaranteed
+
+
+def test_a_near_miss_within_the_tolerance_does_not_hide_the_touch_that_follows():
+    post = vm.box((0.01, 1, 1)).translate((10, 1.008, 0))
+    found = vm.first_contact(vm.box((0.01, 1, 1)), post | WALL, vm.Slide((60, 0, 0)), 0.01)
+    assert 49.99 in found.travel and 49.99 in found.collision
+
+
+def test_a_contact_that_was_only_sampled_is_not_guaranteed():
+    pin = vm.box(0.1).translate((20.2, 0, 0))
+    with pytest.warns(vm.VoxmodelWarning, match="only sampled"):
+        found = vm.first_contact(vm.box(0.1), FLOOR | pin, vm.Slide((80, 0, 0)))
+    assert found.status == "overlap" or not found.guaranteed
+
+
+def test_a_brief_touch_is_proved_or_its_overlap_found():
+    slider, stroke = vm.box((0.05, 1, 1)), vm.Slide((100, 0, 0))
+    pad = vm.box((0.55, 3, 1)).translate((0, -1, -1))
+    found = vm.first_contact(slider, pad, stroke, 0.01)
+    assert (found.status, found.guaranteed, found.warnings) == ("contact", True, ())
+    # Strides that double from 0.01 go from 0.31 to 0.63.
+    stud = vm.box((0.05, 3, 1.5)).translate((0.45, -1, -1))
+    found = vm.first_contact(slider, pad | stud, stroke, 0.01)
+    assert found.status == "overlap" and 0.4 in found.collision
+
+
+def test_facets_that_are_coarser_than_the_tolerance():
+    block = vm.as_solid(trimesh.creation.box((4, 4, 4)))
+    rough = dataclasses.replace(block, deviation=0.05).translate((0, 0, 5))
+    found = vm.first_contact(rough, WALL, vm.Slide((60, 0, 0)), 0.01)
+    assert found.status == "overlap"
+    assert 47.95 + 1e-9 in found.travel and 48.05 in found.travel and found.travel.width < 0.5
+    with pytest.warns(vm.VoxmodelWarning) as caught:
+        found = vm.first_contact(rough, WALL, vm.Slide((48, 0, 0)), 0.01)
+    assert (found.status, found.travel.upper) == ("undecided", math.inf)
+    assert "could not be told" in str(caught[0].message)
+
+
+def test_doubts_about_a_part_reach_the_result():
+    doubted = dataclasses.replace(float32_block(), doubts=("a hole was closed",))
+    with pytest.warns(vm.VoxmodelWarning, match="hole"):
+        found = vm.first_contact(
+            doubted, vm.extrude(vm.circle(5), 5).translate((40, 9, 9)), vm.Slide((40, 0, 0))
+        )
+    assert 15 in found.travel and not found.guaranteed

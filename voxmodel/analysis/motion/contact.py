@@ -4,10 +4,13 @@ No point moves faster than a known speed, so a proved gap is a stretch of travel
 Once the parts touch there is no gap to step by, and poses can only be sampled.
 """
 
+import itertools
 import math
 import warnings
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from voxmodel.analysis.clash.interference import Pair, distance, interference
 from voxmodel.analysis.estimate import Estimate
@@ -23,9 +26,15 @@ from voxmodel.solids.solid import Solid, as_solid
 _BUDGET = 2000
 _RTOL = 0.1  # Of each gap. A narrower bracket costs more than the steps that it saves.
 _SAMPLES = 100  # In a whole stroke, while the parts touch.
-_BRIEF = 32  # Tolerances. Strides no longer than this are only the way into an overlap, or out of a contact.
+_MOST_FILLING = 64  # Poses that are added between samples, if so few leave no room for an overlap.
+_MOST_UNDECIDED = 16  # Poses, each of which may use the whole budget of a clash check.
+_BRIEF = 32  # Tolerances. Strides no longer than this are only the way into an overlap.
 _STALLED = 0.6  # A gap that keeps this share of its width in a step is not being closed head on.
 _MARGIN = 1 + 1e-9  # For the rounding of steps.
+_NO_GAP, _GLANCE = (
+    1e-3,
+    20_000,
+)  # The share of the tolerance to which a gap at the start is sought, and the cells.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,96 +63,180 @@ def first_contact(
     start = interference(Assembly([Part(moving, "moving"), Part(fixed, "fixed")]), tolerance=tolerance)
     if speed == 0:
         raise InputError("a solid is empty, so nothing can touch it")
-    run = _Run(moving, fixed, motion, speed * _MARGIN, start.tolerance)
+    run = _Run(moving, fixed, motion, speed * _MARGIN, start.tolerance, tolerance, budget)
     # The brackets on the way hold however wide they are, and doubts about the parts were given above.
     with warnings.catch_warnings(action="ignore", category=VoxmodelWarning), Task("Moving"):
-        obstacle = run.advance(budget)
-    finished = obstacle is None
-    if finished and run.touch is None:
+        finished = run.advance()
+        if finished and not run.collision and not run.undecided:
+            run.fill_in()
+    if finished and run.near is None:
         return None
 
     unit, notes = "mm" if isinstance(motion, Slide) else "degrees", []
-    if not finished:
-        notes.append(f"{obstacle} after {run.travel:.6g} of {motion.stroke:.6g} {unit}")
-    # A short touch on the way into an overlap hides nothing. With none found, any stride may have leapt a wall.
-    if run.longest > _BRIEF * run.least and (run.collision is None or run.sampled > motion.stroke / _SAMPLES):
+    if run.near is not None and not run.touched:
         notes.append(
-            f"the parts touch for up to {run.sampled:.3g} {unit}, where poses were only sampled: "
-            f"an overlap that lasts less than {run.longest:.3g} {unit} may have been missed"
+            f"the gap could not be told from a touch after {run.near:.6g} of {motion.stroke:.6g} {unit}"
+        )
+    elif run.undecided and not run.collision:
+        notes.append(f"an overlap could be neither proved nor ruled out after {run.undecided[0]:.6g} {unit}")
+    if not finished and not run.budget:
+        notes.append(f"the budget ran out after {run.travel:.6g} of {motion.stroke:.6g} {unit}")
+    strides = [stride.length for stride in run.unproved if run.touched]
+    # The brackets of an overlap hold whatever was leapt, and a short touch on the way into it hides nothing.
+    if strides and (
+        not run.collision or (max(strides) > _BRIEF * run.least and sum(strides) > motion.stroke / _SAMPLES)
+    ):
+        notes.append(
+            f"the parts touch for up to {sum(strides):.3g} {unit}, where poses were only sampled: "
+            f"an overlap that lasts less than {max(strides):.3g} {unit} may have been missed"
         )
     for message in notes:
         warn(message)
+    is_contact = finished and run.touched and not run.undecided and not run.collision
     return Contact(
-        "overlap" if run.collision else "contact" if finished else "undecided",
-        run.touch or Estimate(run.travel, run.travel, math.inf),
+        "overlap" if run.collision else "contact" if is_contact else "undecided",
+        run.first_touch(is_contact),
         run.point,
         run.collision,
-        start.tolerance,
-        start.guaranteed,
+        run.widest_tolerance,
+        start.guaranteed and not (is_contact and strides),
         (*start.warnings, *notes),
     )
+
+
+class _Stride(NamedTuple):
+    """Travel that no gap was proved for."""
+
+    start: float
+    end: float
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
 
 
 class _Run:
     """One stroke, and what has been found on it so far."""
 
-    def __init__(self, moving: Solid, fixed: Solid, motion: Motion, speed: float, tolerance: float) -> None:
+    def __init__(
+        self,
+        moving: Solid,
+        fixed: Solid,
+        motion: Motion,
+        speed: float,
+        tolerance: float,
+        asked: float | None,
+        budget: int,
+    ) -> None:
+        """`tolerance` sizes the steps. Poses are judged by the one `asked` for, as a default depends on the pose."""
         self._moving, self._fixed, self._motion = moving, fixed, motion
-        self._speed, self._tolerance = speed, tolerance
+        self._speed, self._tolerance, self._asked = speed, tolerance, asked
         self._ahead = (
             SlideAhead(moving, fixed, motion, tolerance)
             if isinstance(motion, Slide)
             else TurnAhead(moving, fixed, motion)
         )
         self.least = tolerance / speed  # The travel in which no point moves further than the tolerance.
-        self.travel = self.sampled = self.longest = 0.0  # The last is of the strides between samples.
-        self.touch: Estimate[float] | None = None
+        self.budget, self.widest_tolerance, self.travel = budget, tolerance, 0.0
+        self.near: float | None = None  # The first pose with no gap to step by. Nothing touches before it.
+        self.touched = False  # Whether any pose was within the tolerance.
+        # Within the tolerance the exact touch may still be to come, so only its end bounds the first one.
+        self._last_touch = self._parted = math.inf
+        self._gap_closed = False
+        self.unproved: list[_Stride] = []  # Those that are long enough to hide an overlap.
+        self.undecided: list[float] = []
         self.collision: Estimate[float] | None = None
         self.point: Floats | None = None
 
-    def advance(self, budget: int) -> str | None:
-        """Goes on to the first overlap or to the end. If it has to give up, says why."""
+    def first_touch(self, is_contact: bool) -> Estimate[float]:
+        lower = self.travel if self.near is None else self.near
+        end = self.collision.upper if self.collision else self._last_touch if is_contact else math.inf
+        return Estimate(lower, lower, min(self._parted, end))
+
+    def advance(self) -> bool:
+        """Goes on to the first overlap or to the end. False if it has to give up."""
         stroke, stride, last_gap, before = self._motion.stroke, self.least, math.inf, 0.0
-        closing = False  # Within the tolerance for the first time, so the exact touch may still be to come.
-        for _ in range(budget):
-            gap = distance(
-                self._motion.place(self._moving, self.travel), self._fixed, _RTOL, self._tolerance / 4
-            )
-            if closing and self.touch:
-                self.touch = replace(self.touch, upper=self.travel)
-            if gap.upper > self._tolerance and gap.lower > self._tolerance / 4:
-                step = gap.lower / self._speed
+        clear_until: float | None = None  # After a sample.
+        while self.budget and len(self.undecided) < _MOST_UNDECIDED:
+            self.budget -= 1
+            gap = distance(self._pose(self.travel), self._fixed, _RTOL, self._tolerance / 4)
+            free = gap.lower / self._speed
+            is_apart = gap.upper > self._tolerance and gap.lower > self._tolerance / 4
+            if clear_until is not None:
+                if self.travel - free - clear_until > 2 * self.least * _MARGIN:
+                    self.unproved.append(_Stride(clear_until, self.travel - free))
+                self._last_touch = self.travel
+                if is_apart and self._gap_closed:
+                    self._parted = min(self._parted, self.travel)
+            if is_apart:
+                step = free
                 if gap.lower > _STALLED * last_gap:
                     step = max(step, self._ahead.free_travel(self.travel, gap.lower) / _MARGIN)
                 if self.travel + step > stroke:
-                    return None
-                stride, last_gap, closing = self.least, gap.lower, False
+                    return True
+                stride, last_gap, clear_until = self.least, gap.lower, None
             else:
-                pair = self._pair(self.travel)
-                if self.touch is None:
-                    if gap.upper > self._tolerance and (pair is None or pair.status == "undecided"):
-                        return "the gap could not be told from a touch"
-                    self.touch, closing = Estimate(self.travel, self.travel, self.travel), self.travel > 0
-                    self.point = pair.point if pair else None
-                if pair and pair.status == "overlap":
-                    self._find_collision(before, self.touch)
-                    return None
-                if self.travel == stroke:
-                    return None
-                step, stride = min(stride, stroke - self.travel), min(2 * stride, stroke / _SAMPLES)
-                self.sampled, self.longest = self.sampled + step, max(self.longest, step)
+                if self._sample(gap, before) or self.travel == stroke:
+                    return True
+                step, stride = max(stride, free), min(2 * stride, stroke / _SAMPLES)
+                clear_until = self.travel + free
             before, self.travel = self.travel, min(self.travel + step, stroke)
-        return "the budget ran out"
+        return False
+
+    def fill_in(self) -> None:
+        """Makes a proof of a brief touch: between poses this close, no point is further from one than the tolerance."""
+        counts = [math.ceil(stride.length / (2 * self.least)) for stride in self.unproved]
+        if sum(counts) - len(counts) > min(self.budget, _MOST_FILLING):
+            return
+        for stride, count in zip(self.unproved, counts):
+            poses = np.linspace(*stride, count + 1).tolist()
+            for before, travel in itertools.pairwise(poses[:-1]):
+                pair = self._pair(travel)
+                if pair and pair.status == "overlap":
+                    return self._find_collision(before, travel)
+                if pair and pair.status == "undecided":
+                    return self.undecided.append(travel)
+        self.unproved = []
+
+    def _sample(self, gap: Estimate[float], before: float) -> bool:
+        """Judges the present pose, which has no gap to step by. True if the parts overlap."""
+        pair = self._pair(self.travel)
+        status = pair.status if pair else None
+        if self.near is None:
+            self.near = self.travel
+        if self.point is None and pair:
+            self.point = pair.point
+        touches = gap.upper <= self._tolerance or status in ("contact", "overlap")
+        if touches:
+            self.touched, self._last_touch = True, self.travel
+            self._gap_closed |= gap.lower == 0
+            if self.travel == 0 and gap.lower == 0 and self._starts_with_no_gap():
+                self._parted = 0.0
+        if status == "overlap":
+            self._find_collision(before, self.travel)
+        elif status == "undecided":
+            self.undecided.append(self.travel)
+        return status == "overlap"
+
+    def _starts_with_no_gap(self) -> bool:
+        return (
+            distance(self._moving, self._fixed, _RTOL, _NO_GAP * self._tolerance, budget=_GLANCE).lower == 0
+        )
+
+    def _pose(self, travel: float) -> Solid:
+        return self._motion.place(self._moving, travel)
 
     def _pair(self, travel: float) -> Pair | None:
-        report = interference([self._motion.place(self._moving, travel), self._fixed], 0.0, self._tolerance)
-        return report.pairs[0] if report.pairs else None
+        report = interference([self._pose(travel), self._fixed], 0.0, self._asked)
+        if not report.pairs:
+            return None
+        self.widest_tolerance = max(self.widest_tolerance, report.tolerance)
+        return report.pairs[0]
 
-    def _find_collision(self, free: float, touch: Estimate[float]) -> None:
-        """Bisects between a pose with no overlap and the present one, which has."""
-        stuck = self.travel
+    def _find_collision(self, free: float, stuck: float) -> None:
+        """Bisects between a pose with no overlap and one that has."""
+        assert self.near is not None
         while stuck - free > self.least and free < (middle := (free + stuck) / 2) < stuck:
             pair = self._pair(middle)
             free, stuck = (free, middle) if pair and pair.status == "overlap" else (middle, stuck)
-        self.touch = replace(touch, upper=min(touch.upper, stuck))
-        self.collision = Estimate(free, touch.lower, stuck)
+        self.collision = Estimate(max(free, self.near), self.near, stuck)
