@@ -70,10 +70,10 @@ from .solids.sweeps.revolve import revolve as revolve
 
 __version__: str
 from .analysis.clash.interference import Interference as Interference
-from .analysis.clash.interference import Pair as Pair
 from .analysis.clash.interference import distance as distance
 from .analysis.clash.interference import interference as interference
 from .analysis.clash.pairs import Distance as Distance
+from .analysis.clash.verdict import Pair as Pair
 from .analysis.motion.contact import Contact as Contact
 from .analysis.motion.contact import first_contact as first_contact
 from .analysis.motion.strokes import Slide as Slide

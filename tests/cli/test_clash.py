@@ -24,7 +24,7 @@ def test_top_level_objects_are_parts(run, facts, row):
     result = run("clash row.csg --clearance 1 --json")
     found = json.loads(result.out)
     assert (result.status, len(found["parts"]), found["passed"]) == (1, 4, False)
-    assert found["tolerance"] == pytest.approx(1e-5 * math.hypot(39.5, 10, 10))
+    assert found["tolerance"] == pytest.approx(1e-5 * math.hypot(10, 10, 10))
     pairs = [(pair["a"], pair["b"], pair["status"]) for pair in found["pairs"]]
     assert pairs == [(0, 1, "overlap"), (2, 3, "close"), (1, 2, "contact")]
     overlap, close, _ = found["pairs"]

@@ -1,29 +1,31 @@
 """Volume, mass, centroid and inertia, each with a bracket that holds the truth."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from voxmodel.analysis.estimate import between, exactly, mapped, minus, plus, times
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.analysis.rollup import roll_up
-from voxmodel.classify.extent import box_of_features, finite_box, holds_nothing
+from voxmodel.classify.extent import holds_nothing, horizons
 from voxmodel.classify.integration.direct import integrate_directly
-from voxmodel.classify.integration.layout import Frame, Layout, frame_for
+from voxmodel.classify.integration.layout import Frame, Layout, frame_for, with_margins
 from voxmodel.classify.integration.refine import Refinement
 from voxmodel.classify.integration.totals import SECOND, Integrals
+from voxmodel.classify.layers import Layers, box_with_films, hull_of
 from voxmodel.classify.lowering import Model, lower
 from voxmodel.classify.placed import Placed
 from voxmodel.mesh.integrals import FIRST, MOMENTS, SQUARE, VOLUME
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import frozen
+from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.jobs import Client, on_cluster
 from voxmodel.solids.assembly import Assembly, Part
 
 _CUBIC_CM = 1e-3  # In a cubic millimetre.
 _BUDGET = 200_000_000
-_MOST_BLUR = 2e-5
+_WORTH_REDOING = 0.8  # Of the volume in doubt.
 _FINEST = 1e-9
 _MOST_FACETS = 4_000_000
 
@@ -57,23 +59,24 @@ def mass_properties(
 
 def measure(placed: Placed, density: float = 1.0, *, rtol: float, budget: float) -> MassProperties:
     """For one solid. Its warnings are listed, but not issued."""
-    box = finite_box(placed)
-    if box is None and placed.box is not None:  # A search finds no film whose two sides have merged.
-        box = box_of_features(placed)
-    if box is None:
-        found, shortfall = _nothing(0.0), None
-    else:
-        found, shortfall = _integrate(frame_for(placed, box), rtol, budget)
+    box, doubts = box_with_films(placed)
+    if box is None and placed.box is not None:  # Rounding still leaves room for a little.
+        box = horizons(placed)[0]
+    found, shortfall = (_nothing(0.0), None) if box is None else _integrate(placed, box, rtol, budget)
 
-    warnings = placed.doubts
+    doubts = placed.doubts + doubts
+    warnings = doubts.copy()
     if found.moments[VOLUME] <= 0 and shortfall is None:
-        warnings.append("the solid is empty")
+        may_hide = len(placed.flat.steps) and found.over > 0
+        warnings.append(
+            "the solid is empty" + (", or thinner than its numbers were rounded" if may_hide else "")
+        )
     elif shortfall is not None:
         reached = (
             f"{found.width / found.least_volume:.2g} of the volume" if found.least_volume else "down to 0"
         )
         warnings.append(f"the volume's bracket spans {reached}, where rtol is {rtol:g}: {shortfall}")
-    return _properties(found, density, not placed.doubts, tuple(warnings))
+    return _properties(found, density, not doubts, tuple(warnings))
 
 
 def _nothing(most: float) -> Integrals:
@@ -81,41 +84,73 @@ def _nothing(most: float) -> Integrals:
     return Integrals(zeros[:3], zeros[:3], zeros, zeros, zeros, 0.0, most, 0.0)
 
 
-def _integrate(frame: Frame, rtol: float, budget: float) -> tuple[Integrals, str | None]:
+class _Attempt(NamedTuple):
+    found: Integrals
+    shortfall: str | None  # Why it misses `rtol`, if it does.
+    layers: Layers
+    model: Model
+
+
+def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
     """The integrals, and the reason if they miss `rtol`."""
-    # Sizes and turns that were rounded when written scale the volume. There is room for that within rtol.
-    flat = frame.placed.flat
-    blur = min(3 * float((flat.blur.stretch / flat.norms).max(initial=0)), _MOST_BLUR, rtol / 20)
-    found, shortfall = _integrate_as_written(frame, rtol - 3 * blur, budget)
-    return found.widened(blur * abs(found.moments[VOLUME])), shortfall
+    frame = frame_for(placed, box)
+    found, shortfall, layers, model = _attempt(frame, rtol, budget, zoned=False)
+    doubt = model.stray_volume + model.facet_volume
+    if found.width <= rtol * found.least_volume or doubt <= found.width / 8 or placed.flat.is_union():
+        return found, shortfall
+    # Surfaces were charged for wherever they are. Finding where they bound the solid is worth its cost only now.
+    zones = layers.zones()
+    if not np.isfinite(hull := hull_of(zones)).all():
+        return (_nothing(0.0), None) if found.least_volume == 0 else (found, shortfall)
+    charged = layers.charged(zones)
+    if charged.stray_volume + charged.facet_volume > _WORTH_REDOING * doubt:
+        return found, shortfall
+    if np.ptp(hull, axis=0).max() < np.ptp(frame.box, axis=0).max() / 2:
+        frame = frame._replace(box=with_margins(hull), periods=None)
+    again = _attempt(frame, rtol, budget, zoned=True)
+    return (again.found, again.shortfall) if again.found.width < found.width else (found, shortfall)
 
 
-def _integrate_as_written(frame: Frame, rtol: float, budget: float) -> tuple[Integrals, str | None]:
-    placed, box = frame.placed, frame.box
-    model = lower(placed, box)
-    found, refinement = _first_look(frame, model, max(rtol, 0.1) if placed.flat.refinable else rtol, budget)
-    if found.least_volume == 0 and holds_nothing(placed, box):
-        return _nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None
+def _lowered(frame: Frame, zoned: bool) -> tuple[Layers, Model]:
+    layers = Layers(frame.placed, lower(frame.placed, frame.box), frame.box)
+    return layers, layers.charged(layers.zones() if zoned else None)
+
+
+def _attempt(frame: Frame, rtol: float, budget: float, zoned: bool) -> _Attempt:
+    placed, (layers, model) = frame.placed, _lowered(frame, zoned)
+    swelling = layers.digits.swelling
+    aim = max(rtol - 3 * swelling, swelling / 2)
+    found, refinement = _first_look(frame, model, max(aim, 0.1) if placed.flat.refinable else aim, budget)
+    if found.least_volume == 0 and holds_nothing(placed, frame.box):
+        return _Attempt(_nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, layers, model)
     coarse = model
     while (
         placed.flat.refinable
         and placed.fineness > _FINEST
-        and (finer := _finer_facets(model, found, rtol)) < 0.95
+        and (finer := _finer_facets(model, found, aim)) < 0.95
     ):
-        placed = Placed(placed.solid, placed.fineness * finer)
-        model = lower(placed, box)
+        placed = Placed(placed.solid, placed.fineness * finer, placed.merging)
+        layers, model = _lowered(frame._replace(placed=placed), zoned)
     if model is not coarse:
-        found, refinement = _first_look(frame._replace(placed=placed), model, rtol, budget)
-    if refinement is not None and not found.width <= rtol * found.least_volume:
-        refinement.narrow(rtol)
+        found, refinement = _first_look(frame._replace(placed=placed), model, aim, budget)
+    if refinement is not None and not found.width <= aim * found.least_volume:
+        refinement.narrow(aim)
         found = refinement.result()
-    if found.width <= rtol * found.least_volume:
-        return found, None
-    if model.facet_volume > found.width / 4:
-        return found, "the facets of its meshes are too coarse for that"
-    if refinement is None or refinement.cells < budget / model.cost / 4:
-        return found, "rounding, and the merging of surfaces that nearly coincide, allow no better"
-    return found, f"the budget of {budget / model.cost:,.0f} cells ran out"
+    if len(placed.flat.steps):
+        digits = swelling * (abs(found.moments[VOLUME]) + found.over) + 2 * layers.formula_shift * found.area
+        found = found.widened(digits).displaced(float(np.linalg.norm(layers.digits.drift)))
+
+    shortfall = None
+    if not found.width <= rtol * found.least_volume:
+        if model.facet_volume > found.width / 4:
+            shortfall = "the facets of its meshes are too coarse for that"
+        elif refinement is not None and refinement.cells >= budget / model.cost / 4:
+            shortfall = f"the budget of {budget / model.cost:,.0f} cells ran out"
+        elif len(placed.flat.steps):
+            shortfall = "its numbers were rounded when they were written, and allow no better"
+        else:
+            shortfall = "rounding, and the merging of surfaces that nearly coincide, allow no better"
+    return _Attempt(found, shortfall, layers, model)
 
 
 def _first_look(

@@ -48,6 +48,7 @@ ACCURACY = 1e-7  # Of the box's longest side: curved surfaces that overlap by le
 _FLAT = 1e-4
 _SLACKS = (1e-2, 1e-4, 1e-6, 1e-9)  # Each search starts from the last one's best, and so prunes early.
 _MOST_CELLS = 3_000_000
+_QUICK = 1e-3  # Of that budget.
 _CLOSER_LOOK = (
     3000  # Cells: enough to follow a touch at a point down to rounding, though not one along a curve.
 )
@@ -108,9 +109,19 @@ def finite_box(placed: Placed) -> Floats | None:
     return box
 
 
-def box_of_features(placed: Placed) -> Floats:
-    """The first horizon: where the leaves of a solid with no finite box have their corners and centres."""
-    return _widened(placed.neighbourhood(), _HORIZONS[0])
+def horizons(placed: Placed) -> list[Floats]:
+    """Ever larger boxes for a solid with no finite one. The first has the corners and centres of its leaves."""
+    return [_widened(placed.neighbourhood(), factor) for factor in _HORIZONS]
+
+
+def close_box(placed: Placed, box: Floats) -> Floats:
+    """A box that fits to within a few hundredths, from one that may be far too large. It costs little."""
+    while not placed.box_is_tight():
+        found = _Searcher(placed, box, _QUICK).box(_SLACKS[:1])
+        if found is None or np.ptp(found, axis=0).max() > np.ptp(box, axis=0).max() / 2:
+            return box if found is None else found
+        box = found
+    return box
 
 
 def tight_box(placed: Placed) -> Floats | None:
@@ -123,12 +134,12 @@ def tight_box(placed: Placed) -> Floats | None:
 
 def _reaches_beyond(placed: Placed, inner: Floats, outer: Floats) -> bool:
     rest = placed.solid - primitives.box(inner[1] - inner[0]).translate(inner[0])
-    return not holds_nothing(Placed(rest, placed.fineness), outer)
+    return not holds_nothing(Placed(rest, placed.fineness, placed.merging), outer)
 
 
 def _outermost_shell(placed: Placed) -> Floats | None:
     """The last of the horizons that has some of the solid between it and the one before."""
-    boxes = [_widened(placed.neighbourhood(), factor) for factor in _HORIZONS]
+    boxes = horizons(placed)
     for inner, outer in reversed(list(itertools.pairwise(boxes))):
         if _reaches_beyond(placed, inner, outer):
             return outer

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from voxmodel.classify.fields.opaque import Callback
-from voxmodel.classify.merge import EXTENT, merge_surfaces
+from voxmodel.classify.merge import EXTENT, Digits, merge_surfaces
 from voxmodel.classify.placed import Placed
 from voxmodel.classify.sites import THINNEST_SHARE, sites_of
 from voxmodel.classify.surfaces import BLOCKS, FORMULA, MESH, OPAQUE, SURFACE
@@ -27,7 +27,7 @@ from voxmodel.solids.shapes import PLANE, Shape
 from voxmodel.solids.voxels import Voxels
 
 _FOLDS = 2  # No curved primitive has more area within a box than this many times the box's.
-_RIM = 1.25  # The layer over a surface is a little larger than area × thickness, for its convex edges.
+RIM = 1.25  # The layer over a surface is a little larger than area × thickness, for its convex edges.
 _BYTES_PER_TRIANGLE = 300
 
 _Leaf = TypeVar("_Leaf")
@@ -41,6 +41,7 @@ class Surfaces(NamedTuple):
     literals: Ints
     stray_volume: float  # The most that rounding and merging can have changed, within the region.
     facet_volume: float = 0.0  # The same for faceting.
+    moved: Floats | None = None  # By merging. Where it is given, `owners[i]` was written with `records[i]`.
 
 
 _NO_SURFACES = Surfaces(np.empty(0, SURFACE), np.empty(0, np.int64), np.empty(0, np.int64), 0.0)
@@ -52,7 +53,7 @@ _NO_LINKS = Links(
 class Leaves:
     def __init__(self, placed: Placed, region: Floats, origin: Floats) -> None:
         self._flat, self._primitives, self._origin = placed.flat, placed.primitives, origin
-        self._region = region - origin
+        self._region, self._merging = region - origin, placed.merging
         self._scale = float(np.abs(self._region).max())
         self._sites = sites_of(placed, region, origin)
 
@@ -78,8 +79,12 @@ class Leaves:
         owners, areas = np.empty(count, np.int64), np.empty(count)
         _write_surfaces(self._sites, leaves, shape_of, starts, table, records, extents, owners, areas)
         own_slack = records["slack"].copy()
-        literals, moved = merge_surfaces(records, extents, self._scale)
-        return Surfaces(records, owners, literals, float(_RIM * (moved + own_slack) @ areas))
+        x, y, z = self._origin.tolist()
+        digits = (
+            Digits(self._flat.steps, (x, y, z), float(self._merging)) if extents["digits"].any() else None
+        )
+        literals, moved = merge_surfaces(records, extents, self._scale, digits)
+        return Surfaces(records, owners, literals, float(RIM * (moved + own_slack) @ areas), moved=moved)
 
     def meshes(self) -> tuple[Surfaces, list[Floats]]:
         """Also gives the triangles of each."""
@@ -107,17 +112,19 @@ class Leaves:
 
         owners = [index for index, _ in kept]
         records, norms = self._records(MESH, owners), self._flat.norms[owners]
-        stored = np.array([2 * leaf.precision * np.abs(leaf.vertices).max() for _, leaf in kept])
+        stored = norms * [2 * leaf.precision * np.abs(leaf.vertices).max() for _, leaf in kept]
+        stored = np.minimum(stored, self._merging / 2)
         thickness = 2 * self._sites["extent"]["half"][owners].min(axis=1)
-        records["tolerance"] = np.minimum(records["tolerance"] + stored * norms, THINNEST_SHARE * thickness)
+        records["tolerance"] = np.minimum(records["tolerance"] + stored, THINNEST_SHARE * thickness)
         records["deviation"] = norms * [leaf.deviation for _, leaf in kept]
-        layers = _RIM * np.array([surface_area(soup) for soup in soups])
+        layers = RIM * np.array([surface_area(soup) for soup in soups])
         facets = 0.0
         for soup, layer, norm, (index, leaf) in zip(soups, layers, norms, kept):
             volume = norm * layer * (leaf.deviation if leaf.mean_deviation is None else leaf.mean_deviation)
             if volume and (self._sites["extent"]["half"][index] > np.ptp(self._region, axis=0)).any():
                 near = self._region + norm * leaf.deviation * np.array([[-1], [1]])
-                volume = min(volume, norm * leaf.deviation * _RIM * _area_within(soup, near))
+                area = np.linalg.norm(shadows_within(soup, near), axis=1).sum()
+                volume = min(volume, norm * leaf.deviation * RIM * area)
             facets += volume
         return _distinct(records, numbers, records["slack"] @ layers, facets), soups
 
@@ -188,16 +195,20 @@ def _distinct(records: Array, numbers: dict[int, int], stray: float, facets: flo
     return Surfaces(records, owners, literals, float(stray), float(facets))
 
 
-def _area_within(triangles: Floats, box: Floats) -> float:
-    """An upper bound: a triangle's shadows are no larger than those of the part of its box within `box`."""
+def shadows_within(triangles: Floats, box: Floats) -> Floats:
+    """Upper bounds on the shadows, along each axis, of the part of each triangle that is within `box`."""
     a, b, c = triangles.transpose(1, 0, 2)
-    sides = np.minimum(np.maximum(np.maximum(a, b), c), box[1]) - np.maximum(
-        np.minimum(np.minimum(a, b), c), box[0]
-    )
-    within = (sides >= 0).all(axis=1)
-    faces = np.roll(sides[within], 1, axis=1) * np.roll(sides[within], 2, axis=1)
-    shadows = np.abs(np.cross(b[within] - a[within], c[within] - a[within])) / 2
-    return float(np.linalg.norm(np.minimum(shadows, faces), axis=1).sum())
+    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    sides = np.minimum(high, box[..., 1, :]) - np.maximum(low, box[..., 0, :])
+    within, shadows = (sides >= 0).all(axis=1), np.zeros_like(sides)
+    whole = np.abs(np.cross(b[within] - a[within], c[within] - a[within])) / 2
+    shadows[within] = np.minimum(whole, faces_of(sides[within]))
+    return shadows
+
+
+def faces_of(sides: Floats) -> Floats:
+    """The areas of the faces of boxes, across each axis."""
+    return np.asarray(np.roll(sides, 1, axis=-1) * np.roll(sides, 2, axis=-1))
 
 
 @functools.lru_cache(maxsize=1024)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from voxmodel.classify.scene import Scene
 from voxmodel.classify.surfaces import MESH, OPAQUE, SURFACE
 from voxmodel.classify.tape import Span, write_tape
 from voxmodel.mesh.boxtree import build_box_trees
-from voxmodel.runtime.arrays import Array, Floats
+from voxmodel.runtime.arrays import Array, Bools, Floats, Ints
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.threads import run_tiles, threads
 from voxmodel.solids.shapes import PLANE
@@ -24,6 +24,15 @@ _CALLBACK_COST = 1000
 
 _Tile = TypeVar("_Tile")
 _Result = TypeVar("_Result")
+
+
+class Written(NamedTuple):
+    """The surfaces before merging: leaf `leaves[i]` lies within `surfaces[i]`, and that was moved by `moved[i]`."""
+
+    leaves: Ints  # In rising order.
+    surfaces: Ints
+    moved: Floats
+    is_merged: Bools
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Model:
     callbacks: list[Callback]  # The scene holds only their addresses.
     stray_volume: float  # The most that rounding and merging can have changed, within the region.
     facet_volume: float  # The same for faceting.
+    written: Written
 
     @property
     def cost(self) -> int:
@@ -88,7 +98,11 @@ def lower(
     rows, span = write_tape(placed.flat, owners[order], literals[order], len(surfaces))
     stray, facets = sum(kind.stray_volume for kind in kinds), sum(kind.facet_volume for kind in kinds)
     extras = Extras(links, programs) if len(octrees.records) or len(fields.records) else None
-    return Model(Scene(surfaces, trees, extras), rows, span, origin, soups, callbacks, stray, facets)
+    own, moved = literals // 2 - 1, np.zeros(len(owners))
+    if kinds[0].moved is not None:
+        own[: firsts[1]], moved[: firsts[1]] = np.arange(firsts[1]), kinds[0].moved
+    written = Written(owners[order], own[order], moved[order], (literals != 2 * own + 2)[order])
+    return Model(Scene(surfaces, trees, extras), rows, span, origin, soups, callbacks, stray, facets, written)
 
 
 def _to_lattice(surfaces: Array, soups: list[Floats], spacing: Floats) -> None:

@@ -1,6 +1,7 @@
 """Giving equal surfaces one identity, so that flush faces cancel by logic and not by refining for ever."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,19 +9,43 @@ from voxmodel.classify.analytic import analytic_patch
 from voxmodel.classify.patch import Patch, curve_reach
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.vectors import Vec, along, dot, reach, row, scaled, vec
+from voxmodel.runtime.vectors import Vec, add, along, dot, length, reach, row, scaled, vec
+from voxmodel.solids.digits import relative_error
 from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
 
-# The part of space where a surface matters, and the size of the primitive that it bounds.
-EXTENT = np.dtype([("centre", "f8", 3), ("half", "f8", 3), ("radius", "f8"), ("most", "f8")], align=True)
+# The part of space where a surface matters, and the primitive that it bounds.
+EXTENT = np.dtype(
+    [
+        ("centre", "f8", 3),
+        ("half", "f8", 3),
+        ("radius", "f8"),
+        ("most", "f8"),
+        ("step", "i8"),  # The last rounded transform above it,
+        ("digits", "f8"),  # and how far those may have moved it among its neighbours.
+    ],
+    align=True,
+)
 
+_SLACKS = 4  # How many times its slack a surface may be from another, and be the same.
+# How much the gap between two surfaces, taken over a whole box, can overstate how far one was moved.
+_FLAT_LEEWAY, _CURVED_LEEWAY = 1.5, 4.0
 _SEARCH_WIDTH = 16
 _WIDEST_SEARCH = 1e-2
 # Any weights with no simple ratios would do: they spread distinct surfaces along the sort key.
 _WEIGHTS = ((0.8147, 0.5469, 0.1270), (0.9134, 0.6324, 0.2785), (0.4218, 0.9575, 0.7093), 0.6557)
 
 
-def merge_surfaces(surfaces: Array, extents: Array, scale: float) -> tuple[Ints, Floats]:
+class Digits(NamedTuple):
+    """What is needed to merge surfaces that lie under rounded transforms."""
+
+    steps: Array
+    origin: Vec
+    most: float
+
+
+def merge_surfaces(
+    surfaces: Array, extents: Array, scale: float, digits: Digits | None
+) -> tuple[Ints, Floats]:
     """For each surface, the literal of the one that stands for it, and how far that moves it.
 
     Larger primitives keep their surfaces. No surface moves further than either primitive's `most`.
@@ -29,11 +54,12 @@ def merge_surfaces(surfaces: Array, extents: Array, scale: float) -> tuple[Ints,
     _sort_keys(surfaces, scale, keys)
     by_key = np.argsort(keys, kind="stable")
     sizes = np.linalg.norm(extents["half"], axis=1)
-    turn = np.minimum(surfaces["tolerance"], extents["most"]) / np.minimum(sizes, extents["radius"])
+    slacks = _SLACKS * surfaces["slack"]  # A copy, since keepers take on the slack of what they absorb.
+    turn = np.minimum(slacks + extents["digits"], extents["most"]) / np.minimum(sizes, extents["radius"])
     width = min(_SEARCH_WIDTH * turn.max(initial=0), _WIDEST_SEARCH)
     literals, moved = np.full(len(surfaces), -1), np.zeros(len(surfaces))
     ranks = np.argsort(by_key)[np.argsort(-sizes, kind="stable")]
-    _absorb(surfaces, extents, keys[by_key], by_key, ranks, width, literals, moved)
+    _absorb(surfaces, extents, slacks, digits, keys[by_key], by_key, ranks, width, literals, moved)
     return literals, moved
 
 
@@ -83,10 +109,24 @@ def _torus_gap(keeper: Record, surface: Record, centre: Vec, half: Vec) -> float
     return float(2 * (gap + sphere_gap + minor_gap + abs(factor - 1)))
 
 
+@subkernel
+def _left_open(digits: Digits | None, surface: Record, extent: Record, kept: Record) -> float:
+    """How far apart the digits of their transforms may have put two equal surfaces."""
+    if digits is None:
+        return 0.0
+    centre = add(vec(extent.centre), digits.origin)
+    error = relative_error(digits.steps, extent.step, kept.step, centre, vec(extent.half))
+    if surface.kind == PLANE:
+        return min(_FLAT_LEEWAY * reach(row(surface.frame, 0), error), digits.most)
+    return min(_CURVED_LEEWAY * length(error), digits.most)
+
+
 @kernel
 def _absorb(
     surfaces: Array,
     extents: Array,
+    slacks: Floats,
+    digits: Digits | None,
     keys: Floats,
     by_key: Ints,
     ranks: Ints,
@@ -116,7 +156,8 @@ def _absorb(
                 factor, gap = _quadric_gap(keeper, surface, centre, half)
             # A unit radius in the surface's own coordinates makes its function change by 2 a radius.
             distance = gap if surface.kind == PLANE else gap * extent.radius / 2
-            allowed = min(surface.tolerance + keeper.tolerance, extent.most, extents[kept].most)
-            if distance <= allowed:
+            if not distance <= min(extent.most, extents[kept].most):
+                continue
+            if distance <= slacks[index] + slacks[kept] + _left_open(digits, surface, extent, extents[kept]):
                 literals[index], moved[index] = 2 * kept + 2 + (factor < 0), distance
                 keeper.slack = max(keeper.slack, surface.slack + min(distance, 8 * surface.slack))

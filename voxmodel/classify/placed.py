@@ -1,5 +1,7 @@
 """A solid with its leaves placed in the world: what is known of it before any frame is chosen."""
 
+import math
+
 import numpy as np
 
 from voxmodel.runtime.arrays import Floats
@@ -14,10 +16,13 @@ from voxmodel.solids.voxels import Voxels
 
 
 class Placed:
-    """`box` holds the solid, and may be loose or infinite. It is None if the leaves' boxes leave no room."""
+    """`box` holds the solid, and may be loose or infinite. It is None if the leaves' boxes leave no room.
 
-    def __init__(self, thing: object, fineness: float = COARSE) -> None:
-        self.solid, self.fineness = as_solid(thing), fineness
+    Surfaces that coincide to within their files' digits are merged, if that moves them no further than `merging`.
+    """
+
+    def __init__(self, thing: object, fineness: float = COARSE, merging: float = math.inf) -> None:
+        self.solid, self.fineness, self.merging = as_solid(thing), fineness, merging
         self.flat = flatten(self.solid, fineness)
         self.primitives = primitives_of(self.flat)
         self.boxes = leaf_boxes(self.flat, self.primitives)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from voxmodel.classify.displacement import DEEPEST_EXCUSED, displacements
 from voxmodel.classify.merge import EXTENT
 from voxmodel.classify.placed import Placed
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats
@@ -52,9 +53,12 @@ def sites_of(placed: Placed, region: Floats, origin: Floats) -> Array:
             spans[index] = math.sqrt(3) * max(leaf.vertices.max(), -leaf.vertices.min())
         elif isinstance(leaf, Voxels):
             spans[index] = math.hypot(*leaf.tree.shape)
-    _survey(
-        flat.matrices, inverses, placed.boxes, is_primitive, spans, flat.rounding, flat.blur, points, sites
-    )
+    _survey(flat.matrices, inverses, placed.boxes, is_primitive, spans, flat.rounding, points, sites)
+    sites["extent"]["step"], sites["extent"]["digits"] = flat.last_steps, 0.0
+    if len(flat.steps) and placed.merging:
+        errors = np.linalg.norm(displacements(placed, region).relative, axis=1)
+        sites["extent"]["digits"] = np.minimum(errors, placed.merging)
+        sites["tolerance"] += np.minimum(errors, min(placed.merging, DEEPEST_EXCUSED) / 2)
     return sites
 
 
@@ -71,7 +75,6 @@ def _survey(
     is_primitive: Bools,
     spans: Floats,  # No point of a leaf is further from its own origin.
     rounding: Errors,
-    blur: Errors,
     points: Floats,
     sites: Array,
 ) -> None:
@@ -100,7 +103,7 @@ def _survey(
             + rounding.stretch[leaf] * min(own_size, spans[leaf])
             + _EVALUATION_ROUNDING * evaluated
         )
-        site.tolerance = 4 * site.slack + blur.shift[leaf] + blur.stretch[leaf] * own_size
+        site.tolerance = 4 * site.slack
 
         store(site.extent.centre, sub(scaled(add(low, high), 0.5), origin))
         store(site.extent.half, scaled(sub(high, low), 0.5))

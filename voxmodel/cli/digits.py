@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 MOST_DIGITS = 10
 _BOX_DIGITS = 7
@@ -29,6 +29,15 @@ def bracketed(value: float, lower: float, upper: float, scale: float = 0.0) -> t
         return format(rounded.normalize() if exact else rounded, "f" if power in _PLAIN_POWERS else "e")
 
     return shown(value, ROUND_HALF_EVEN), shown(lower, ROUND_FLOOR), shown(upper, ROUND_CEILING)
+
+
+def outward(lower: float, upper: float, digits: int) -> tuple[str, str]:
+    """The ends of a bracket, each to its own `digits`."""
+    ends = (
+        Context(digits, ROUND_FLOOR).create_decimal(lower),
+        Context(digits, ROUND_CEILING).create_decimal(upper),
+    )
+    return roughly(float(ends[0]), digits), roughly(float(ends[1]), digits)
 
 
 def roughly(value: float, digits: int) -> str:

@@ -58,7 +58,7 @@ def _describe(thing: Any, title: str) -> Report:
 
 def _facet_error(thing: Any) -> float:
     """A box is grown by the deviation of a part's facets, which may themselves lie outside by as much."""
-    from voxmodel.analysis.clash.pairs import deviation_of
+    from voxmodel.analysis.clash.facets import deviation_of
     from voxmodel.classify.placed import Placed
 
     placed = Placed(thing)

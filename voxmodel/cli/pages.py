@@ -63,7 +63,9 @@ def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables
         Headline("Parts", f"{len(found.parts):,}", f"Other pairs: {others}" if others else ""),
         Headline("Pairs that overlap", f"{counts['overlap']:,}", "Shown in red" if counts["overlap"] else ""),
         Headline("Pairs that are too close", f"{counts['close']:,}", f"Clearance {found.clearance:g} mm"),
-        Headline("Pairs in contact", f"{counts['contact']:,}", f"Tolerance {roughly(found.tolerance, 3)} mm"),
+        Headline(
+            "Pairs in contact", f"{counts['contact']:,}", f"Tolerance up to {roughly(found.tolerance, 3)} mm"
+        ),
     ]
     page.summary(pictures.overview(found), headlines, warnings_so_far())
     if found.pairs:
@@ -80,8 +82,9 @@ def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables
 
 def _closeup(found: "vm.Interference", pair: "vm.Pair", row: Sequence[str]) -> Closeup:
     one, other, status, *measures = row
-    forms = ("Gap {} mm", "Overlap {} mm³", "at {} mm")
+    forms = ("Gap {} mm", "Overlap {} mm³", "(tolerance {} mm)", "at {} mm")
     caption = " ".join(form.format(each) for form, each in zip(forms, measures) if each)
+    caption += f". Undecided, as {pair.cause}" if pair.cause else ""
     badge = Badge(status, "plain" if pair.allowed else _MOODS[pair.status])
     return Closeup(f"{one} and {other}", badge, pictures.closeups(found, pair), caption)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.mesh import Mesh
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.vectors import dot, row
@@ -19,7 +20,7 @@ from voxmodel.solids.voxels import Voxels
 # Here a box is (−low, high), so that intersection is a minimum and union a maximum.
 _Box = tuple[float, ...]
 _EVERYWHERE, _NOWHERE = (math.inf,) * 6, (-math.inf,) * 6
-_FLIP = np.array([[-1.0], [1.0]])
+OUTWARD = np.array([[-1.0], [1.0]])  # Times a distance, it widens a box.
 
 
 class Primitives(NamedTuple):
@@ -44,9 +45,9 @@ def primitives_of(flat: Flat) -> Primitives:
     return Primitives(np.array(leaves, np.int64), np.array(shape_of, np.int64), list(shapes))
 
 
-def placed_vertices(polyhedron: Polyhedron, matrix: Floats) -> Floats:
+def placed_vertices(mesh: Polyhedron | Mesh, matrix: Floats) -> Floats:
     # Spelled out, as BLAS may round equal vertices differently by their place in the array.
-    x, y, z = polyhedron.vertices.T
+    x, y, z = mesh.vertices.T
     return np.stack([x * row[0] + y * row[1] + z * row[2] + row[3] for row in matrix[:3]]).T
 
 
@@ -88,7 +89,7 @@ def _fit_hulls(
 
 def tree_box(flat: Flat, boxes: Floats) -> Floats | None:
     """A box (2, 3) around the whole tree, or None if the boxes alone show that it is empty."""
-    rows = (boxes * _FLIP).reshape(-1, 6).tolist()
+    rows = (boxes * OUTWARD).reshape(-1, 6).tolist()
     finite = np.abs(boxes[np.isfinite(boxes)]).max(initial=0)
     slack = 1e-12 * finite + 4 * flat.rounding.shift.max(initial=0)
 
@@ -113,7 +114,7 @@ def tree_box(flat: Flat, boxes: Floats) -> Floats | None:
             of += [around([common([of[a], of[c ^ 1]]), common([of[a ^ 1], of[c]])]) for c in (b, b ^ 1)]
     if -math.inf in of[flat.result]:
         return None
-    box: Floats = np.array(of[flat.result]).reshape(2, 3) * _FLIP + 0.0
+    box: Floats = np.array(of[flat.result]).reshape(2, 3) * OUTWARD + 0.0
     box.sort(axis=0)
     return box
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.arrays import Array, Floats, Ints
 from voxmodel.runtime.errors import InputError, LimitError
 from voxmodel.runtime.limits import require_memory, setting
 from voxmodel.solids.counting import placed_node_count
@@ -40,7 +40,8 @@ class Flat:
     matrices: Floats  # Shape (leaves, 4, 4): from each leaf's own coordinates to the world.
     norms: Floats  # The most that each matrix can stretch a length.
     rounding: Errors  # From our own arithmetic.
-    blur: Errors  # From numbers that were rounded before we got them.
+    steps: Array  # The transforms that were rounded before we got them: see `digits`.
+    last_steps: Ints  # For each leaf, the one of those that is nearest above it.
     refinable: bool
     doubts: tuple[str, ...]  # Those of its transforms. Leaves have their own.
 
@@ -69,7 +70,11 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
         node, place, negated, operands_ready = pending.pop()
         while isinstance(node, _WRAPPERS):
             if isinstance(node, Transformed):
-                place = placements.child(place, node.matrix, node.precision)
+                place = (
+                    placements.rounded_child(place, node)
+                    if node.precision
+                    else placements.child(place, node.matrix)
+                )
                 doubts += node.doubts
                 node = node.solid
             elif isinstance(node, Complement):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from voxmodel.analysis.clash.interference import Interference, Pair
+from voxmodel.analysis.clash.interference import Interference
+from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.classify.extent import tight_bounds
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.nearby import Cropper

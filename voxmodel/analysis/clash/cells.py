@@ -1,9 +1,11 @@
 """A cell of a part as convex pieces: those that are surely solid, and those that may be."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.analysis.clash.convex import extent_along
 from voxmodel.classify.pieces import (
     FINISHED,
     OVERFLOW,
@@ -21,10 +23,11 @@ from voxmodel.classify.walk import Cell
 from voxmodel.classify.walls import TOO_MANY, busiest_axis, crowding, most_curved_axis, raise_walls
 from voxmodel.runtime.arrays import Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, subkernel
-from voxmodel.runtime.vectors import Vec, add, largest_axis, length, row, store_row
+from voxmodel.runtime.vectors import Vec, add, along, largest_axis, length, row, store_row, vec
 
 MAX_PIECES, MAX_CORNERS = 512, 8192
 FIRST, END, STATE = range(3)
+PATIENT = (TOO_MANY, 100)  # Notes that make any cell be cut up, however crowded.
 
 
 class Kit(NamedTuple):
@@ -48,6 +51,33 @@ def new_kit() -> Kit:
 
 
 @inlined
+def rows_of(kit: Kit, piece: int) -> slice:
+    """Where a piece's corners are."""
+    return slice(kit.pieces[piece, FIRST], kit.pieces[piece, END])
+
+
+@inlined
+def middle_of(kit: Kit, piece: int) -> Vec:
+    first, end, middle = kit.pieces[piece, FIRST], kit.pieces[piece, END], (0.0, 0.0, 0.0)
+    for corner in range(first, end):
+        middle = along(middle, row(kit.corners, corner), 1 / (end - first))
+    return middle
+
+
+@inlined
+def thinnest(kit: Kit, walls: int, corners: Floats) -> tuple[Vec, float, float]:
+    """The normal of the wall across which a piece is thinnest, and the piece's extent along it."""
+    best, least, most = (1.0, 0.0, 0.0), 0.0, math.inf
+    for index in range(1, walls + 1):
+        wall = kit.cutter.walls.planes[index]
+        if not wall.faceted:
+            low, high = extent_along(corners, vec(wall.normal))
+            if high - low < most - least:
+                best, least, most = vec(wall.normal), low, high
+    return best, least, most
+
+
+@inlined
 def _keep(kit: Kit, count: int, polytope: Record, centre: Vec, state: int) -> bool:
     first = kit.pieces[count - 1, END] if count else 0
     if count == MAX_PIECES or first + polytope.count > MAX_CORNERS:
@@ -60,6 +90,13 @@ def _keep(kit: Kit, count: int, polytope: Record, centre: Vec, state: int) -> bo
         state,
     )
     return True
+
+
+@subkernel
+def keep_whole(kit: Kit, cell: Cell, state: int) -> None:
+    """Makes the cell its own first piece."""
+    make_box(kit.cutter.pieces[0], cell.half)
+    _keep(kit, 0, kit.cutter.pieces[0], cell.centre, state)
 
 
 @subkernel
@@ -87,6 +124,5 @@ def cut_up(scene: Scene, tapes: Tapes, kit: Kit, cell: Cell, rounding: float, sk
                     )
                     count += 1
         state, doubt = CUT, length(cell.half)
-    make_box(cutter.pieces[0], cell.half)
-    _keep(kit, 0, cutter.pieces[0], cell.centre, state)
+    keep_whole(kit, cell, state)
     return Cutup(int(state != skipped), TOO_MANY if doubt else 0, doubt, axis, notes)

@@ -39,6 +39,12 @@ def lowest_along(points: Floats, direction: Vec) -> Vec:
 
 
 @inlined
+def extent_along(points: Floats, normal: Vec) -> tuple[float, float]:
+    low, high = lowest_along(points, normal), lowest_along(points, scaled(normal, -1.0))
+    return dot(low, normal), dot(high, normal)
+
+
+@inlined
 def _weights(a: Vec, b: Vec, c: Vec, d: Vec, count: int) -> _Weights:
     """Unscaled weights of the point nearest the origin in the flat through the first `count` of them."""
     if count == 1:

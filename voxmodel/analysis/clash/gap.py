@@ -9,19 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.cells import END, FIRST, MAX_CORNERS, MAX_PIECES, STATE, Kit, cut_up
+from voxmodel.analysis.clash.cells import END, FIRST, MAX_CORNERS, MAX_PIECES, STATE, Kit, cut_up, keep_whole
 from voxmodel.analysis.clash.convex import hull_distance
+from voxmodel.analysis.clash.knife import edge_error
 from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import AS_COMPUTED, Scene
-from voxmodel.classify.surfaces import INSIDE, OUTSIDE
+from voxmodel.classify.scene import TOUCHING_CUTS, Scene
+from voxmodel.classify.surfaces import CUT, INSIDE, OUTSIDE
 from voxmodel.classify.tape import FALSE, Span, Tapes, copy_tape, new_tapes
 from voxmodel.classify.walk import SPARE_ROWS, Cell, narrow
+from voxmodel.classify.walls import TOO_MANY
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.threads import checkpoint
 from voxmodel.runtime.vectors import (
     Vec,
     highest,
+    largest_axis,
     length,
     lowest,
     row,
@@ -35,10 +38,13 @@ from voxmodel.runtime.vectors import (
 _UNDIVIDED, _EMPTY = -2, -1
 _STEPS_PER_CALL = 5000
 _FIRST_NODES = 4096
+_KNIFE = 1e4  # An edge that magnifies rounding this much may be all that a cell holds.
+_CELLS_ACROSS_KNIFE = 16
 _BOX = [("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("end", "i8")]
 _PIECE = np.dtype([*_BOX, ("solid", "?")], align=True)
 _NODE = np.dtype(
     [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("doubt", "f8"), ("span", "i8", 4)]
+    + [("edge_error", "f8")]  # How far rounding may have moved an edge of its pieces.
     + [("notes", "i4", 2), ("halves", "i4", 2), ("axis", "i4"), ("side", "i4")],
     align=True,
 )
@@ -193,14 +199,20 @@ def _grow(
     """A new node for a part of `parent`, or _EMPTY."""
     copy_tape(pools.rows, parent.span[0], parent.span[2], tapes.rows, 0)
     span = narrow(
-        scene, tapes, Span(0, parent.span[1], parent.span[2], parent.span[3]), centre, half, AS_COMPUTED
+        scene, tapes, Span(0, parent.span[1], parent.span[2], parent.span[3]), centre, half, TOUCHING_CUTS
     )
     if span.result == FALSE:
         return _EMPTY
-    cutup = cut_up(
-        scene, tapes, kit, Cell(centre, half, span, (parent.notes[0], parent.notes[1])), rounding, OUTSIDE
-    )
-    if cutup.pieces == 0:
+    cell = Cell(centre, half, span, (parent.notes[0], parent.notes[1]))
+    pieces, walls, doubt, axis, notes = cut_up(scene, tapes, kit, cell, rounding, OUTSIDE)
+    error = edge_error(kit.cutter.walls, walls, half) if walls < TOO_MANY else 0.0
+    if error > _KNIFE * rounding:
+        doubt, axis = max(doubt, error), axis if doubt > error else largest_axis(half)
+        if pieces == 0 or error > length(half):  # The edge may be anywhere in the cell.
+            keep_whole(kit, cell, CUT)
+            strip = min(error, length(vec(pools.nodes[parent.side].half)))
+            pieces, error, doubt = 1, 0.0, length(half) if _CELLS_ACROSS_KNIFE * length(half) > strip else 0.0
+    if pieces == 0:
         return _EMPTY
     node = pools.nodes[used[_NODES]]
     node.span[0], node.span[1], node.span[2], node.span[3] = used[_ROWS], span.leaves, span.size, span.result
@@ -208,9 +220,10 @@ def _grow(
     used[_ROWS] += span.size
     store(node.centre, centre)
     store(node.half, half)
-    node.doubt, node.axis, node.side, node.halves[0] = cutup.doubt, cutup.axis, parent.side, _UNDIVIDED
-    node.notes[0], node.notes[1] = cutup.notes
-    _store_pieces(kit, cutup.pieces, pools, used, node)
+    node.doubt, node.axis, node.side, node.halves[0] = doubt, axis, parent.side, _UNDIVIDED
+    node.notes[0], node.notes[1] = notes
+    node.edge_error = error
+    _store_pieces(kit, pieces, pools, used, node)
     used[_NODES] += 1
     return int(used[_NODES] - 1)
 
@@ -225,23 +238,23 @@ def _box_gap(one: Record, other: Record) -> float:
 def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, least: float) -> None:
     """Betters the upper bound if it can, and queues the pair if there is more to learn from it."""
     one, other = pools.nodes[first], pools.nodes[second]
-    bound = _box_gap(one, other)
-    if bound < min(state.upper, aim.limit):
-        bound = min(state.upper, aim.limit)
+    bound, error = _box_gap(one, other), one.edge_error + other.edge_error
+    if bound < min(state.upper, aim.limit) + error:
+        bound = min(state.upper, aim.limit) + error
         for mine in pools.pieces[one.first : one.end]:
             for theirs in pools.pieces[other.first : other.end]:
                 solid = mine.solid and theirs.solid
-                enough = min(state.upper, aim.limit) if solid else bound
+                enough = max(min(state.upper, aim.limit), bound) if solid else bound
                 if _box_gap(mine, theirs) >= enough:
                     continue
                 ones, others = pools.corners[mine.first : mine.end], pools.corners[theirs.first : theirs.end]
                 found, here, there = hull_distance(ones, others, enough)
                 bound = min(bound, found)
-                if solid and length(sub(here, there)) < state.upper:
-                    state.upper = length(sub(here, there))
+                if solid and length(sub(here, there)) + error < state.upper:
+                    state.upper = length(sub(here, there)) + error
                     store_row(state.nearest, 0, here)
                     store_row(state.nearest, 1, there)
-    bound, doubt = max(bound, least), one.doubt + other.doubt
+    bound, doubt = max(bound - error, least), one.doubt + other.doubt
     if bound >= min(state.upper, aim.limit) or doubt <= aim.rounding:
         state.dropped = min(state.dropped, bound)
     else:

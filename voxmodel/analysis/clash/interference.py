@@ -4,57 +4,41 @@ import fnmatch
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
 from voxmodel.analysis.clash.cells import Kit, new_kit
-from voxmodel.analysis.clash.pairs import Body, Distance, Encounter
-from voxmodel.analysis.estimate import Estimate
-from voxmodel.analysis.mass import measure
-from voxmodel.classify.placed import Placed
+from voxmodel.analysis.clash.pairs import Body, Distance, Encounter, Setting
+from voxmodel.analysis.clash.verdict import (
+    DIGITS,
+    FACETS,
+    RTOL,
+    Pair,
+    Rules,
+    default_tolerance,
+    gap_within,
+    judge,
+    with_digits,
+)
+from voxmodel.classify.displacement import DEEPEST_EXCUSED
 from voxmodel.classify.walk import PerThread
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, VoxmodelError, warn
 from voxmodel.runtime.jobs import Client, on_cluster, run_job
 from voxmodel.runtime.threads import threads
 from voxmodel.solids.assembly import Assembly
-from voxmodel.solids.bounds import meeting_pairs
+from voxmodel.solids.bounds import OUTWARD, meeting_pairs
 from voxmodel.solids.nearby import Cropper
-from voxmodel.solids.solid import Solid, union
-
-Status = Literal["overlap", "undecided", "close", "contact"]
+from voxmodel.solids.solid import Solid
 
 _WORST_FIRST = ("overlap", "undecided", "close", "contact")
-_TOLERANCE_SHARE = 1e-5
 _BUDGET = 1_000_000
-_GLANCE = 3000
-_RTOL = 0.01
-_NOTHING = Estimate(0.0, 0.0, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Pair:
-    """Parts number `a` < `b`. `point` is inside both if they overlap, and otherwise where they are nearest."""
-
-    a: int
-    b: int
-    status: Status
-    gap: Estimate[float]
-    overlap: Estimate[float]  # The volume that they share.
-    point: Floats | None
-    nearest: Floats | None  # A point of each, shape (2, 3).
-    region: Solid  # What they share.
-    allowed: bool = False
-
-    def __repr__(self) -> str:
-        return f"Pair({self.a}, {self.b}, {self.status!r}, gap={self.gap.value:.6g}, overlap={self.overlap.value:.6g})"
+_REMEDIES = {DIGITS: "Export with more digits, or nearer the origin", FACETS: "Try a finer tessellation"}
 
 
 @dataclass(frozen=True, eq=False)
 class Interference:
-    """`pairs` has the worst first, and leaves out those that are clear."""
+    """`pairs` has the worst first, and leaves out those that are clear. `tolerance` is the largest of theirs."""
 
     assembly: Assembly
     pairs: tuple[Pair, ...]
@@ -62,6 +46,9 @@ class Interference:
     tolerance: float
     guaranteed: bool
     warnings: tuple[str, ...]
+    unproved: tuple[
+        int, ...
+    ] = ()  # The parts whose shape rests on a guess, unless all their pairs are allowed.
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -69,8 +56,9 @@ class Interference:
 
     @property
     def passed(self) -> bool:
-        """Whether every pair is in contact, clear or allowed."""
-        return all(pair.allowed or pair.status == "contact" for pair in self.pairs)
+        """Whether every pair was proved to be in contact or clear, or is allowed. What was not checked fails."""
+        is_checked = len(self.assembly.parts) > 1 and not self.unproved
+        return is_checked and all(pair.allowed or pair.status == "contact" for pair in self.pairs)
 
 
 def interference(
@@ -84,7 +72,8 @@ def interference(
 ) -> Interference:
     """Prove for each pair of parts that they overlap, are in contact, are closer than `clearance`, or are clear.
 
-    `tolerance` defaults to 1e-5 of the assembly's diagonal, plus room for the facets of parts from STEP.
+    By default each pair has its own `tolerance`: 1e-5 of the smaller part's diagonal and at most 0.01 mm, or what
+    the files' digits leave open, with room for the facets of a STEP part where they touch the other.
     `allow` lists expected pairs by name, with shell-style wildcards. A pair that needs more than `budget`
     cells is undecided. With a Dask `client`, its workers check the pairs.
     """
@@ -93,7 +82,7 @@ def interference(
     clearance, budget = _not_negative(clearance, "clearance"), arrays.positive(budget, "budget")
     names = [str(part.name) for part in assembly.parts]
     bodies = [_body(part.solid, name) for part, name in zip(assembly.parts, names)]
-    tolerance = _default_tolerance(bodies) if tolerance is None else arrays.positive(tolerance, "tolerance")
+    tolerance = None if tolerance is None else arrays.positive(tolerance, "tolerance")
     doubts = list(dict.fromkeys(doubt for body in bodies for doubt in body.doubts))
     warnings = doubts + [
         f"the part {name!r} is empty" for name, body in zip(names, bodies) if body.box is None
@@ -104,16 +93,14 @@ def interference(
         )
     groups = list(_allowed_groups(allow, names, warnings))
 
-    candidates = _near_pairs(bodies, max(clearance, tolerance))
-    judge = _Judge(bodies, clearance, tolerance, budget, 1 if len(candidates) > 1 else None)
+    candidates = _near_pairs(bodies, clearance, tolerance)
+    job = _Judge(bodies, clearance, tolerance, budget, 1 if len(candidates) > 1 else None)
     with on_cluster(client):
-        verdicts = run_job(judge, candidates, "Checking pairs")
+        verdicts = run_job(job, candidates, "Checking pairs")
     pairs = []
     for (a, b), pair in zip(candidates, verdicts):
         if pair is not None:
-            allowed = any(
-                (a in ones and b in others) or (b in ones and a in others) for ones, others in groups
-            )
+            allowed = b in _allowed_with(a, groups)
             pairs.append(replace(pair, region=bodies[a].solid & bodies[b].solid, allowed=allowed))
     pairs.sort(
         key=lambda pair: (
@@ -124,36 +111,58 @@ def interference(
             pair.b,
         )
     )
+    largest = tolerance or max((pair.tolerance for pair in pairs), default=0.0) or _largest_default(bodies)
+    warnings += _caveats(pairs, names, clearance, largest)
     for message in warnings:
         warn(message)
-    return Interference(assembly, tuple(pairs), clearance, tolerance, not doubts, tuple(warnings))
+    unproved = tuple(
+        index
+        for index, body in enumerate(bodies)
+        if body.doubts and len(_allowed_with(index, groups) | {index}) < len(bodies)
+    )
+    return Interference(assembly, tuple(pairs), clearance, largest, not doubts, tuple(warnings), unproved)
 
 
 def distance(
-    a: object, b: object, rtol: float = _RTOL, tolerance: float | None = None, *, budget: float = _BUDGET
+    a: object, b: object, rtol: float = RTOL, tolerance: float | None = None, *, budget: float = _BUDGET
 ) -> Distance:
     """The shortest distance between two solids, which is 0 if they touch or overlap.
 
     The bracket's width is at most `rtol` of the distance, or `tolerance` (as for `interference`).
     """
     bodies, rtol = [Body.of(a), Body.of(b)], arrays.positive(rtol, "rtol")
-    tolerance = _default_tolerance(bodies) if tolerance is None else arrays.positive(tolerance, "tolerance")
-    found = Distance(math.inf, math.inf, math.inf)
+    is_given = tolerance is not None
+    tolerance = default_tolerance(*bodies) if tolerance is None else arrays.positive(tolerance, "tolerance")
+    budget, found = arrays.positive(budget, "budget"), Distance(math.inf, math.inf, math.inf)
     if all(body.box is not None for body in bodies):
-        encounter: Encounter | None = Encounter(bodies[0], bodies[1], math.inf, Cropper(), new_kit())
-        while encounter is not None:
-            found = _gap_within(encounter, tolerance, rtol, arrays.positive(budget, "budget"))
-            wanted = max(tolerance, rtol * found.lower)
-            encounter = encounter.finer(wanted / 3) if found.width > wanted else None
+        encounter = Encounter(bodies[0], bodies[1], Setting(math.inf), Cropper(), new_kit())
+        found, encounter = _refined_gap(encounter, tolerance, rtol, budget)
     if found.lower == math.inf:
         raise InputError("a solid is empty, so there is no distance to it")
-    for doubt in dict.fromkeys(bodies[0].doubts + bodies[1].doubts):
-        warn(doubt)
-    if found.width > max(tolerance, rtol * found.lower):
-        warn(
-            f"the distance is known only to within {found.width:.2g}, as the budget or the facets allow no better"
-        )
-    return found
+    # Digits can leave a skin over a flush hole, which is more likely not there.
+    if found.lower <= encounter.digits.total and (merged := encounter.merged(DEEPEST_EXCUSED)) is not None:
+        likely = _refined_gap(merged, tolerance, rtol, budget)[0]
+        found = replace(likely, lower=found.lower) if found.upper < likely.lower < math.inf else found
+    doubts = tuple(dict.fromkeys(bodies[0].doubts + bodies[1].doubts))
+    gap, warnings = with_digits(found, encounter), doubts
+    if found.width > max(rtol * found.lower, Rules(0.0, tolerance, is_given, budget).with_facets(encounter)):
+        cause = "the budget, the facets or the files' digits allow no better"
+        warnings += (f"the distance is known only to within {gap.width:.2g}, as {cause}",)
+    for message in warnings:
+        warn(message)
+    return Distance(gap.value, gap.lower, gap.upper, found.nearest, not doubts, warnings)
+
+
+def _refined_gap(
+    encounter: Encounter, tolerance: float, rtol: float, budget: float
+) -> tuple[Distance, Encounter]:
+    while True:
+        found = gap_within(encounter, tolerance, rtol, budget)
+        wanted = max(tolerance, rtol * found.lower)
+        finer = encounter.finer(wanted / 3) if found.width > wanted else None
+        if finer is None:
+            return found, encounter
+        encounter = finer
 
 
 def _not_negative(value: float, name: str) -> float:
@@ -167,11 +176,28 @@ def _body(solid: Solid, name: str) -> Body:
         raise InputError(f"the part {name!r} cannot be checked: {error}") from None
 
 
-def _default_tolerance(bodies: list[Body]) -> float:
-    """Facets can show a film of twice their error where there is none, and can hide as much again."""
-    corners = [corner for body in bodies if body.box is not None for corner in body.box]
-    size = float(np.linalg.norm(np.ptp(corners, axis=0))) if corners else 1.0
-    return _TOLERANCE_SHARE * size + 4 * max((body.tessellation for body in bodies), default=0.0)
+def _largest_default(bodies: list[Body]) -> float:
+    """Among all pairs, for a report that lists none."""
+    largest = sorted(bodies, key=lambda body: body.diagonal)[-2:]
+    return default_tolerance(largest[0], largest[-1]) if largest else DEEPEST_EXCUSED
+
+
+def _caveats(pairs: list[Pair], names: list[str], clearance: float, tolerance: float) -> Iterator[str]:
+    for cause, remedy in _REMEDIES.items():
+        if undecided := [pair for pair in pairs if pair.cause == cause and not pair.allowed]:
+            more = f", nor are {len(undecided) - 1:,} more pairs" if len(undecided) > 1 else ""
+            one, other = names[undecided[0].a], names[undecided[0].b]
+            yield f"{one!r} and {other!r} are not decided{more}, as {cause}. {remedy}"
+    if 0 < clearance < tolerance:
+        yield (
+            f"the clearance of {clearance:g} mm is below the tolerance, which is up to {tolerance:.3g} mm, "
+            "so a gap that is too narrow can pass as a contact"
+        )
+
+
+def _allowed_with(part: int, groups: list[list[set[int]]]) -> set[int]:
+    both_ways = (sides for group in groups for sides in (group, group[::-1]))
+    return set().union(*(others for ones, others in both_ways if part in ones))
 
 
 def _allowed_groups(
@@ -194,16 +220,15 @@ def _allowed_groups(
         yield group
 
 
-def _near_pairs(bodies: list[Body], reach: float) -> list[tuple[int, int]]:
-    present = [index for index, body in enumerate(bodies) if body.box is not None]
-    boxes = np.array([bodies[index].box for index in present]).reshape(-1, 2, 3) + [[0], [reach * (1 + 1e-6)]]
-    return [(present[a], present[b]) for a, b in meeting_pairs(boxes)]
-
-
-def _gap_within(encounter: Encounter, tolerance: float, rtol: float, budget: float) -> Distance:
-    gap = encounter.gap(0.9 * tolerance, 0.9 * rtol, budget)
-    wanted = max(tolerance, rtol * gap.lower)
-    return encounter.gap(0.9 * wanted, 0.0, budget) if wanted < gap.width < math.inf else gap
+def _near_pairs(bodies: list[Body], clearance: float, tolerance: float | None) -> list[tuple[int, int]]:
+    """Each box grows by its own part's share of the furthest that a pair of it can matter."""
+    present = [(index, body) for index, body in enumerate(bodies) if body.box is not None]
+    shares = [
+        max(clearance, tolerance or default_tolerance(body, body)) / 2 + body.digits for _, body in present
+    ]
+    boxes = np.array([body.box for _, body in present]).reshape(-1, 2, 3)
+    boxes = boxes + np.reshape(shares, (-1, 1, 1)) * (1 + 1e-6) * OUTWARD
+    return [(present[a][0], present[b][0]) for a, b in meeting_pairs(boxes)]
 
 
 @dataclass(frozen=True)
@@ -212,61 +237,17 @@ class _Judge:
 
     bodies: list[Body]
     clearance: float
-    tolerance: float
+    tolerance: float | None
     budget: float
     threads: int | None  # For one pair.
     cropper: Cropper = field(default_factory=Cropper)
     kits: PerThread[Kit] = field(default_factory=lambda: PerThread(new_kit))
 
     def __call__(self, indices: tuple[int, int]) -> Pair | None:
-        (a, b), reach = indices, max(self.clearance, self.tolerance)
-        encounter = Encounter(self.bodies[a], self.bodies[b], reach, self.cropper, self.kits.get())
-        undecided = Pair(a, b, "undecided", _NOTHING, _NOTHING, None, None, union())
+        one, other = (self.bodies[index] for index in indices)
+        tolerance = self.tolerance or default_tolerance(one, other)
+        widest = max(tolerance, one.digits + other.digits)
+        setting = Setting(max(self.clearance, widest), widest + 2 * (one.deviation + other.deviation))
+        rules = Rules(self.clearance, tolerance, self.tolerance is not None, self.budget)
         with threads(self.threads):
-            return _judge(undecided, encounter, self.clearance, self.tolerance, self.budget)
-
-
-def _judge(
-    pair: Pair, encounter: Encounter, clearance: float, tolerance: float, budget: float
-) -> Pair | None:
-    """The verdict with facets as fine as it takes, or None if the parts are clear."""
-    while True:
-        verdict = _verdict(pair, encounter, clearance, tolerance, budget)
-        wanted = max(tolerance, _RTOL * verdict.gap.lower) if verdict else math.inf
-        if verdict is None or (verdict.status != "undecided" and verdict.gap.width <= wanted):
-            return verdict
-        finer = encounter.finer(wanted / 4)
-        if finer is None:
-            return verdict
-        encounter = finer
-
-
-def _verdict(
-    pair: Pair, encounter: Encounter, clearance: float, tolerance: float, budget: float
-) -> Pair | None:
-    gap = _gap_within(encounter, tolerance, _RTOL, budget)
-    for width in (0.9 * tolerance, tolerance / 10, tolerance / 100):
-        if any(gap.lower < limit <= gap.upper < math.inf for limit in (tolerance, clearance)):
-            gap = encounter.gap(width, 0.0, budget)
-    point = None if gap.nearest is None else arrays.frozen(gap.nearest.mean(axis=0))
-    pair = replace(pair, gap=Estimate(gap.value, gap.lower, gap.upper), point=point, nearest=gap.nearest)
-    if gap.lower >= tolerance:
-        if gap.upper < clearance:
-            return replace(pair, status="close")
-        # A gap that is just the clearance can never be told from one a little smaller.
-        return None if gap.lower >= clearance - tolerance else pair
-
-    # Coarse facets can show a plain overlap, but never a contact, so they get only a glance.
-    is_coarse = encounter.can_refine and encounter.deviation > tolerance / 4
-    depth = (
-        encounter.depth(tolerance, min(budget, _GLANCE) if is_coarse else budget) if gap.lower == 0 else None
-    )
-    if is_coarse and (depth is None or depth.point is None):
-        return pair
-    if depth is None or (depth.point is None and depth.is_thin):
-        overlap = Estimate(0.0, 0.0, depth.volume if depth else 0.0)
-        return replace(pair, status="contact" if gap.upper <= tolerance else "undecided", overlap=overlap)
-    pair = replace(pair, overlap=measure(Placed(encounter.shared), rtol=_RTOL, budget=10 * budget).volume)
-    if depth.point is None:
-        return pair
-    return replace(pair, status="overlap", gap=_NOTHING, point=encounter.in_world(depth.point), nearest=None)
+            return judge(*indices, Encounter(one, other, setting, self.cropper, self.kits.get()), rules)

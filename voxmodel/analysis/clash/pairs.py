@@ -1,30 +1,36 @@
 """Two parts brought into one frame, and what can be measured between them there."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.analysis.clash.burial import SHALLOW, Host, ball_fits, host_of
 from voxmodel.analysis.clash.cells import Kit
 from voxmodel.analysis.clash.depth import Depth, Limits, probe_depth
+from voxmodel.analysis.clash.digits import Digits, digits_between, digits_within
+from voxmodel.analysis.clash.facets import Facets, deviation_of
 from voxmodel.analysis.clash.gap import GapSearch
 from voxmodel.analysis.clash.girth import Girth, girth_of
 from voxmodel.analysis.estimate import Estimate, between
-from voxmodel.classify.extent import finite_box
+from voxmodel.classify.extent import close_box
+from voxmodel.classify.layers import Layers, box_with_films, hull_of
 from voxmodel.classify.lowering import Model, lower
 from voxmodel.classify.placed import Placed
-from voxmodel.classify.points import IN, states_of
 from voxmodel.runtime.arrays import EPS, Floats, frozen
 from voxmodel.runtime.matrices import affine, axes_of
+from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE
 from voxmodel.solids.solid import Call, Solid, Transformed
 
-_FINEST = 2e-6
+_FINEST = 1e-9
+_MOST_TRIANGLES = 1_000_000
 _DROPPED = 16  # Times the rounding.
-_AROUND = np.vstack([np.eye(3), -np.eye(3)])
+_FINER_GUESSES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,8 @@ class Distance(Estimate[float]):
     """`nearest` is a point of each solid, shape (2, 3). They are within `upper` of each other."""
 
     nearest: Floats | None = None
+    guaranteed: bool = True
+    warnings: tuple[str, ...] = ()
 
 
 class Body(NamedTuple):
@@ -39,8 +47,10 @@ class Body(NamedTuple):
 
     solid: Solid
     box: Floats | None
+    diagonal: float
     axes: Floats  # The directions of its first leaf, as the rows of a rotation.
-    tessellation: float  # How far its fixed facets may be from the surface that they stand for.
+    digits: float  # The most that its file's digits leave open.
+    deviation: float  # The most that its facets stray.
     girth: Girth
     doubts: list[str]
 
@@ -48,64 +58,104 @@ class Body(NamedTuple):
     def of(cls, thing: object) -> "Body":
         placed = Placed(thing)
         axes = axes_of(placed.flat.matrices[0, :3, :3]) if placed.flat.leaves else np.eye(3)
-        fixed = 0.0 if placed.flat.refinable else deviation_of(placed)
-        return cls(placed.solid, finite_box(placed), axes, fixed, girth_of(placed), placed.doubts)
+        box, doubts = box_with_films(placed)
+        diagonal = 0.0 if box is None else math.dist(*close_box(placed, box))
+        digits = 0.0 if box is None else digits_within(placed, box)
+        deviation, girth = deviation_of(placed), girth_of(placed)
+        return cls(placed.solid, box, diagonal, axes, digits, deviation, girth, placed.doubts + doubts)
 
 
-def deviation_of(placed: Placed) -> float:
-    leaves = zip(placed.flat.leaves, placed.flat.norms.tolist())
-    return max((leaf.deviation * norm for leaf, norm in leaves if isinstance(leaf, Polyhedron)), default=0.0)
+class Setting(NamedTuple):
+    reach: float  # Nothing is asked about parts that are further apart than this,
+    depth: float = 0.0  # or about a depth greater than this.
+    fineness: float = COARSE
+    merging: float = 0.0  # As for `Placed`. The parts are taken as written, unless it is given.
 
 
 class Encounter:
-    """Two bodies within `reach` of each other, turned to the smaller one's axes.
+    """Two bodies, turned to the smaller one's axes.
 
     Cells that are not halved along the axis of a pin then stay as long as its bore.
     """
 
-    def __init__(
-        self, one: Body, other: Body, reach: float, cropper: Cropper, kit: Kit, fineness: float = COARSE
-    ) -> None:
+    def __init__(self, one: Body, other: Body, setting: Setting, cropper: Cropper, kit: Kit) -> None:
         assert one.box is not None and other.box is not None
-        self._arguments = one, other, reach, cropper, kit
-        self._reach, self._kit, self._fineness = reach, kit, fineness
+        self._bodies, self._setting, self._cropper, self._kit = (one, other), setting, cropper, kit
         small, box = min((one, one.box), (other, other.box), key=lambda each: np.ptp(each[1], axis=0).max())
-        centre = box.mean(axis=0)
+        centre, margin = box.mean(axis=0), 2 * setting.reach + (SHALLOW + 1) * setting.depth
         self._to_world, to_frame = affine(small.axes.T, centre), affine(small.axes, -small.axes @ centre)
         self._parts, self._boxes = [], []
         for body, far_box in ((one, other.box), (other, one.box)):
-            solid = (
-                cropper.near(body.solid, far_box + [[-2 * reach], [2 * reach]])
-                if reach < math.inf
-                else body.solid
-            )
-            placed = Placed(Transformed(solid, to_frame, Call("transform", to_frame[:3])), fineness)
-            self._parts.append(placed)
-            self._boxes.append(finite_box(placed))
-        self.deviation = sum(map(deviation_of, self._parts))
+            solid = cropper.near(body.solid, far_box + margin * OUTWARD) if margin < math.inf else body.solid
+            self._parts.append(self._placed(Transformed(solid, to_frame, Call("transform", to_frame[:3]))))
+            self._boxes.append(box_with_films(self._parts[-1])[0])
         size = max(np.ptp(each, axis=0).max() for each in (one.box, other.box))
         self._rounding = float(16 * EPS * (np.abs(centre).max() + size))
         # Rounding moves the sharp rim of a foil far, either way, and cuts drop all of one that is thinner still.
         self._rim = _DROPPED * self._rounding * (one.girth.slenderness + other.girth.slenderness - 2)
         self._may_vanish = min(one.girth.thinnest, other.girth.thinnest) < 4 * _DROPPED * self._rounding
+        self._deviations = [deviation_of(placed) for placed in self._parts]
+        self._limit = setting.reach + self.deviation + self._rim
+        self._near = self._regions(self._limit + 100 * self._rounding)
+        self._facets: list[Facets] = []
         self._search: GapSearch | None = None
-        self._budget_share = 1.0
+
+    def _placed(self, solid: Solid) -> Placed:
+        return Placed(solid, self._setting.fineness, self._setting.merging)
+
+    @functools.cached_property
+    def shared(self) -> Placed:
+        """What both hold, in this frame."""
+        return self._placed(self._parts[0].solid & self._parts[1].solid)
+
+    @functools.cached_property
+    def digits(self) -> Digits:
+        """Where the parts are near each other."""
+        if self._near is None or not any(body.digits for body in self._bodies):
+            return Digits()
+        is_rounded = any(len(placed.flat.steps) for placed in self._parts)
+        return digits_between(self._parts, self.shared if is_rounded else None, hull_of(np.array(self._near)))
 
     @property
-    def shared(self) -> Solid:
-        """What both hold, in this frame."""
-        return self._parts[0].solid & self._parts[1].solid
+    def deviation(self) -> float:
+        """Of both parts' facets together, where they can still matter. It falls as the gap is narrowed."""
+        return sum(self._deviations)
+
+    @property
+    def depth_error(self) -> float:
+        """The true surfaces may be on either side of their facets, all round a ball."""
+        return 2 * max(self._deviations)
+
+    @property
+    def fixed_deviation(self) -> float:
+        """The most for either part, among the facets that cannot be made finer."""
+        return max((facets.fixed_deviation for facets in self._facets), default=0.0)
 
     @property
     def can_refine(self) -> bool:
-        return self._fineness > _FINEST and any(placed.flat.refinable for placed in self._parts)
+        return self._finest_step < 0.8 and any(placed.flat.refinable for placed in self._parts)
+
+    @property
+    def _finest_step(self) -> float:
+        leaves = (leaf for placed in self._parts if placed.flat.refinable for leaf in placed.flat.leaves)
+        triangles = sum(len(leaf.faces) for leaf in leaves if isinstance(leaf, Polyhedron))
+        return max(_FINEST / self._setting.fineness, triangles / _MOST_TRIANGLES)
 
     def finer(self, deviation: float) -> "Encounter | None":
         """The same with facets that come nearer to `deviation`, if there are any to refine."""
-        if not self.can_refine or self.deviation <= deviation:
+        if not self.can_refine or self.deviation <= deviation + 2 * self.fixed_deviation:
             return None
-        step = min(max(0.8 * deviation / self.deviation, 0.03), 0.5)
-        return Encounter(*self._arguments, max(self._fineness * step, _FINEST))
+        step = max(min(0.8 * deviation / self.deviation, 0.5), 0.03, self._finest_step)
+        return self._with(self._setting._replace(fineness=self._setting.fineness * step))
+
+    def merged(self, most: float) -> "Encounter | None":
+        """The same without the skins, up to `most` thick, that digits may have left between a part's own leaves."""
+        if not self.digits.total or all(len(placed.flat.leaves) < 2 for placed in self._parts):
+            return None
+        return self._with(self._setting._replace(merging=most))
+
+    def _with(self, setting: Setting) -> "Encounter":
+        return Encounter(*self._bodies, setting, self._cropper, self._kit)
 
     def in_world(self, points: Floats) -> Floats:
         return frozen(np.asarray(points @ self._to_world[:3, :3].T + self._to_world[:3, 3]))
@@ -126,61 +176,113 @@ class Encounter:
             for region in regions
         ]
 
+    @functools.cached_property
+    def _models(self) -> list[Model]:
+        """Of each part alone, about one origin."""
+        assert self._near is not None
+        origin = (self._near[0].mean(axis=0) + self._near[1].mean(axis=0)) / 2
+        return [lower(placed, region, origin) for placed, region in zip(self._parts, self._near)]
+
+    @functools.cached_property
+    def _hosts(self) -> tuple[Host, Host]:
+        one, other = self._models
+        return host_of(one, other.scene), host_of(other, one.scene)
+
     def _slack(self, models: list[Model]) -> float:
         return max(self._rounding, *(float(model.scene.surfaces["slack"].max(initial=0)) for model in models))
 
-    def depth(self, tolerance: float, budget: float) -> Depth:
-        """Points are in this frame."""
-        regions = self._regions(self._rounding)
-        if regions is None:
-            return Depth(None, True, 0.0, np.empty((0, 3)))
-        model = lower(Placed(self.shared, self._fineness), regions[0])
-        slack, sides = self._slack([model]), np.ptp(regions[0], axis=0)
-        # The true surfaces may be on either side of their facets, all round a ball.
-        doubt = 2 * max(map(deviation_of, self._parts)) + 4 * slack
-        limits = Limits(tolerance - doubt, tolerance + doubt, slack, budget / model.cost)
-        found = probe_depth(model, sides / 2, limits, self._kit)
-        if found.point is None and not found.is_thin and sides.min() <= limits.thin:
-            found = found._replace(is_thin=True, volume=float(sides.prod()))
-        samples = found.samples
-        if self._search is not None and self._search.upper <= 16 * limits.rounding:
-            samples = np.vstack([samples, self._search.nearest[:1]])
-        if found.point is None and len(samples):
-            found = found._replace(point=self._buried(samples, regions[0], limits))
-        return found._replace(volume=found.volume + model.facet_volume)
-
-    def _buried(self, samples: Floats, region: Floats, limits: Limits) -> Floats | None:
-        """A shim thinner than the tolerance still clashes, if it lies deep inside the other part."""
-        depth = limits.thick + self._rim
-        ball, speck = Limits(0.0, 2 * depth, limits.rounding, 1), np.full(3, limits.rounding)
-        for placed in self._parts:
-            model = lower(placed, region)
-            around = states_of(model, samples[:, None] + 2 * depth * _AROUND)
-            for point in samples[(around == IN).all(axis=1)]:
-                if probe_depth(model, speck, ball, self._kit, point - model.origin).point is not None:
-                    return np.asarray(point)
-        return None
+    def _keep_facets_within(self, reach: float) -> None:
+        """Facets that stray nowhere within `reach` of the other part have no say."""
+        for side in (0, 1, 0) if self.deviation else ():
+            self._facets[side].keep_near(self._hosts[1 - side], reach + self._deviations[1 - side])
+            self._deviations[side] = self._facets[side].deviation
 
     def gap(self, width: float, share: float, budget: float) -> Distance:
-        """Each call goes on from the last. Beyond `reach`, all that is known is the lower bound."""
-        limit = self._reach + self.deviation + self._rim
+        """Each call goes on from the last. Beyond the reach, all that is known is the lower bound."""
+        reach = self._setting.reach
+        if self._near is None:
+            is_lost = self._may_vanish and any(box is None for box in self._boxes)
+            return Distance(0.0 if is_lost else reach, 0.0 if is_lost else reach, math.inf)
         if self._search is None:
-            regions = self._regions(limit + 100 * self._rounding)
-            if regions is None:
-                is_lost = self._may_vanish and any(box is None for box in self._boxes)
-                least = 0.0 if is_lost else self._reach
-                return Distance(least, least, math.inf)
-            origin = (regions[0].mean(axis=0) + regions[1].mean(axis=0)) / 2
-            models = [lower(placed, region, origin) for placed, region in zip(self._parts, regions)]
-            self._budget_share = 1 / max(model.cost for model in models)
-            self._search = GapSearch(models, regions, limit, self._slack(models), self._kit)
-        search = self._search
-        search.narrow(max(width - 2 * self.deviation, width / 4), share, budget * self._budget_share)
-        least = max(min(search.lower, limit) - self.deviation - self._rim, 0.0)
+            if self.deviation:
+                origin = self._models[0].origin
+                self._facets = [
+                    Facets(placed, region, origin) for placed, region in zip(self._parts, self._near)
+                ]
+                self._keep_facets_within(reach + self._rim)
+                self._limit = reach + self.deviation + self._rim
+            self._search = GapSearch(
+                self._models, self._near, self._limit, self._slack(self._models), self._kit
+            )
+        search, budget = self._search, budget / max(model.cost for model in self._models)
+        search.narrow(max(width - 2 * self.deviation, width / 4), share, budget)
+        is_beyond, before = search.lower >= self._limit, math.inf
+        while not is_beyond and 0 < self.deviation < before / 2:
+            before = self.deviation
+            self._keep_facets_within(min(search.upper + self.deviation, reach) + self._rim)
+        least = min(max(search.lower - self.deviation - self._rim, 0.0), reach)
         most = search.upper + self.deviation + self._rim
         if self._may_vanish:
             return Distance(0.0, 0.0, most, self.in_world(search.nearest) if most < math.inf else None)
-        if search.lower >= limit or most == math.inf:
-            return Distance(least, self._reach if search.lower >= limit else least, math.inf)
+        if is_beyond or least == reach:
+            return Distance(reach, reach, math.inf)
+        if most == math.inf:
+            return Distance(least, least, math.inf)
         bracket = between((search.lower + search.upper) / 2 if search.lower else 0.0, least, most)
         return Distance(bracket.value, bracket.lower, bracket.upper, self.in_world(search.nearest))
+
+    @functools.cached_property
+    def _common(self) -> tuple[Model, Floats] | None:
+        """The model of what both hold, and a box around that."""
+        regions = self._regions(self._rounding)
+        return (
+            None if regions is None else (lower(self.shared, regions[0], self._models[0].origin), regions[0])
+        )
+
+    def depth(self, threshold: float, budget: float) -> Depth:
+        """Whether what the parts' facets share is thicker than `threshold`. Points are in this frame."""
+        if self._common is None:
+            return Depth(None, is_thin=not self._may_vanish, volume=0.0)
+        model, region = self._common
+        slack = self._slack([model])
+        limits = Limits(threshold - 4 * slack, threshold + 4 * slack, slack, self._rim, budget / model.cost)
+        found = probe_depth(model, region, self._hosts, limits, self._kit)
+        if found.point is not None:
+            return found
+        if not found.is_thin and self._only_graze(region, limits):
+            found = Depth(None, is_thin=True, volume=float(np.ptp(region, axis=0).prod()))
+        if not found.is_thin or self._may_vanish:
+            return Depth(point := self._buried_speck(limits), is_buried=point is not None)
+        layers = Layers(self.shared, model, region) if self.digits.of_transforms else None
+        charged = model if layers is None else layers.charged()
+        return found._replace(volume=found.volume + charged.stray_volume + charged.facet_volume)
+
+    def _only_graze(self, region: Floats, limits: Limits) -> bool:
+        """Whether the boxes alone show a film at the surface of both parts."""
+        boxes = np.array(self._boxes)
+        depths = np.minimum(region[1] - boxes[:, 0], boxes[:, 1] - region[0]).max(axis=0)
+        return bool(((np.ptp(region, axis=0) <= limits.thin) & (depths <= SHALLOW * limits.thick)).any())
+
+    def _buried_speck(self, limits: Limits) -> Floats | None:
+        """A part that is too fine for the cells of the probe may still have been met in the search for the gap."""
+        if self._search is None or self._search.upper > 16 * limits.rounding:
+            return None
+        point, radius = self._search.nearest[0], limits.thick + limits.rim + 17 * limits.rounding
+        x, y, z = (point - self._models[0].origin).tolist()
+        fits = any(ball_fits(host, self._kit, (x, y, z), radius, limits.rounding) for host in self._hosts)
+        return point if fits else None
+
+    def deeper_than(self, depth: float, budget: float) -> Depth:
+        """Looks for proof that the true solids overlap by more than `depth`."""
+        found, error = self.depth(depth + self.depth_error, budget), self.depth_error
+        # The worst facets may be far from the deepest place. So guess at less, and check the facets around the ball.
+        for _ in range(_FINER_GUESSES):
+            if found.point is not None or error < depth / 4:
+                break
+            error /= 4
+            guess = self.depth(depth + error, budget)
+            if guess.point is not None and not guess.is_buried:
+                centre = guess.point - self._models[0].origin
+                if all(facets.stay_clear_of(centre, depth / 2 + self._rounding) for facets in self._facets):
+                    found = guess
+        return found

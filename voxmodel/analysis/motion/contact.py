@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.interference import Pair, distance, interference
+from voxmodel.analysis.clash.interference import distance, interference
+from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.analysis.estimate import Estimate
 from voxmodel.analysis.motion.lookahead import SlideAhead, TurnAhead
 from voxmodel.analysis.motion.strokes import Motion, Slide, speed_of

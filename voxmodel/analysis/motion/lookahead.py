@@ -21,7 +21,7 @@ from voxmodel.solids.voxels import Voxels
 
 _RTOL, _CELLS = 0.2, 50_000  # A look ahead only saves steps, so it must be cheap.
 _MOST_SQUASH, _SQUASH_STEP = 1e4, 8
-_THINNEST = 0.01  # Of the tolerance. No wall this thick is lost by squashing.
+_THINNEST = 0.1  # Of the tolerance. No wall this thick is lost by squashing.
 _ROUND = 1e-11  # How fast a surface may move, in its own sizes a radian, and count as still.
 
 

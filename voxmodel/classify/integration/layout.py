@@ -39,12 +39,16 @@ def frame_for(placed: Placed, box: Floats) -> Frame:
     """Cells can stay long beside a round part only if it lies along their axes, so the model may be turned."""
     frame = _boxed(placed, box, None)
     axes = _better_axes(placed) if frame.periods is None and box is placed.box else None
-    turned = None if axes is None else Placed(placed.solid.transform(axes), placed.fineness)
+    turned = None if axes is None else Placed(placed.solid.transform(axes), placed.fineness, placed.merging)
     return frame if turned is None or turned.box is None else _boxed(turned, turned.box, axes)
 
 
+def with_margins(box: Floats) -> Floats:
+    return np.asarray(box + _MARGINS * (box[1] - box[0] + 1e-9 * np.abs(box).max()))
+
+
 def _boxed(placed: Placed, box: Floats, axes: Floats | None) -> Frame:
-    box = box + _MARGINS * (box[1] - box[0] + 1e-9 * np.abs(box).max())
+    box = with_margins(box)
     box, periods = fitted_to_pitch(placed, box) or (box, None)
     return Frame(placed, box, axes, periods)
 

@@ -63,6 +63,13 @@ class Integrals:
         errors = self.errors + volume * powers_of(self.reach)
         return replace(self, errors=errors, under=self.under + volume, over=self.over + volume)
 
+    def displaced(self, distance: float) -> "Integrals":
+        """Allows for each point being up to `distance` from where it was taken to be."""
+        reach, most = self.reach + distance, abs(self.moments[VOLUME]) + self.over
+        return replace(
+            self, reach=reach, errors=self.errors + most * (powers_of(reach) - powers_of(self.reach))
+        )
+
 
 def powers_of(points: Floats) -> Floats:
     """The moments of a unit of volume at each point."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from voxmodel.analysis.clash.interference import Interference, Pair
+from voxmodel.analysis.clash.interference import Interference
+from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.classify.extent import is_empty
 from voxmodel.classify.points import contains
 from voxmodel.runtime.arrays import Floats
@@ -41,8 +42,8 @@ def closeups(report: Interference, pair: Pair) -> list[Picture]:
     else:
         step = np.ones(3) if pair.nearest is None else np.abs(pair.nearest[1] - pair.nearest[0])
         axis, centre, shown = 2 - int(step[::-1].argmin()), pair.point, [one, other]
-        half = min(_GAPS_ACROSS * max(pair.gap.lower, report.tolerance), np.ptp(box, axis=0).max() / 2)
-    half, plane = max(half, report.tolerance), np.array([centre, _TOWARDS_EYE[axis]])
+        half = min(_GAPS_ACROSS * max(pair.gap.lower, pair.tolerance), np.ptp(box, axis=0).max() / 2)
+    half, plane = max(half, pair.tolerance), np.array([centre, _TOWARDS_EYE[axis]])
     box = np.array([centre - half, centre + half])
     return [*pictures, render(Assembly(shown), size=_CLOSE, box=box, view=_FACING[axis], section=plane)]
 

@@ -7,7 +7,8 @@ import numpy as np
 import pyvista
 import shapely
 
-from voxmodel.analysis.clash.interference import Interference, Pair
+from voxmodel.analysis.clash.interference import Interference
+from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.classify.extent import tight_box
 from voxmodel.classify.placed import Placed
 from voxmodel.convert.lattice import CellChoice

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyvista
 
-from voxmodel.analysis.clash.interference import Pair
+from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.grid import Grid
 from voxmodel.runtime.errors import VoxmodelError
 from voxmodel.viz.closeups import closeup_box

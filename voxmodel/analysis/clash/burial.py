@@ -1,0 +1,122 @@
+"""Whether a film that two parts share lies at the surface of both, or is a thin part buried in the other."""
+
+import math
+from typing import NamedTuple
+
+from voxmodel.analysis.clash.cells import PATIENT, STATE, Cutup, Kit, cut_up, middle_of, rows_of, thinnest
+from voxmodel.analysis.clash.convex import extent_along, hull_distance
+from voxmodel.classify.lowering import Model
+from voxmodel.classify.scene import AS_COMPUTED, Scene
+from voxmodel.classify.surfaces import INSIDE, OUTSIDE
+from voxmodel.classify.tape import FALSE, Span, Tapes, new_tapes
+from voxmodel.classify.walk import SPARE_ROWS, Cell, narrow
+from voxmodel.classify.walls import TOO_MANY
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.intrinsics import stack_floats
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.vectors import Vec, add, along, dot, largest_axis, length, store_row, sub, vec
+
+# A film counts as lying at the surface if it is within this many times its greatest thickness of the outside.
+# The corner of a cube must go in further than the ball that it holds is wide.
+SHALLOW = 3.0
+EXPOSED, BURIED = -1, -2  # What `exposure` returns in place of an axis along which to halve the cell.
+_NO_STATE = -1
+_one_point = stack_floats(1, 3)
+
+
+class Host(NamedTuple):
+    """One of the two parts alone."""
+
+    scene: Scene
+    tapes: Tapes
+    span: Span
+
+
+def host_of(model: Model, like: Scene) -> Host:
+    """One type for all scenes, that of `like`, spares compiling each mixture."""
+    tapes = new_tapes(model.span.size, 6 * model.span.size + SPARE_ROWS)
+    tapes.rows[: len(model.rows)] = model.rows
+    return Host(model.scene._replace(extras=model.scene.extras or like.extras), tapes, model.span)
+
+
+@kernel
+def ball_fits(host: Host, kit: Kit, centre: Vec, radius: float, rounding: float) -> bool:
+    half = (radius, radius, radius)
+    span = narrow(host.scene, host.tapes, host.span, centre, half, AS_COMPUTED)
+    if span.result == FALSE:
+        return False
+    point = _one_point()
+    store_row(point, 0, centre)
+    for piece in range(
+        cut_up(host.scene, host.tapes, kit, Cell(centre, half, span, PATIENT), rounding, INSIDE).pieces
+    ):
+        if hull_distance(kit.corners[rows_of(kit, piece)], point, radius)[0] < radius:
+            return False
+    return True
+
+
+@inlined
+def _ends_within(kit: Kit, pieces: int, normal: Vec, highest: float, lowest: float) -> bool:
+    """Whether all that may be solid is below `highest`, or all of it above `lowest`."""
+    least, most = math.inf, -math.inf
+    for piece in range(pieces):
+        if kit.pieces[piece, STATE] != OUTSIDE:
+            low, high = extent_along(kit.corners[rows_of(kit, piece)], normal)
+            least, most = min(least, low), max(most, high)
+    return most < highest or least > lowest
+
+
+@inlined
+def _is_beside_space(kit: Kit, pieces: int, corners: Floats, reach: float) -> bool:
+    """The distance to a convex piece is convex, so it is greatest at a corner."""
+    for piece in range(pieces):
+        is_near = kit.pieces[piece, STATE] == OUTSIDE
+        for corner in range(len(corners)):
+            if is_near:
+                _, here, there = hull_distance(
+                    corners[corner : corner + 1], kit.corners[rows_of(kit, piece)], reach
+                )
+                is_near = length(sub(here, there)) <= reach
+        if is_near:
+            return True
+    return False
+
+
+@inlined
+def _axis_across(kit: Kit, walls: int, normal: Vec, half: Vec) -> int:
+    """The axis along which the host's surface departs most from the film's plane."""
+    total = (0.0, 0.0, 0.0)
+    for index in range(1, walls + 1 if walls < TOO_MANY else 1):
+        wall = kit.cutter.walls.planes[index]
+        if not wall.faceted:
+            x, y, z = along(vec(wall.normal), normal, -dot(vec(wall.normal), normal))
+            total = add(total, (abs(x) * half[0], abs(y) * half[1], abs(z) * half[2]))
+    return largest_axis(total if max(total) > 1e-3 * min(half) else half)
+
+
+@subkernel
+def exposure(
+    film: Kit, cutup: Cutup, cell: Cell, host: Host, spare: Kit, depth: float, rim: float, rounding: float
+) -> tuple[int, Vec]:
+    """For the pieces of a film in `cell`: EXPOSED, or BURIED with a point that is `depth` deep, or an axis."""
+    reach = SHALLOW * depth
+    half = add(cell.half, (reach, reach, reach))
+    span = narrow(host.scene, host.tapes, host.span, cell.centre, half, AS_COMPUTED)
+    if span.result == FALSE:
+        return EXPOSED, cell.centre
+    own = cut_up(host.scene, host.tapes, spare, Cell(cell.centre, half, span, PATIENT), rounding, _NO_STATE)
+    axis = EXPOSED
+    for piece in range(cutup.pieces):
+        corners = film.corners[rows_of(film, piece)]
+        normal, low, high = thinnest(film, cutup.walls, corners)
+        if _ends_within(spare, own.pieces, normal, low + reach, high - reach):
+            continue
+        if _is_beside_space(spare, own.pieces, corners, reach):
+            continue
+        axis = own.axis if own.doubt > depth else _axis_across(spare, own.walls, normal, cell.half)
+        if film.pieces[piece, STATE] == INSIDE:
+            middle = middle_of(film, piece)
+            return BURIED if ball_fits(
+                host, spare, middle, depth + rim + rounding, rounding
+            ) else axis, middle
+    return axis, cell.centre

@@ -1,0 +1,75 @@
+"""How far a part's facets may be from its true surface, in the places where that matters to another part."""
+
+import numpy as np
+
+from voxmodel.analysis.clash.burial import Host
+from voxmodel.analysis.clash.convex import hull_distance
+from voxmodel.classify.layers import stray_facets
+from voxmodel.classify.placed import Placed
+from voxmodel.classify.scene import TOUCHING_CUTS
+from voxmodel.classify.tape import FALSE
+from voxmodel.classify.walk import narrow
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.jit import kernel
+from voxmodel.runtime.vectors import add, highest, lowest, row, scaled, sub
+from voxmodel.solids.polyhedron import Polyhedron
+
+
+def deviation_of(placed: Placed) -> float:
+    leaves = zip(placed.flat.leaves, placed.flat.norms.tolist())
+    return max((leaf.deviation * norm for leaf, norm in leaves if isinstance(leaf, Polyhedron)), default=0.0)
+
+
+class Facets:
+    """The triangles of a part that stray, and that reach into `region`. They are kept about `origin`."""
+
+    def __init__(self, placed: Placed, region: Floats, origin: Floats) -> None:
+        flat = placed.flat
+        found = [(np.empty((0, 3, 3)), np.empty(0), np.empty(0, bool))]
+        for leaf, matrix, norm in zip(flat.leaves, flat.matrices, flat.norms.tolist()):
+            if isinstance(leaf, Polyhedron) and leaf.deviation:
+                triangles, distances = stray_facets(leaf, matrix, norm, region)
+                is_fixed = leaf.local_deviation is not None or not flat.refinable
+                found.append((triangles - origin, distances, np.full(len(distances), is_fixed)))
+        triangles, distances, fixed = map(np.concatenate, zip(*found))
+        worst_first = np.argsort(-distances, kind="stable")
+        self._triangles, self._distances = triangles[worst_first], distances[worst_first]
+        self._is_fixed, self._first = fixed[worst_first], 0
+
+    @property
+    def deviation(self) -> float:
+        """The most, among those that have not been left out."""
+        return float(self._distances[self._first]) if self._first < len(self._distances) else 0.0
+
+    @property
+    def fixed_deviation(self) -> float:
+        """The same for those that cannot be made finer."""
+        return float(self._distances[self._first :][self._is_fixed[self._first :]].max(initial=0))
+
+    def keep_near(self, other: Host, reach: float) -> None:
+        """Leaves out the worst triangles for as long as they stray nowhere within `reach` of `other`."""
+        if self.deviation:
+            self._first = _first_near(self._triangles, self._distances, self._first, other, reach)
+
+    def stay_clear_of(self, centre: Floats, radius: float) -> bool:
+        """Whether no triangle strays into a ball."""
+        return _stay_clear(self._triangles, self._distances, np.array([centre]), radius)
+
+
+@kernel
+def _first_near(triangles: Floats, distances: Floats, first: int, other: Host, reach: float) -> int:
+    for index in range(first, len(triangles)):
+        a, b, c = row(triangles[index], 0), row(triangles[index], 1), row(triangles[index], 2)
+        low, high, margin = lowest(lowest(a, b), c), highest(highest(a, b), c), distances[index] + reach
+        centre, half = scaled(add(low, high), 0.5), add(scaled(sub(high, low), 0.5), (margin, margin, margin))
+        if narrow(other.scene, other.tapes, other.span, centre, half, TOUCHING_CUTS).result != FALSE:
+            return index
+    return len(triangles)
+
+
+@kernel
+def _stay_clear(triangles: Floats, distances: Floats, centre: Floats, radius: float) -> bool:
+    for index in range(len(triangles)):
+        if hull_distance(triangles[index], centre, radius + distances[index])[0] < radius + distances[index]:
+            return False
+    return True

@@ -1,0 +1,51 @@
+"""Knife edges. Rounding moves two faces only a little, but their edge by that distance over their angle."""
+
+import math
+
+from voxmodel.classify.walls import Walls
+from voxmodel.runtime.arrays import Record
+from voxmodel.runtime.jit import inlined, subkernel
+from voxmodel.runtime.vectors import Vec, along, dot, length, reach, row, vec
+
+_BLUNT = 0.97  # The cosine of an angle that magnifies rounding too little to matter.
+_SLACKS = 4  # A cut drops what is about one slack thick, and each face may be out of place by another.
+_OWN_FLUSH = 16  # Slacks: as when a cell is cut, two triangles of one mesh that are this near are one.
+
+
+@inlined
+def _lies_in(walls: Walls, index: int, plane: Record, within: float) -> bool:
+    """Whether wall `index` is a triangle that is flush with `plane`."""
+    if walls.planes[index].leaf == index:
+        return False
+    depth = 0.0
+    for corner in range(3):
+        depth = max(depth, abs(dot(vec(plane.normal), row(walls.triangles[index], corner)) + plane.offset))
+    return depth <= within
+
+
+@subkernel
+def edge_error(walls: Walls, count: int, half: Vec) -> float:
+    """The furthest that rounding may have moved an edge between two of a cell's walls.
+
+    A wall that stands for a curved surface has a slab, which covers the edge, and is left out.
+    """
+    error = 0.0
+    for first in range(2, count + 1):
+        one, leaf = walls.planes[first], walls.planes[walls.planes[first].leaf]
+        for second in range(1, 1 if one.faceted else first):
+            other = walls.planes[second]
+            cosine, is_one_mesh = dot(vec(one.normal), vec(other.normal)), one.leaf == other.leaf
+            if other.faceted or (-cosine if is_one_mesh else abs(cosine)) < _BLUNT:
+                continue
+            sign, other_leaf = math.copysign(1.0, cosine), walls.planes[other.leaf]
+            play, tilt = (
+                _SLACKS * (leaf.slack + other_leaf.slack),
+                along(vec(one.normal), vec(other.normal), -sign),
+            )
+            apart = abs(one.offset - sign * other.offset) - reach(tilt, half)
+            if max(apart, one.thickness, other.thickness) > play:
+                continue
+            flush = _OWN_FLUSH * leaf.slack if is_one_mesh else leaf.tolerance + other_leaf.tolerance
+            if not (_lies_in(walls, first, other, flush) or _lies_in(walls, second, one, flush)):
+                error = max(error, play / length(tilt))
+    return error
