@@ -1,3 +1,6 @@
+import json
+
+import numpy as np
 import pytest
 
 import voxmodel as vm
@@ -83,9 +86,28 @@ def test_a_turn_whose_sine_and_cosine_both_end_in_zero_is_rounded(load):
 
 
 def test_only_numbers_that_look_rounded_carry_a_precision(load):
-    text = moved(3.33333) + moved(2.5) + moved(123456) + "cube(0.0333333);"
-    assert [solid.precision for solid in load(text).operands] == [5e-6, 0, 0, 5e-6]
+    text = moved(3.33333) + moved(2.5) + moved(123456) + "cube(0.0888889);" + moved("1.23457e+06")
+    expected = [5e-6 / 3.33333, 0, 0, 5e-8 / 0.0888889, 5 / 1.23457e6]
+    assert [solid.precision for solid in load(text).operands] == pytest.approx(expected)
     assert [solid.precision for solid in load(moved(3.33333) + moved(1.234567)).operands] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "precisions"),
+    [
+        ("[0.866025, -0.5, 0, 5000], [0.5, 0.866025, 0, 0]", [0, 5e-7 / 0.866025]),
+        ("[0, -1, 0, 33.3333], [1, 0, 0, 0]", [5e-5 / 33.3333]),
+        ("[1, 0, 0, 3.33333], [0, 1, 0, 5000]", [0, 5e-6 / 3.33333]),
+        ("[0.0254, 0, 0, 0], [0, 0.0254, 0, 0]", [0]),
+    ],
+)
+def test_the_exact_part_of_a_matrix_stays_exact(load, rows, precisions):
+    solid, found, product = load(f"multmatrix([{rows}]) {CUBE}"), [], np.eye(4)
+    while hasattr(solid, "solid"):
+        found.append(solid.precision)
+        solid, product = solid.solid, product @ solid.matrix
+    assert found == pytest.approx(precisions)
+    assert product[:2].tolist() == json.loads(f"[{rows}]")
 
 
 @pytest.mark.parametrize(

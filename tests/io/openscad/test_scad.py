@@ -1,5 +1,10 @@
+import shutil
+import subprocess
+from pathlib import Path
+
 import numpy as np
 import pytest
+import trimesh
 
 import voxmodel as vm
 from tests.outside import program
@@ -65,6 +70,7 @@ def test_warnings_reach_the_user_once_each(load):
         ('cube(1);\nassert(false, "too thin");', "line 2: .*too thin"),
         ("cube(1);\n// \0\ncube(2);", "line 2: .*zero byte"),
         ("echo(1);", "no solid"),
+        ("if ($preview) cube(1);", "no solid.*--preview"),
         ("circle(1);", "no solid: it is 2D"),
         ('import("gone.stl");', r"part\.scad: import\(\): there is no file"),
     ],
@@ -117,3 +123,12 @@ def test_faces_stay_flush_though_openscad_rounds_them(load):
     properties = vm.mass_properties(row)
     assert 20 in properties.volume
     assert properties.area == pytest.approx(2 * (20 + 10 + 2), rel=1e-3)
+
+
+def test_a_font_that_the_source_loads_is_used(load, tmp_path):
+    matplotlib = pytest.importorskip("matplotlib")
+    shutil.copy(Path(matplotlib.get_data_path(), "fonts/ttf/cmtt10.ttf"), tmp_path)
+    solid = load('use <cmtt10.ttf>\nlinear_extrude(1) text("il", font = "cmtt10");')
+    subprocess.run(["openscad", "-o", "part.stl", "part.scad"], check=True, capture_output=True, cwd=tmp_path)
+    expected = trimesh.load(tmp_path / "part.stl").volume
+    assert vm.mass_properties(solid).volume.value == pytest.approx(expected, rel=1e-4)

@@ -2,10 +2,13 @@
 
 import functools
 import importlib
+import math
 import os
+from dataclasses import replace
 
 import numpy as np
 
+from voxmodel.io.openscad import rounding
 from voxmodel.io.openscad.arguments import Arguments, existing_file
 from voxmodel.io.openscad.request import (
     NOTHING,
@@ -13,8 +16,13 @@ from voxmodel.io.openscad.request import (
     Geometry,
     NeedsOpenscadError,
     Request,
-    blurred,
     leaf,
+)
+from voxmodel.io.openscad.uncertainty import (
+    uncertain_profile,
+    uncertain_solid,
+    uncertainty_of,
+    with_rounded_sizes,
 )
 from voxmodel.mesh.rounding import Rounding
 from voxmodel.runtime import matrices
@@ -25,8 +33,11 @@ from voxmodel.solids import primitives
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.faceted import faceted_cone, faceted_sphere
 from voxmodel.solids.flatten import Flat, flatten
+from voxmodel.solids.placing import RoundedShift
 from voxmodel.solids.polyhedron import Polyhedron, from_polygons
-from voxmodel.solids.profiles.profile import Profile, combined
+from voxmodel.solids.profiles.profile import Profile, combined, points_around
+from voxmodel.solids.refinable import FINE
+from voxmodel.solids.shapes import Primitive
 from voxmodel.solids.solid import Boolean, Call, Operation, Solid, Transformed, as_solid
 
 POLYHEDRON = ("points", "faces", "convexity", "triangles")
@@ -34,6 +45,7 @@ RESIZE = ("newsize", "auto", "convexity")
 
 _MESH_READERS = {".stl": "stl", ".off": "off", ".obj": "obj", ".3mf": "threemf"}
 _BYTES_PER_HULL_POINT = 100
+_MUCH_LARGER = 10
 
 
 def _combine(request: Request, operation: Operation = Operation.UNION) -> Geometry:
@@ -57,13 +69,42 @@ def _multmatrix(request: Request) -> Geometry:
         return child
     matrix = matrix_of(request.arguments)
     if isinstance(child, Profile):
-        (a, b), (c, d) = matrix[:2, :2]
-        if a * d == b * c:
-            warn(f"{request.place}: left out, as in OpenSCAD, because it flattens a 2D shape to a line")
-            return NOTHING
-        return child.transform(matrix[:2, [0, 1, 3]])
+        return _moved_profile(request, child, matrix)
     _require_invertible(matrix[:3, :3].tobytes())
-    return Transformed(child, matrix, Call("transform", matrix[:3]), request.precision)
+    if not request.rounded:
+        return _moved(child, matrix)
+    linear, shift = _linear_precision(matrix), matrix[:3, 3].tolist()
+    precision = request.precision(*shift)
+    if not linear and not precision:
+        return _moved(child, matrix)
+    # A precision is that of a whole shift, so exact lengths that it would blur go into one of their own.
+    largest = max((abs(each) for each in shift if request.error(each)), default=0.0)
+    exact = [each if abs(each) > _MUCH_LARGER * largest else 0.0 for each in shift]
+    if any(exact):
+        matrix[:3, 3] -= exact
+    kind = Transformed if linear else RoundedShift
+    child = kind(child, matrix, Call("transform", matrix[:3]), max(linear, precision))
+    return _moved(child, matrices.affine(shift=exact)) if any(exact) else child
+
+
+def _moved(solid: Solid, matrix: Floats) -> Solid:
+    return Transformed(solid, matrix, Call("transform", matrix[:3]))
+
+
+def _linear_precision(matrix: Floats) -> float:
+    return rounding.precision_of_linear(tuple(matrix[:3, :3].ravel().tolist()))
+
+
+def _moved_profile(request: Request, profile: Profile, matrix: Floats) -> Geometry:
+    (a, b), (c, d) = linear = matrix[:2, :2]
+    if a * d == b * c:
+        warn(f"{request.place}: left out, as in OpenSCAD, because it flattens a 2D shape to a line")
+        return NOTHING
+    distance = math.hypot(*map(request.error, matrix[:2, 3].tolist()))
+    if request.rounded and (precision := _linear_precision(matrix)):
+        corner = np.abs(points_around(profile)).max(axis=0, initial=0)
+        distance += precision * math.hypot(*np.abs(linear) @ corner)
+    return uncertain_profile(profile.transform(matrix[:2, [0, 1, 3]]), distance)
 
 
 def matrix_of(arguments: Arguments) -> Floats:
@@ -89,7 +130,11 @@ def _require_invertible(linear: bytes) -> None:
 
 def _cube(request: Request) -> Solid:
     sizes = request.arguments.sizes("size", 3)
-    return primitives.box(sizes, request.arguments.flag("center")) if request.has_size(*sizes) else NOTHING
+    if not request.has_size(*sizes):
+        return NOTHING
+    return with_rounded_sizes(
+        primitives.box(sizes, request.arguments.flag("center")), request.precision(*sizes)
+    )
 
 
 def _sphere(request: Request) -> Solid:
@@ -98,8 +143,8 @@ def _sphere(request: Request) -> Solid:
         return NOTHING
     if sides := request.sides(radius):
         request.budget.spend(sides * sides, ("sphere", sides))
-        return faceted_sphere(radius, sides)
-    return primitives.sphere(radius)
+    solid = faceted_sphere(radius, sides) if sides else primitives.sphere(radius)
+    return with_rounded_sizes(solid, request.precision(radius))
 
 
 def _cylinder(request: Request) -> Solid:
@@ -110,10 +155,12 @@ def _cylinder(request: Request) -> Solid:
         return NOTHING
     if sides := request.sides(max(bottom, top)):
         request.budget.spend(4 * sides, ("cone", sides, bottom / max(bottom, top), top / max(bottom, top)))
-        return faceted_cone(bottom, height, top, sides, center)
-    if bottom == top:
-        return primitives.cylinder(bottom, height, center)
-    return primitives.cone(bottom, height, top, center)
+        solid = faceted_cone(bottom, height, top, sides, center)
+    elif bottom == top:
+        solid = primitives.cylinder(bottom, height, center)
+    else:
+        solid = primitives.cone(bottom, height, top, center)
+    return with_rounded_sizes(solid, request.precision(bottom, top, height))
 
 
 def polygons_of(arguments: Arguments) -> tuple[Floats, list[list[float]]]:
@@ -135,7 +182,9 @@ def _polyhedron(request: Request) -> Solid:
     points, faces = polygons_of(request.arguments)
     if not len(points) and not faces:
         return NOTHING
-    return from_polygons(points, *flattened(faces), Rounding(request.precision), request.place)
+    error = rounding.error_of_points(points) if request.rounded else 0.0
+    solid = from_polygons(points, *flattened(faces), Rounding(uncertainty=error), request.place)
+    return uncertain_solid(replace(solid, uncertainty=0.0), error) if error else solid
 
 
 def _import(request: Request) -> Solid:
@@ -170,20 +219,26 @@ def _hull(request: Request) -> Geometry:
         made: Geometry = hull(child)
     except InputError:  # It cannot see the corners that a difference or an intersection makes.
         raise NeedsOpenscadError from None
-    return made
+    distance = uncertainty_of(child)
+    return uncertain_solid(made, distance) if isinstance(made, Solid) else uncertain_profile(made, distance)
 
 
 def _resize(request: Request) -> Geometry:
     child = _combine(request)
     if child is NOTHING:
         return child
-    sizes = _sizes_of(child)
+    sizes, error = _sizes_of(child)
     if not sizes.all():
         return NOTHING
     factors = resizing(request.arguments, sizes)
-    if isinstance(child, Profile):
-        return child.transform(np.diag(factors))
-    return child.transform(np.diag(factors), precision=request.subtree_precision)
+    wanted = request.arguments.per_axis("newsize")[: len(sizes)]
+    if not wanted.any():
+        return child
+    precision = request.precision(*wanted) + 2 * (error + uncertainty_of(child)) / sizes[wanted > 0].min()
+    if isinstance(child, Solid):
+        return child.transform(np.diag(factors), precision=precision)
+    resized = child.transform(np.diag(factors))
+    return uncertain_profile(resized, precision * np.linalg.norm(points_around(resized), axis=1).max())
 
 
 def resizing(arguments: Arguments, sizes: Floats) -> Floats:
@@ -197,16 +252,24 @@ def resizing(arguments: Arguments, sizes: Floats) -> Floats:
     return factors
 
 
-def _sizes_of(child: Geometry) -> Floats:
+def _sizes_of(child: Geometry) -> tuple[Floats, float]:
+    """Those of the tight box, and how far its sides may be off where they rest on true curves."""
     if isinstance(child, Profile):
-        from voxmodel.io.openscad.planar import corners_of
+        from voxmodel.solids.profiles.outlines import clean_outlines
 
-        points = corners_of(child)
+        parts, error = clean_outlines(child)
+        points = np.concatenate([np.empty((0, 2)), *(rings[0] for rings in parts)])
     else:
-        from voxmodel.classify.extent import tight_bounds
+        from voxmodel.classify.extent import ACCURACY, tight_bounds
 
-        points = tight_bounds(child)
-    return np.asarray(np.ptp(points, axis=0)) if len(points) else np.zeros(1)
+        points, flat = tight_bounds(child), flatten(child, FINE)
+        leaves = list(zip(flat.leaves, flat.norms))
+        error = 2 * max(
+            (each.deviation * norm for each, norm in leaves if isinstance(each, Polyhedron)), default=0
+        )
+        is_curved = any(isinstance(each, Primitive) and each.shape.curved for each in flat.leaves)
+        error += ACCURACY * np.ptp(points, axis=0).max() if is_curved and not flat.is_union() else 0
+    return (np.ptp(points, axis=0) if len(points) else np.zeros(1)), float(error)
 
 
 _BUILDERS = {
@@ -217,7 +280,7 @@ _BUILDERS = {
     "intersection": Builder(functools.partial(_combine, operation=Operation.INTERSECTION)),
     "difference": Builder(functools.partial(_combine, operation=Operation.DIFFERENCE)),
     "multmatrix": Builder(_multmatrix, ("m",)),
-    "hull": Builder(blurred(_hull)),
+    "hull": Builder(_hull),
     "resize": Builder(_resize, RESIZE),
     "cube": leaf(_cube, "size", "center"),
     "sphere": leaf(_sphere, "r", "d"),

@@ -2,16 +2,15 @@
 
 import contextlib
 import os
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from voxmodel.io.budget import TriangleBudget
-from voxmodel.io.openscad import rendering, warping
+from voxmodel.io.openscad import rendering, rounding, warping
 from voxmodel.io.openscad.arguments import Arguments
 from voxmodel.io.openscad.builders import builder_for
 from voxmodel.io.openscad.program import MissingProgramError, Result
-from voxmodel.io.openscad.request import IDENTITY, NOTHING, Geometry, NeedsOpenscadError, Request
+from voxmodel.io.openscad.request import NOTHING, Geometry, NeedsOpenscadError, Request
 from voxmodel.io.openscad.syntax import (
     CsgError,
     Node,
@@ -21,19 +20,13 @@ from voxmodel.io.openscad.syntax import (
     walk,
     with_text_escaped,
 )
+from voxmodel.io.openscad.uncertainty import doubted
 from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
 from voxmodel.runtime.threads import run_tiles
 from voxmodel.solids.assembly import Assembly, Color, Part
-from voxmodel.solids.polyhedron import FLOAT32
-from voxmodel.solids.solid import Call, Solid, Transformed
-
-_WRITTEN_DIGITS = 6
-_WRITTEN_PRECISION = 5e-6
-_FRACTION = re.compile(r"(?<![0-9])([0-9]+)\.([0-9]+)")
-_LONG_FACTOR = re.compile(r"\.[0-9]{4,}\s*,")  # In any column of a matrix but the last.
-_STRING = re.compile(r': "(?:[^"\\]|\\.)*"')
+from voxmodel.solids.solid import Solid
 
 
 class Origin(NamedTuple):
@@ -68,10 +61,10 @@ def model_of(document: Node, origin: Origin, *, smooth: bool, parts: bool) -> So
     if not isinstance(whole, Solid):
         raise FileError(path, "the model has no solid: it is 2D. Give it a thickness with linear_extrude().")
     if not parts:
-        return _doubted(whole, assembler.doubts)
+        return doubted(whole, assembler.doubts)
     return Assembly(
-        Part(_doubted(solid, assembler.doubts), color=_color_of(node))
-        for node, (solid, *_) in objects
+        Part(doubted(solid, assembler.doubts), color=_color_of(node))
+        for node, solid in objects
         if solid is not NOTHING and isinstance(solid, Solid)
     )
 
@@ -82,18 +75,6 @@ def _faults_of(path: FilePath, exported: bool) -> Iterator[None]:
         yield
     except CsgError as error:
         raise FileError(path, error.cause, None if exported else f"line {error.line}") from None
-
-
-def _doubted(solid: Solid, doubts: Sequence[str]) -> Solid:
-    if not doubts:
-        return solid
-    return Transformed(solid, IDENTITY, Call("transform", IDENTITY[:3]), doubts=tuple(doubts))
-
-
-def _most_digits(arguments: str) -> int:
-    """The most significant digits in any number with a fraction. Whole numbers are taken as exact."""
-    numbers = _FRACTION.findall(_STRING.sub("", arguments) if ': "' in arguments else arguments)
-    return max((len("".join(parts).strip("0")) for parts in numbers), default=0)
 
 
 def _color_of(node: Node) -> Color | None:
@@ -109,11 +90,6 @@ def _color_of(node: Node) -> Color | None:
     return None
 
 
-class _Built(NamedTuple):
-    geometry: Geometry
-    precision: float  # The largest relative error of the numbers in its subtree.
-
-
 class _Assembler:
     """Builds children before parents, with no recursion, and each distinct subtree only once."""
 
@@ -121,8 +97,8 @@ class _Assembler:
         self._origin, self._folder, self._smooth = origin, os.path.dirname(origin.path), smooth
         self.doubts = list(origin.doubts)
         self._document, self._budget = document, TriangleBudget()
-        self._built: dict[tuple[object, ...], _Built] = {}
-        self._rendered: dict[str, _Built] = {}
+        self._built: dict[tuple[object, ...], Geometry] = {}
+        self._rendered: dict[str, Geometry] = {}
         nodes = list(walk(document))
         roots = [node for node in nodes if "!" in node.modifiers]
         if len(roots) > 1:
@@ -130,18 +106,17 @@ class _Assembler:
         self.objects, names = roots[:1] or counted(document), {node.name for node in nodes}
         if not origin.exported and names & rendering.READERS:  # A source is a program, and may read anything.
             warn_if_outside(origin.path, *rendering.files_of(self.objects, self._folder))
-        # One longer number shows that the file came from a program that does not round.
-        self._rounds = not origin.exact and all(
-            _most_digits(node.arguments) <= _WRITTEN_DIGITS for node in nodes
+        self._rounds = not (
+            origin.exact or any(map(rounding.has_longer_number, {node.arguments for node in nodes}))
         )
         self._guessed = self._split_warped_faces() if "polyhedron" in names else {}
         self._exports = self._export_side_by_side() if names & rendering.OPENSCAD_ONLY else {}
 
-    def united(self, objects: Sequence[_Built]) -> Geometry:
-        return self._build(self._document, objects).geometry
+    def united(self, objects: Sequence[Geometry]) -> Geometry:
+        return self._build(self._document, objects)
 
-    def built(self, root: Node) -> _Built:
-        finished: list[_Built] = []
+    def built(self, root: Node) -> Geometry:
+        finished: list[Geometry] = []
         # With each node, None until it is entered; then where its children will start in `finished`.
         pending: list[tuple[Node, int | None]] = [(root, None)]
         while pending:
@@ -166,55 +141,41 @@ class _Assembler:
             return self._origin.path
         return f"{self._origin.path}{'' if self._origin.exported else f', line {node.line}'}: {node.name}()"
 
-    def _shared(self, node: Node, children: Sequence[_Built]) -> _Built:
+    def _shared(self, node: Node, children: Sequence[Geometry]) -> Geometry:
         key = (node.name, node.arguments, *children)
         if key not in self._built:
             self._built[key] = self._build(node, children)
         return self._built[key]
 
-    def _build(self, node: Node, children: Sequence[_Built]) -> _Built:
+    def _build(self, node: Node, children: Sequence[Geometry]) -> Geometry:
         try:
             return self._ours(node, children) or self._by_openscad(node)
         except VoxmodelError as error:
             raise _blamed(node, error) from None
 
-    def _precision(self, node: Node) -> float:
-        # Trailing zeros are dropped, so both the sine and the cosine of a turn may have fewer digits.
-        turns = node.name == "multmatrix" and _LONG_FACTOR.search(node.arguments)
-        rounded = turns or _most_digits(node.arguments) == _WRITTEN_DIGITS
-        return _WRITTEN_PRECISION if self._rounds and rounded else 0.0
-
-    def _ours(self, node: Node, children: Sequence[_Built]) -> _Built | None:
+    def _ours(self, node: Node, children: Sequence[Geometry]) -> Geometry | None:
         builder = builder_for(node.name)
         if builder is None:
             return None
-        own = self._precision(node)
-        below = max([own, *(child.precision for child in children)])
-        arguments, shapes = (
-            Arguments(node.arguments, builder.parameters),
-            [each.geometry for each in children],
-        )
-        request = Request(
-            arguments, shapes, self._smooth, own, below, self._place(node), self._folder, self._budget
-        )
+        arguments, place = Arguments(node.arguments, builder.parameters), self._place(node)
+        request = Request(arguments, children, self._smooth, self._rounds, place, self._folder, self._budget)
         try:
             made = builder.build(request)
         except NeedsOpenscadError:
             return None
-        if isinstance(made, Solid) and node.arguments in self._guessed:
-            warn(doubt := f"{request.place}: {self._guessed[node.arguments]}")
-            made = _doubted(made, [doubt])
-        return _Built(made, below)
+        if node.arguments in self._guessed and isinstance(made, Solid):
+            warn(doubt := f"{place}: {self._guessed[node.arguments]}")
+            return doubted(made, [doubt])
+        return made
 
-    def _by_openscad(self, node: Node) -> _Built:
-        source = rendering.source_of(node, self._folder)
+    def _by_openscad(self, node: Node) -> Geometry:
+        source, folder, place = rendering.source_of(node, self._folder), self._folder, self._place(node)
         if source not in self._rendered:
-            result = self._exports.pop(source, None) or rendering.export(
-                source, self._folder, self._origin.fonts
+            result = self._exports.pop(source, None) or rendering.export(source, folder, self._origin.fonts)
+            self.doubts += rendering.doubts_in(result, place)
+            self._rendered[source] = rendering.geometry_in(
+                result, node, folder, place, self._smooth, self._rounds
             )
-            self.doubts += rendering.doubts_in(result, self._place(node))
-            geometry = rendering.geometry_in(result, node, self._folder, self._place(node), self._smooth)
-            self._rendered[source] = _Built(geometry, max(FLOAT32, *map(self._precision, walk(node))))
         return self._rendered[source]
 
     def _export_side_by_side(self) -> dict[str, Result]:

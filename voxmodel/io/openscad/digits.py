@@ -88,9 +88,9 @@ def _candidates(key: str, call: Call) -> Iterator[Any]:
             value = value / 2 if isinstance(value, float) and call.module != "offset" else None
         if value is not None:
             yield value
-    if direction := _three(call.arguments.get("v"), 0.0):  # An extrusion's is printed as a unit vector.
-        length = math.hypot(*direction) or 1.0
-        yield from {"height": [length], "v": [[each / length for each in direction]]}.get(key, ())
+    if key in ("height", "v") and (direction := _three(call.arguments.get("v"), 0.0)):
+        length = math.hypot(*direction) or 1.0  # An extrusion's direction is printed as a unit vector.
+        yield length if key == "height" else [each / length for each in direction]
 
 
 def _matched(printed: Any, exact: Any, noise: float = 0.0, defaults: bool = False) -> Any:

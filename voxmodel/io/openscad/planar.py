@@ -5,18 +5,20 @@ import math
 import numpy as np
 import shapely
 
+from voxmodel.io.openscad import rounding
 from voxmodel.io.openscad.request import (
     FACETS,
     LEAST_ROUND_RADIUS,
     MOST_PRISM_SIDES,
     NOTHING,
+    PLANE_GRID,
     Builder,
     Geometry,
     NeedsOpenscadError,
     Request,
-    blurred,
     leaf,
 )
+from voxmodel.io.openscad.uncertainty import uncertain_profile, uncertain_solid, uncertainty_of
 from voxmodel.mesh.mesh import vertex_numbers
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
@@ -32,17 +34,15 @@ from voxmodel.solids.sweeps.revolve import revolve
 
 _MOST_TWIST_PER_SLICE = 120
 _BYTES_PER_CROSSING = 3000
-_AXIS_NOISE = 1e-12
 _FROM_FILE = ("file", "layer", "origin", "timestamp")
-
-
-def corners_of(profile: Profile) -> Floats:
-    return np.concatenate([np.empty((0, 2)), *(rings[0] for rings in outlines(profile))])
 
 
 def _square(request: Request) -> Geometry:
     sizes = request.arguments.sizes("size", 2)
-    return rectangle(sizes, request.arguments.flag("center")) if request.has_size(*sizes) else NOTHING
+    if not request.has_size(*sizes):
+        return NOTHING
+    profile = rectangle(sizes, request.arguments.flag("center"))
+    return uncertain_profile(profile, math.hypot(*map(request.error, sizes)))
 
 
 def _circle(request: Request) -> Geometry:
@@ -51,8 +51,8 @@ def _circle(request: Request) -> Geometry:
         return NOTHING
     if sides := request.sides(radius):
         request.budget.spend(4 * sides)  # What it takes to extrude it.
-        return region([[radius * regular_polygon(sides)]])
-    return circle(radius)
+    profile = region([[radius * regular_polygon(sides)]]) if sides else circle(radius)
+    return uncertain_profile(profile, request.error(radius))
 
 
 def _polygon(request: Request) -> Geometry:
@@ -66,7 +66,8 @@ def _polygon(request: Request) -> Geometry:
         numbers = vertex_numbers(np.concatenate(paths), sizes, len(points))
         rings = np.split(points[numbers], sizes.cumsum()[:-1])
     _require_room_for_crossings(rings)
-    return even_odd(rings)
+    error = rounding.error_of_points(points) if request.rounded else 0.0
+    return uncertain_profile(even_odd(rings), math.sqrt(2) * error)
 
 
 def _require_room_for_crossings(rings: list[Floats]) -> None:
@@ -89,7 +90,7 @@ def _profile_and_corners(request: Request) -> tuple[Profile, Floats]:
     if request.arguments.get("file"):  # The old way to extrude a DXF file.
         raise NeedsOpenscadError
     profile = combined(Operation.UNION, *(request.only(Profile) or [region([])]))
-    return profile, corners_of(profile)
+    return profile, np.concatenate([np.empty((0, 2)), *(rings[0] for rings in outlines(profile))])
 
 
 def _linear_extrude(request: Request) -> Solid:
@@ -101,7 +102,10 @@ def _linear_extrude(request: Request) -> Solid:
         return NOTHING
     length = math.hypot(x, y, z)  # `height` is measured along v, and the sections stay level.
     solid = _upright_extrusion(request, arguments.number("height", length) * z / length)
-    return solid if solid is NOTHING else solid.transform(np.array([[1, 0, x / z], [0, 1, y / z], [0, 0, 1]]))
+    if solid is NOTHING:
+        return solid
+    shear = np.array([[1, 0, x / z], [0, 1, y / z], [0, 0, 1]])
+    return solid.transform(shear, precision=4 * request.precision(x, y, z))
 
 
 def _upright_extrusion(request: Request, height: float) -> Solid:
@@ -114,15 +118,19 @@ def _upright_extrusion(request: Request, height: float) -> Solid:
     slices = max(int(arguments.number("slices", 0.0)), 0)
     per_turn = slices * 360 / abs(twist) if slices and twist else request.steps()[0]
     is_smooth = request.smooth and not (twist and 0 < per_turn < MOST_PRISM_SIDES + 1)
+    reach, widening = np.linalg.norm(corners, axis=1).max(), max(1.0, *top)
+    turned = request.error(*top) + widening * math.radians(request.error(twist))
+    across = widening * uncertainty_of(profile) + reach * turned
+    distances = across, across, request.error(arguments.number("height", 0.0))
     # OpenSCAD's twist is clockwise.
     if is_smooth or (not twist and top[0] == top[1]):
-        return extrude(profile, height, -twist, top, center)
+        return uncertain_solid(extrude(profile, height, -twist, top, center), distances)
     if arguments.number("segments", 0.0) > 0:
         raise InputError("segments is not read. Leave it out, or set it to 0.")
     slices = slices or _slices(request, corners, height, twist, top)
     request.budget.spend(2 * len(corners) * slices)
     solid = faceted_extrusion(profile, height, -twist, top, slices)
-    return solid.translate((0, 0, -height / 2)) if center else solid
+    return uncertain_solid(solid.translate((0, 0, -height / 2)) if center else solid, distances)
 
 
 def _slices(request: Request, corners: Floats, height: float, twist: float, top: Floats) -> int:
@@ -158,23 +166,26 @@ def _rotate_extrude(request: Request) -> Solid:
     if not len(corners) or not degrees:
         return NOTHING
     low, high = corners[:, 0].min(), corners[:, 0].max()
-    if min(-low, high) > (2 * request.subtree_precision + _AXIS_NOISE) * np.abs(corners).max():
+    distance = uncertainty_of(profile)
+    if min(-low, high) > distance + PLANE_GRID:  # OpenSCAD would snap such a point to the axis.
         raise InputError(
             f"the shape must lie on one side of the y axis, but its x runs from {low:g} to {high:g}"
         )
-    start = request.arguments.number("start", 180.0 if degrees == 360 else 0.0)
+    start = written_start = request.arguments.number("start", 180.0 if degrees == 360 else 0.0)
     if -low > high:
         profile, start = profile.mirror((1, 0)), start + 180
+    across = distance + max(high, -low) * math.radians(request.error(degrees) + request.error(written_start))
+    distances = across, across, distance
     sides = request.sides(max(high, -low))
     if sides is None:
-        return revolve(profile, degrees).rotate(start)
+        return uncertain_solid(revolve(profile, degrees).rotate(start), distances)
     # OpenSCAD 2021.01 rounds down. The versions that write `start` round up.
     rounded = math.floor if request.arguments.get("start") is None else math.ceil
     steps = max(rounded(sides * abs(degrees) / 360), 1)
     if abs(degrees) >= 180 * steps:
         raise InputError(f"OpenSCAD would turn by {degrees:g} degrees in one flat step. Raise $fn.")
     request.budget.spend(2 * len(corners) * steps)
-    return faceted_revolution(profile, degrees, steps).rotate(start)
+    return uncertain_solid(faceted_revolution(profile, degrees, steps).rotate(start), distances)
 
 
 BUILDERS = {
@@ -182,10 +193,10 @@ BUILDERS = {
     "circle": leaf(_circle, "r", "d"),
     "polygon": leaf(_polygon, "points", "paths", "convexity"),
     "linear_extrude": Builder(
-        blurred(_linear_extrude),
+        _linear_extrude,
         ("height", "center", "convexity", "twist", "slices", "scale", "v", "segments", *_FROM_FILE, *FACETS),
     ),
     "rotate_extrude": Builder(
-        blurred(_rotate_extrude), ("angle", "convexity", "start", "scale", *_FROM_FILE, *FACETS)
+        _rotate_extrude, ("angle", "convexity", "start", "scale", *_FROM_FILE, *FACETS)
     ),
 }

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,26 +10,36 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from voxmodel.io.meshes.stl import HEADER_BYTES, TRIANGLE
-from voxmodel.io.openscad import program
-from voxmodel.io.openscad.arguments import decoded, existing_file
-from voxmodel.io.openscad.builders import builder_for
-from voxmodel.io.openscad.request import NOTHING, Geometry
+from voxmodel.io.openscad import program, rounding
+from voxmodel.io.openscad.arguments import Arguments, decoded, existing_file
+from voxmodel.io.openscad.builders import builder_for, matrix_of
+from voxmodel.io.openscad.request import NOTHING, PLANE_GRID, SOLID_GRID, Geometry
 from voxmodel.io.openscad.syntax import SOURCE_HINT, CsgError, Node, counted
+from voxmodel.io.openscad.uncertainty import uncertain_profile, uncertain_solid
 from voxmodel.mesh import Mesh
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.polyhedron import FLOAT32, from_mesh
+from voxmodel.solids.profiles.profile import Profile
 
 OPENSCAD_ONLY = {"text", "offset", "fill", "projection", "minkowski", "surface", "roof"}
 
 _FLAT = {"circle", "square", "polygon", "text", "offset", "fill", "projection"}
 _SOLID = {"cube", "sphere", "cylinder", "polyhedron", "linear_extrude", "rotate_extrude", "surface", "roof"}
 SHAPES = _FLAT | _SOLID | {"import"}
-SOLID_GRID = 2.0**-20  # OpenSCAD snaps a solid's points to this for a Boolean.
 _ROUND = {"circle", "sphere", "cylinder", "rotate_extrude"}
 READERS = {"import", "surface", "linear_extrude", "rotate_extrude"}
 _LEAVES = {"text", "surface"}
+_SNAPPING = {
+    "offset",
+    "projection",
+    "polygon",
+    "fill",
+    "roof",
+}  # The outlines of text are what OpenSCAD makes them.
+_STEPS_A_SNAP = 3.6  # It truncates, rounds new corners, and drops those that stand out by √2 steps or less.
+_HARMLESS = {"faces", "paths", "convexity", "timestamp", "c", "alpha"}
 _UNSAFE = re.compile(r'["\\\x01-\x1f\x7f]')
 _DEEPEST_VECTOR = 8
 
@@ -80,7 +91,9 @@ def doubts_in(result: program.Result, place: str) -> list[str]:
     ]
 
 
-def geometry_in(result: program.Result, root: Node, folder: str, place: str, smooth: bool) -> Geometry:
+def geometry_in(
+    result: program.Result, root: Node, folder: str, place: str, smooth: bool, rounded: bool
+) -> Geometry:
     if result.last_words.startswith("Current top level object is"):  # ... empty, or not a 3D object.
         return NOTHING
     result.require_success()
@@ -89,9 +102,59 @@ def geometry_in(result: program.Result, root: Node, folder: str, place: str, smo
     if smooth and any(node and _is_round(node) for node in _nested(root)):
         warn(f"{place}: OpenSCAD renders this node, so its round shapes keep their facets despite smooth")
     corners = corners_in(result.output)
-    if _is_flat(root, folder):
-        return _floor_of(corners.reshape(-1, 3, 3))
-    return from_mesh(Mesh(corners, np.arange(len(corners)).reshape(-1, 3)), precision=FLOAT32, name=place)
+    is_flat = _is_flat(root, folder)
+    reach = float(np.linalg.norm(corners[:, : 3 - is_flat], axis=1).max())
+    distance = FLOAT32 * reach + _error_of(root, folder, reach, rounded)
+    if is_flat:
+        return uncertain_profile(_floor_of(corners.reshape(-1, 3, 3)), distance)
+    mesh = Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
+    return uncertain_solid(from_mesh(mesh, precision=FLOAT32, name=place), distance)
+
+
+def _error_of(root: Node, folder: str, reach: float, rounded: bool) -> float:
+    """How far OpenSCAD's grids, and the rounding of the numbers, may have moved a result that has this `reach`."""
+    worst, pending = 0.0, [(root, 1.0, reach, 0.0)]
+    while pending:
+        node, norm, reach, error = pending.pop()  # `norm` is the stretch of the transforms above.
+        children, given = counted(node), decoded(node.arguments)
+        if len(children) > 1 or node.name in _SNAPPING:
+            is_flat = node.name.endswith("_extrude") or _is_flat(node, folder)
+            error += _STEPS_A_SNAP * norm * (PLANE_GRID if is_flat else SOLID_GRID)
+        if node.name == "multmatrix":
+            matrix = matrix_of(Arguments(node.arguments, ("m",)))
+            shift, linear = matrix[:3, 3].tolist(), matrix[:3, :3]
+            reach += norm * math.hypot(*shift)
+            if rounded:
+                error += norm * math.hypot(*map(rounding.error_of, shift))
+                error += math.sqrt(3) * reach * rounding.precision_of_linear(tuple(linear.ravel().tolist()))
+            norm *= float(np.linalg.norm(linear, 2))
+        elif rounded:
+            error += sum(_error_from(key, value, norm, reach) for key, value in given.items())
+        norm *= len(children) if node.name == "minkowski" else 1  # Their errors add up.
+        pending += [(child, norm, reach, error) for child in children]
+        worst = max(worst, error)
+    return worst
+
+
+def _error_from(key: str, value: object, norm: float, reach: float) -> float:
+    if key in _HARMLESS or key.startswith("$"):
+        return 0.0
+    numbers = list(_numbers_in(value))
+    if key in ("twist", "angle"):
+        return reach * math.radians(max(map(rounding.error_of, numbers), default=0.0))
+    if key in ("points", "origin"):
+        return math.sqrt(3) * norm * rounding.error_of_points(numbers)
+    if key in ("r", "r1", "r2", "h", "height", "delta"):
+        return norm * max(map(rounding.error_of, numbers), default=0.0)
+    return reach * rounding.precision_of(numbers)
+
+
+def _numbers_in(value: object) -> Iterator[float]:
+    if isinstance(value, float):
+        yield value
+    elif isinstance(value, list):
+        for each in value:
+            yield from _numbers_in(each)
 
 
 def corners_in(stl: bytes) -> Floats:
@@ -99,7 +162,7 @@ def corners_in(stl: bytes) -> Floats:
     return np.asarray(records["corners"], np.float64).reshape(-1, 3)
 
 
-def _floor_of(triangles: Floats) -> Geometry:
+def _floor_of(triangles: Floats) -> Profile:
     import shapely
 
     from voxmodel.solids.profiles.outlines import outlines_in

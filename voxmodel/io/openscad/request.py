@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from voxmodel.io.budget import TriangleBudget
+from voxmodel.io.openscad import rounding
 from voxmodel.io.openscad.arguments import Arguments
-from voxmodel.runtime import matrices
 from voxmodel.runtime.errors import warn
 from voxmodel.solids.profiles.profile import Profile
-from voxmodel.solids.solid import Call, Solid, Transformed, union
+from voxmodel.solids.solid import Solid, union
 
 Geometry: TypeAlias = Solid | Profile
 _Kind = TypeVar("_Kind", Solid, Profile)
@@ -20,8 +20,9 @@ NOTHING = union()
 FACETS = ("$fn", "$fa", "$fs")
 MOST_PRISM_SIDES = 12
 LEAST_ROUND_RADIUS = 2.0**-20
+# OpenSCAD snaps points to these for its Booleans, in 2D and in 3D.
+PLANE_GRID, SOLID_GRID = 2.0**-16, 2.0**-20
 _LEAST_STEP = 0.01  # OpenSCAD raises $fa and $fs to this.
-IDENTITY = matrices.affine()
 
 
 class NeedsOpenscadError(Exception):
@@ -34,8 +35,7 @@ class Request(NamedTuple):
     arguments: Arguments
     children: Sequence[Geometry]
     smooth: bool
-    precision: float  # The relative error of this node's numbers; 0 unless they look rounded.
-    subtree_precision: float  # The largest such error here and below.
+    rounded: bool  # Numbers that look rounded were.
     place: str  # The file, line and node, to begin a warning with.
     folder: str  # Where relative paths start.
     budget: TriangleBudget
@@ -57,6 +57,14 @@ class Request(NamedTuple):
         if min(sizes) < 0:
             warn(f"{self.place}: left out, as in OpenSCAD, because it has a negative size ({min(sizes):g})")
         return min(sizes) > 0
+
+    def error(self, *numbers: float) -> float:
+        """The most by which any of this node's `numbers` may be off."""
+        return max(map(rounding.error_of, numbers)) if self.rounded else 0.0
+
+    def precision(self, *numbers: float) -> float:
+        """The same, as a share of the number."""
+        return rounding.precision_of(numbers) if self.rounded else 0.0
 
     def steps(self) -> tuple[float, float, float]:
         """$fn, $fa and $fs."""
@@ -81,17 +89,5 @@ class Builder(NamedTuple):
     takes_children: bool = True
 
 
-def blurred(build: Callable[[Request], Geometry]) -> Callable[[Request], Geometry]:
-    """For builders that make a new solid, which must carry the precision of all that it was made from."""
-
-    def build_with_precision(request: Request) -> Geometry:
-        made = build(request)
-        if request.subtree_precision and made is not NOTHING and isinstance(made, Solid):
-            return Transformed(made, IDENTITY, Call("transform", IDENTITY[:3]), request.subtree_precision)
-        return made
-
-    return build_with_precision
-
-
 def leaf(build: Callable[[Request], Geometry], *parameters: str) -> Builder:
-    return Builder(blurred(build), (*parameters, *FACETS), takes_children=False)
+    return Builder(build, (*parameters, *FACETS), takes_children=False)

@@ -43,6 +43,12 @@ def precision_of(numbers: Iterable[float], in_turn: bool = False) -> float:
     return max((error_of(each, in_turn) / abs(each) for each in numbers if each), default=0.0)
 
 
+@functools.lru_cache(maxsize=1024)
+def precision_of_linear(entries: tuple[float, ...]) -> float:
+    """For a 3 × 3 matrix, row after row."""
+    return precision_of(entries, in_turn=any(each for index, each in enumerate(entries) if index % 4))
+
+
 def error_of_points(points: ArrayLike) -> float:
     """For every coordinate, since among many that were rounded some end in zeros."""
     sizes: Floats = np.abs(np.asarray(points, float)).ravel()

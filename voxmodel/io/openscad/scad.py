@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from voxmodel.io.openscad import csg, digits, includes, program, tracing
-from voxmodel.io.openscad.syntax import Node, with_text_escaped
+from voxmodel.io.openscad.rendering import SHAPES
+from voxmodel.io.openscad.syntax import Node, walk, with_text_escaped
 from voxmodel.io.text import FilePath, decode, read_text, reason
 from voxmodel.runtime.arrays import number
 from voxmodel.runtime.errors import FileError, InputError, warn
@@ -79,6 +80,10 @@ def read(
         warn(doubts[-1])
     fonts = tuple(filter(includes.is_font, libraries))
     origin = csg.Origin(os.fspath(path), True, not failure, fonts, tuple(doubts))
+    if not preview and "$preview" in source and not any(node.name in SHAPES for node in walk(document)):
+        raise FileError(
+            path, "the model has no solid while $preview is false, as in an export. Try --preview."
+        )
     return csg.model_of(document, origin, smooth=smooth, parts=parts)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from voxmodel.io.openscad import builders, program, rendering, rounding
 from voxmodel.io.openscad.arguments import Arguments, decoded
-from voxmodel.io.openscad.request import FACETS
+from voxmodel.io.openscad.request import FACETS, SOLID_GRID
 from voxmodel.io.openscad.syntax import Node, counted, walk
 from voxmodel.mesh.warps import warps_by_triangle
 from voxmodel.runtime.arrays import Floats, Ints
@@ -156,7 +156,7 @@ def _placed(points: Floats, way: _Way) -> tuple[Floats, int]:
         points = np.stack([a * x + b * y + c * z + d for a, b, c, d in matrix[:3]], axis=1)
         order, way = order * (-1 if np.linalg.det(matrix) < 0 else 1), way.rest
     if way.to_boolean:
-        points = np.trunc(points / rendering.SOLID_GRID) * rendering.SOLID_GRID
+        points = np.trunc(points / SOLID_GRID) * SOLID_GRID
     # It splits in single precision, and so gives these very numbers back.
     return np.asarray(points.clip(-1e29, 1e29).astype(np.float32), float) + 0.0, order
 
