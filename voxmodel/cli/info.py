@@ -13,6 +13,7 @@ from voxmodel.cli.options import DEFAULTS, Common, Files
 from voxmodel.cli.output import Report, Table
 
 _NO_DETAILS = Report({}, [])
+_SHELLS_SHOWN = 10
 
 
 def info(*files: Files, common: Common = DEFAULTS) -> Report:
@@ -126,14 +127,25 @@ def _with_parts(whole: Report, members: Iterable[tuple[str, Any]]) -> Report:
 
 def _mesh_report(solid: "vm.Solid") -> Report:
     """Empty unless `solid` is one mesh of the user's, perhaps placed or scaled."""
+    import numpy as np
+
     from voxmodel.solids.polyhedron import Polyhedron
     from voxmodel.solids.solid import Transformed
 
+    matrix = np.eye(4)
     while isinstance(solid, Transformed):
-        solid = solid.solid
+        solid, matrix = solid.solid, matrix @ solid.matrix
     if not isinstance(solid, Polyhedron) or solid.given is None:
         return _NO_DETAILS
     facts = dataclasses.asdict(solid.topology)
     counts = {**facts, **facts["defects"]}
     rows = [(key.replace("_", " ").capitalize(), f"{n:,}") for key, n in counts.items() if isinstance(n, int)]
+    facts["buried_shells"] = [
+        {"point": matrix[:3] @ (*shell.point, 1), "volume": abs(np.linalg.det(matrix)) * shell.volume}
+        for shell in solid.buried_shells
+    ]
+    for shell in facts["buried_shells"][:_SHELLS_SHOWN]:
+        rows.append(
+            ("Buried shell", f"{shell['volume']:.6g} mm³ around {point(shell['point'])}, taken as material")
+        )
     return Report(facts, [Table(rows if facts["defects"] else [*rows, ("Defects", "none")])])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -59,9 +59,29 @@ def tidy_name(name: str | None) -> str | None:
 
 def doubted(body: Member, doubt: str) -> Member:
     """Warns, and withdraws the guarantee from whatever is measured of `body`."""
-    warn(doubt)
     assert isinstance(body.content, Polyhedron)
-    return replace(body, content=replace(body.content, doubts=(*body.content.doubts, doubt)))
+    return replace(body, content=body.content.doubted(doubt))
+
+
+def all_doubted(members: list[Member | None], doubts: Sequence[str]) -> list[Member | None]:
+    """For what was left out of a scene, and so belongs to no one body."""
+    if not doubts:
+        return members
+    for doubt in doubts:
+        warn(doubt)
+    copies: dict[int, Polyhedron | tuple[Member, ...]] = {}
+
+    def copy(member: Member) -> Member:
+        content = member.content
+        if id(content) not in copies:
+            if isinstance(content, tuple):
+                copies[id(content)] = tuple(map(copy, content))
+            else:
+                assert isinstance(content, Polyhedron)
+                copies[id(content)] = replace(content, doubts=(*content.doubts, *doubts))
+        return replace(member, content=copies[id(content)])
+
+    return [member and copy(member) for member in members]
 
 
 def require_few_parts(path: FilePath, count: int) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.mesh.surface import Surface, lengths
+from voxmodel.mesh.surface import SKEW, Surface, lengths
 from voxmodel.runtime.arrays import Floats, Ints
 
 # Where triangles lie in a heap the searches are quadratic, so they give up. What stays open counts as a hole.
@@ -10,12 +10,11 @@ _LONGEST_SWEEP = 10_000
 _NEIGHBOURS_EACH = 50
 _MOST_PAIRS = 50_000_000
 _BATCH = 256  # Edges.
-_SKEW = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460])  # No model lies across this.
 
 
 def near_pairs(points: Floats, reach: Floats) -> tuple[Ints, Ints]:
     """The pairs that are within each other's reach, found by a sweep along one direction."""
-    heights = (points - points[0]) @ _SKEW
+    heights = (points - points[0]) @ SKEW
     order = np.argsort(heights, kind="stable")
     heights, points, reach = heights[order], points[order], reach[order]
     pairs = [np.empty((2, 0), np.int64)]

@@ -21,8 +21,7 @@ def reconcile(surface: Surface) -> Reconciled:
     single = Surface(surface.vertices, surface.faces[surface.twins.firsts])
     patches, opposed = single.patches
     signs = np.where(opposed, -1, 1)
-    handedness = surface.senses.reshape(-1, 3).prod(axis=1)
-    given = surface.twins.total(handedness) * handedness[surface.twins.firsts] * signs
+    given = surface.twins.total(surface.handedness) * single.handedness * signs
     usual = _usual_counts(given.astype(np.int64), patches.labels, single.areas)
     usual //= max(np.gcd.reduce(usual), 1)  # The whole mesh may have been written twice.
 
@@ -36,8 +35,25 @@ def reconcile(surface: Surface) -> Reconciled:
     copies = counts[patches.labels]
     kept = np.repeat(np.arange(len(copies)), np.abs(copies))
     faces = turned(single.faces, copies * signs < 0)[kept]
-    left_out = single.faces[(copies == 0) & (usual[patches.labels] != 0)]
+    left_out = single.faces[copies == 0]
     return Reconciled(Surface(surface.vertices, faces), np.sign(given * copies)[kept], left_out)
+
+
+def two_sided_shells(surface: Surface, wanted: Ints) -> Ints:
+    """The closed shells, facing outward, that faces given both ways make, and that have any of the `wanted` faces."""
+    twins = surface.twins
+    both = np.abs(twins.total(surface.handedness)) < np.bincount(twins.labels)
+    faces = surface.faces[twins.firsts[both]]
+    if not len(faces):
+        return faces
+    found = reconcile(Surface(surface.vertices, np.vstack([faces, faces[:, ::-1]]))).surface
+    if not len(found.faces):
+        return found.faces
+    same = Surface(surface.vertices, np.vstack([wanted, found.faces])).twins
+    shells = found.shells
+    chosen = shells.total(same.firsts[same.labels[len(wanted) :]] < len(wanted)) > 0
+    chosen[shells.labels[found.open_sides // 3]] = False
+    return turned(found.faces, (found.shell_volumes < 0)[shells.labels])[chosen[shells.labels]]
 
 
 def _usual_counts(counts: Ints, patch: Ints, areas: Floats) -> Ints:

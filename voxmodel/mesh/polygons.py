@@ -1,4 +1,4 @@
-"""Polygons to triangles, by clipping ears, and strips to triangles."""
+"""Polygons to triangles, by clipping ears, and the like for strips and polylines."""
 
 import numpy as np
 
@@ -30,6 +30,15 @@ def strip_triangles(corners: Array) -> Array:
     backwards = (steps - np.maximum.accumulate(np.where(corners == -1, steps + 1, 0)))[:-2] % 2 == 1
     triangles[backwards] = triangles[backwards, ::-1]
     return np.asarray(triangles[(triangles != -1).all(axis=1)])
+
+
+def segments_of(corners: Array, sizes: Ints) -> Array:
+    """The pairs of ends along polylines of `sizes` corners each. One with a single corner ends where it starts."""
+    lengths = sizes.repeat(sizes)
+    is_last = np.zeros(len(corners), bool)
+    is_last[sizes.cumsum()[sizes > 0] - 1] = True
+    starts = np.flatnonzero(~is_last | (lengths == 1))
+    return np.column_stack([corners[starts], corners[starts + (lengths[starts] > 1)]])
 
 
 @kernel

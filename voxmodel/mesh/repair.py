@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.mesh.doubles import unify
 from voxmodel.mesh.holes import lids
-from voxmodel.mesh.leeway import NO_LEEWAY, Leeway
+from voxmodel.mesh.leeway import NO_LEEWAY, Leeway, joined
 from voxmodel.mesh.mesh import Mesh
-from voxmodel.mesh.patches import reconcile
-from voxmodel.mesh.shells import face_outward, points_behind, unfold, windings
+from voxmodel.mesh.nesting import BuriedShell, buried_shells, inside_out
+from voxmodel.mesh.patches import reconcile, two_sided_shells
+from voxmodel.mesh.sheets import bare_faces, strays
+from voxmodel.mesh.shells import face_outward, unfold
 from voxmodel.mesh.surface import Surface, turned
 from voxmodel.mesh.warps import doubt_about
 from voxmodel.mesh.weld import Welded, without_unused
@@ -17,6 +20,7 @@ from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import InputError
 
 _MOSTLY_LID = 0.7  # Of the area that was given.
+_THICKEST_SHEET = 1e-4  # Of the mesh's size, however poor its digits.
 
 
 class Repaired(NamedTuple):
@@ -25,37 +29,103 @@ class Repaired(NamedTuple):
     doubts: list[str]  # Repairs that took a guess.
     leeways: list[Leeway]  # What each step leaves open.
     area: float
+    buried: list[BuriedShell]
 
 
-def repair(welded: Welded, warps: Leeway, segments: Floats | None) -> Repaired:
+class _Body(NamedTuple):
+    surface: Surface  # Closed, and facing outward.
+    votes: Floats
+    guesses: Floats  # A point on each shell that might be either a void or a body.
+    sheets: Ints  # The faces that have no material on either side.
+    spots: Floats  # A point on each of those.
+
+
+def repair(welded: Welded, warps: Leeway = NO_LEEWAY, segments: Floats | None = None) -> Repaired:
+    """`warps` are the faces that were not flat, and `segments` (n, 2, 3) the lines and points beside them."""
     if not len(welded.surface.faces):
         raise InputError("the mesh has no triangles with any area")
     doubts = list(welded.doubts)
-    surface, votes, left_out = reconcile(welded.surface)
+    given, doubles = unify(welded.surface, welded.possibly_rounded + 2 * welded.leeway.farthest)
+    surface, votes, left_out = reconcile(given)
     if len(surface.open_sides):
         surface, votes, sheets = _close_holes(surface, votes, welded, doubts)
         left_out = np.vstack([left_out, sheets])
     surface, votes = _unfolded(surface, votes, doubts)
-    if not (np.abs(surface.shell_volumes) > welded.noise * surface.shells.total(surface.areas)).any():
-        raise InputError("the mesh is a sheet that encloses nothing. Give it a thickness, or close it")
-    turn, guesses = face_outward(surface, votes)
-    if len(guesses):
+    body = _body(surface, votes, left_out, welded)
+    # The faces of a two-sided body cancel like those of a shared wall, if it touches another.
+    if len(body.sheets) and len(shells := two_sided_shells(given, body.sheets)):
+        surface = Surface(surface.vertices, np.vstack([body.surface.faces, shells]))
+        body = _body(surface, np.pad(body.votes, (0, len(shells))), left_out, welded)
+
+    surface, buried = body.surface, buried_shells(body.surface)
+    doubts += _assumptions(body, buried)
+    if not doubts and len(spots := inside_out(surface)):
         doubts.append(
-            f"the faces of {counted(len(guesses), 'shell')} do not tell a void from a body, "
-            f"so that was guessed ({places(guesses)})"
+            f"part of the mesh is inside out, and what it encloses was taken as empty ({places(spots)})"
         )
-    faces = turned(surface.faces, turn)
-    if len(left_out):
-        _account_for(Surface(surface.vertices, left_out), surface.vertices[faces], welded.noise, doubts)
-    volume = abs(float(np.where(turn[surface.shells.firsts], -1, 1) @ surface.shell_volumes))
-    leeways = [welded.leeway, _split(warps, welded, volume, doubts)]
-    mesh = Mesh(*without_unused(surface.vertices, faces))
-    return Repaired(mesh, _turns(np.where(turn, -votes, votes)), doubts, leeways, float(surface.areas.sum()))
+    notes = _turns(body.votes)
+    if segments is not None and len(segments):
+        _account_for(segments, surface, welded, notes, doubts)
+    split = _split(joined(warps, doubles), welded, abs(float(surface.shell_volumes.sum())), doubts)
+    mesh = Mesh(*without_unused(surface.vertices, surface.faces))
+    return Repaired(mesh, notes, doubts, [welded.leeway, split], float(surface.areas.sum()), buried)
+
+
+def _body(surface: Surface, votes: Floats, left_out: Ints, welded: Welded) -> _Body:
+    """Whatever the steps before have dropped or left to cancel is held against the outcome here."""
+    depth = max(min(welded.rounded + welded.leeway.farthest, _THICKEST_SHEET * welded.size), welded.noise)
+    shells, volumes = surface.shells, np.abs(surface.shell_volumes)
+    areas = shells.total(surface.areas)
+    is_flat = (volumes <= depth * areas / 2) & (shells.total(surface.may_be_doubled) > 0)
+    if not (volumes > welded.noise * areas)[~is_flat].any():
+        raise InputError("the mesh is a sheet that encloses nothing. Give it a thickness, or close it")
+    if (flat := is_flat[shells.labels]).any():
+        left_out = np.vstack([left_out, surface.faces[flat]])
+        surface, votes = Surface(surface.vertices, surface.faces[~flat]), votes[~flat]
+
+    turn, guesses = face_outward(surface, votes)
+    if turn.any():
+        surface, votes = Surface(surface.vertices, turned(surface.faces, turn)), np.where(turn, -votes, votes)
+    suspects = np.vstack([left_out, surface.faces[surface.may_be_doubled]])
+    return _Body(surface, votes, guesses, *bare_faces(surface, suspects, depth))
+
+
+def _assumptions(body: _Body, buried: list[BuriedShell]) -> list[str]:
+    found = []
+    if len(body.guesses):
+        found.append(
+            f"the faces of {counted(len(body.guesses), 'shell')} do not tell a void from a body, "
+            f"so that was guessed ({places(body.guesses)})"
+        )
+    if buried:
+        volume = sum(shell.volume for shell in buried)
+        found.append(
+            f"filled {counted(len(buried), 'buried shell')} that may be meant as hollow "
+            f"({places(np.array([shell.point for shell in buried]))}), with a volume of {volume:.6g}. "
+            "Make a cavity's faces point into it, and remove a body that is within another"
+        )
+    if len(body.spots):
+        found.append(
+            f"left out {counted(len(body.spots), 'triangle')} of sheets, which enclose nothing "
+            f"({places(body.spots)})"
+        )
+    return found
+
+
+def _account_for(
+    segments: Floats, body: Surface, welded: Welded, notes: list[str], doubts: list[str]
+) -> None:
+    """A line outside the material may stand for a wire or a rod. A point stands for no shape."""
+    outside, spots = strays(body, segments, welded.possibly_rounded + welded.leeway.farthest)
+    is_point = (segments[outside, 0] == segments[outside, 1]).all(axis=1)
+    for noun, found, said in (("line", spots[~is_point], doubts), ("point", spots[is_point], notes)):
+        if len(found):
+            said.append(f"left out {counted(len(found), noun)} outside the solid ({places(found)})")
 
 
 def _split(warps: Leeway, welded: Welded, volume: float, doubts: list[str]) -> Leeway:
     """What the split of faces that are not flat leaves open, unless that is so much as to be a doubt."""
-    if doubt := doubt_about(warps, welded.possibly_rounded, welded.size, volume):
+    if doubt := doubt_about(warps, welded.possibly_rounded, welded.size, max(volume, welded.noise**3)):
         doubts.append(doubt)
         return NO_LEEWAY
     # A warp within the file's digits moves no surface further than those do, but it still holds volume.
@@ -103,18 +173,6 @@ def _unfolded(surface: Surface, votes: Floats, doubts: list[str]) -> tuple[Surfa
     if len(mended.faces) and not len(mended.open_sides):
         return mended, (votes * counts)[counts != 0]
     return surface, votes
-
-
-def _account_for(left_out: Surface, triangles: Floats, noise: float, doubts: list[str]) -> None:
-    """A wall within the material changes nothing. One outside it may be the remains of a body."""
-    faces = np.flatnonzero(~left_out.thinner_than(noise))
-    spots = points_behind(left_out, faces, np.zeros(len(faces)))
-    outside = spots[windings(triangles, spots) <= 0]
-    if len(outside):
-        doubts.append(
-            f"left out {counted(len(outside), 'triangle')} of sheets, which enclose nothing "
-            f"({places(outside)})"
-        )
 
 
 def _turns(votes: Floats) -> list[str]:

@@ -4,48 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.mesh.boxtree import BoxTree, build_box_trees
 from voxmodel.mesh.labels import members
+from voxmodel.mesh.probes import points_behind, spread_over, windings
 from voxmodel.mesh.surface import Surface
-from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import Bools, Floats, Ints
-from voxmodel.runtime.jit import kernel
-from voxmodel.runtime.vectors import row
 
 _SAMPLES = 24
 _DEPTH = 1e-3  # Of a shell's thickness. Samples lie this far within, clear of any wall that it touches.
 _CLEAR_MAJORITY = 0.4  # Of the area that faces one way less the area that faces the other.
-_OFF_CENTRE = np.array([0.3819660112501051, 0.3247179572447460, 0.2933160315051489])
 
 
 class Facing(NamedTuple):
     turn: Bools  # For each face.
     guesses: Floats  # A point on each shell that might be either a void or a body.
-
-
-def windings(triangles: Floats, points: Floats) -> Ints:
-    """How often the closed set of `triangles` winds around each point."""
-    found = np.empty(len(points), np.int64)
-    _windings(build_box_trees([triangles])[0], np.ascontiguousarray(points), found)
-    return found
-
-
-@kernel
-def _windings(tree: BoxTree, points: Floats, found: Ints) -> None:
-    for index in range(len(points)):
-        found[index] = winding_number(tree, 0, row(points, index), 0.0)
-
-
-def points_behind(surface: Surface, faces: Ints, depths: Floats) -> Floats:
-    spots = _OFF_CENTRE @ surface.vertices[surface.faces[faces]]
-    normals = surface.normals[faces] / np.maximum(2 * surface.areas[faces], np.finfo(float).tiny)[:, None]
-    return np.asarray(spots - normals * depths[:, None])
-
-
-def _spread_over(surface: Surface, faces: Ints, count: int) -> Ints:
-    """`count` of the faces, picked in proportion to their area."""
-    totals = surface.areas[faces].cumsum()
-    return np.asarray(faces[np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])])
 
 
 def unfold(surface: Surface) -> Ints | None:
@@ -63,13 +34,13 @@ def unfold(surface: Surface) -> Ints | None:
             continue
         faces = [faces_of_patch[patch] for patch in own]
         picks = [
-            group if len(group) <= _SAMPLES else _spread_over(surface, group, _SAMPLES) for group in faces
+            group if len(group) <= _SAMPLES else spread_over(surface, group, _SAMPLES) for group in faces
         ]
         picked = np.concatenate(picks)
         picked = picked[surface.areas[picked] > 0]
         depths = _DEPTH * np.sqrt(surface.areas[picked])
         points = points_behind(surface, np.tile(picked, 2), np.concatenate([depths, -depths]))
-        found = windings(surface.vertices[surface.faces[np.concatenate(faces)]], points)
+        found = windings(surface.vertices, surface.faces[np.concatenate(faces)], points)
         if found.min(initial=0) < 0 < found.max(initial=0):
             back, front = found.reshape(2, -1)
             verdicts = np.where(back == front, 1, np.sign((abs(back) - abs(front)) * (back - front)))
@@ -93,7 +64,7 @@ def face_outward(surface: Surface, votes: Floats) -> Facing:
 
     faces_of = members(shells.labels, len(volumes))
     depths = _DEPTH * volumes / np.maximum(shells.total(surface.areas), np.finfo(float).tiny)
-    picked = np.concatenate([_spread_over(surface, faces, _SAMPLES) for faces in faces_of])
+    picked = np.concatenate([spread_over(surface, faces, _SAMPLES) for faces in faces_of])
     samples = points_behind(surface, picked, depths.repeat(_SAMPLES)).reshape(-1, _SAMPLES, 3)
     lows, highs = samples.min(axis=1).T.copy(), samples.max(axis=1).T.copy()
     around = np.zeros(samples.shape[:2], np.int64)
@@ -106,11 +77,13 @@ def face_outward(surface: Surface, votes: Floats) -> Facing:
         is_void, guessed[shell] = _judge(buried, own, outer_given[shell])
         roles[shell] = -1 if is_void else 1
 
-        triangles = surface.vertices[surface.faces[faces_of[shell]]]
+        faces = surface.faces[faces_of[shell]]
+        triangles = surface.vertices[faces]
         low, high = triangles.min(axis=(0, 1))[:, None], triangles.max(axis=(0, 1))[:, None]
         near = np.flatnonzero(waiting & (lows <= high).all(axis=0) & (highs >= low).all(axis=0))
         if len(near):
-            inside = signs[shell] * windings(triangles, samples[near].reshape(-1, 3)).reshape(-1, _SAMPLES)
+            found = windings(surface.vertices, faces, samples[near].reshape(-1, 3))
+            inside = signs[shell] * found.reshape(-1, _SAMPLES)
             around[near] += roles[shell] * inside
             if buried < 1:
                 met = near[(inside > 0).any(axis=1)]

@@ -7,6 +7,9 @@ import numpy as np
 from voxmodel.mesh.labels import Groups, components, equal_rows, signed_components
 from voxmodel.runtime.arrays import Array, Bools, Floats, Ints
 
+SKEW = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460])  # No model lies across this.
+_FOLDED = 1e-6  # 1 + the cosine between normals.
+
 
 class Surface:
     """Faces that have three different vertices. Side 3·f + k runs from corner k of face f to the next."""
@@ -29,6 +32,11 @@ class Surface:
     def senses(self) -> Floats:
         """For each side, 1 if it runs up to the vertex with the higher number, and otherwise −1."""
         return (self.starts < self.ends) * 2.0 - 1.0
+
+    @cached_property
+    def handedness(self) -> Floats:
+        """For each face 1 or −1, which differs between twins that run opposite ways."""
+        return np.asarray(self.senses.reshape(-1, 3).prod(axis=1))
 
     @cached_property
     def valence(self) -> Ints:
@@ -54,14 +62,31 @@ class Surface:
         return np.flatnonzero((self.valence > 2)[self.edges.labels])
 
     @cached_property
-    def patches(self) -> tuple[Groups, Bools]:
-        """Faces grouped across edges of just two, and which to turn to agree with the first of the patch."""
+    def neighbours(self) -> tuple[Ints, Ints]:
+        """The faces on either side of each edge that has just two."""
         edges = self.edges
         some_other = edges.firsts.copy()
         np.maximum.at(some_other, edges.labels, np.arange(len(edges.labels)))
         paired = self.valence == 2
-        first, second = edges.firsts[paired] // 3, some_other[paired] // 3
-        return signed_components(len(self.faces), first, second, self.imbalance[paired] != 0)
+        return edges.firsts[paired] // 3, some_other[paired] // 3
+
+    @cached_property
+    def patches(self) -> tuple[Groups, Bools]:
+        """Faces grouped across edges of just two, and which to turn to agree with the first of the patch."""
+        return signed_components(len(self.faces), *self.neighbours, self.imbalance[self.valence == 2] != 0)
+
+    @cached_property
+    def may_be_doubled(self) -> Bools:
+        """The faces at a junction, or folded back on a neighbour: the only ways into a part with no thickness."""
+        first, second = self.neighbours
+        products = np.einsum("ij,ij->i", self.normals.take(first, axis=0), self.normals.take(second, axis=0))
+        sharp = np.flatnonzero(products < 0)
+        folded = sharp[
+            products[sharp] < (_FOLDED - 1) * 4 * self.areas[first[sharp]] * self.areas[second[sharp]]
+        ]
+        found = np.zeros(len(self.faces), bool)
+        found[first[folded]] = found[second[folded]] = found[self.junction_sides // 3] = True
+        return found
 
     def seams(self, signs: Array) -> tuple[Ints, Ints, Floats]:
         """Where patches end at junctions, with faces counted `signs` times: patch, edge and imbalance."""

@@ -45,7 +45,7 @@ def _part(thing: object, name: str) -> Solid | Assembly:
 
 
 def _from_dataset(dataset: Any) -> Solid:
-    from voxmodel.mesh.polygons import strip_triangles
+    from voxmodel.mesh.polygons import segments_of, strip_triangles
 
     surface = dataset if _is(dataset, "pyvista", "PolyData") else dataset.extract_surface(algorithm=None)
     (corners, ends), (strips, strip_ends) = _cells(surface.GetPolys()), _cells(surface.GetStrips())
@@ -53,7 +53,22 @@ def _from_dataset(dataset: Any) -> Solid:
     corners = np.concatenate([corners, triangles.ravel()])
     sizes = np.concatenate([np.diff(ends, prepend=0), np.full(len(triangles), 3)])
     points = np.asarray(surface.points)
-    return from_polygons(points, corners, sizes, rounding_of(points))
+    (lines, line_ends), (dots, _) = _cells(surface.GetLines()), _cells(surface.GetVerts())
+    lengths = np.concatenate([np.diff(line_ends, prepend=0), np.ones_like(dots)])
+    segments = points[segments_of(np.concatenate([lines, dots]), lengths)].astype(np.float64)
+    solid = from_polygons(points, corners, sizes, rounding_of(points), segments=segments)
+    if _has_curved_cells(dataset):
+        return solid.doubted(
+            "the data set has cells of a higher order, whose faces were taken as flat between nodes"
+        )
+    return solid
+
+
+def _has_curved_cells(dataset: Any) -> bool:
+    if not _is(dataset, "pyvista", "UnstructuredGrid"):
+        return False
+    _, examples = np.unique(dataset.celltypes, return_index=True)
+    return not all(dataset.GetCell(int(cell)).IsLinear() for cell in examples)
 
 
 def _cells(cells: Any) -> tuple[Ints, Ints]:

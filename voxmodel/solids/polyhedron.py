@@ -19,6 +19,7 @@ from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.solid import Solid
 
 if TYPE_CHECKING:
+    from voxmodel.mesh.nesting import BuriedShell
     from voxmodel.mesh.topology import Topology
 
 _COARSEST_ROUNDING = 1e-6  # Of the mesh's size. Far from the origin, `precision` would swallow real features.
@@ -46,6 +47,7 @@ class Polyhedron(Solid):
     mean_deviation: float | None = None  # Its mean over the area, if known: a tighter bound for volumes.
     local_deviation: LocalDeviation | None = None  # Where `deviation` applies, if not everywhere.
     uncertainty: float = 0.0  # How far its file's digits or accuracy leave a point open, beyond `precision`.
+    buried_shells: tuple["BuriedShell", ...] = ()  # Filled, though they may have been meant as cavities.
 
     @property
     def vertices(self) -> Floats:
@@ -60,7 +62,14 @@ class Polyhedron(Solid):
         """The counts and the defects of the mesh as it was given."""
         from voxmodel.mesh.topology import describe
 
-        return describe(self.given or self.mesh, Rounding(self.precision, self.uncertainty))
+        found = describe(self.given or self.mesh, Rounding(self.precision, self.uncertainty))
+        buried = {"buried_shells": len(self.buried_shells)} if self.buried_shells else {}
+        return replace(found, defects=found.defects | buried)
+
+    def doubted(self, doubt: str) -> "Polyhedron":
+        """Warns, and withdraws the guarantee from whatever is measured of the copy."""
+        warn(doubt)
+        return replace(self, doubts=(*self.doubts, doubt))
 
     def describe(self, depth: int, budget: list[int]) -> str:
         return f"polyhedron(<{len(self.vertices):,} vertices>, <{len(self.faces):,} triangles>)"
@@ -144,6 +153,7 @@ def _repaired(
         doubts=tuple(prefix + doubt for doubt in repaired.doubts),
         given=mesh,
         uncertainty=float(rounding.uncertainty + (rounding.precision - precision) * farthest),
+        buried_shells=tuple(repaired.buried),
     )
     return _with_leeway(solid, repaired.leeways, repaired.area)
 

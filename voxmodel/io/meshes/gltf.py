@@ -16,13 +16,13 @@ from voxmodel.io.text import FilePath
 from voxmodel.mesh.polygons import strip_triangles
 from voxmodel.mesh.rounding import SINGLE
 from voxmodel.runtime import arrays, matrices
-from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.arrays import Array, Floats, Ints
 from voxmodel.runtime.errors import FileError, warn
 from voxmodel.solids.assembly import Assembly, Color
 from voxmodel.solids.solid import Solid
 
 _METRE = 1000.0
-_TRIANGLES, _STRIP, _FAN = 4, 5, 6
+_POINTS, _LINES, _LOOP, _LINE_STRIP, _TRIANGLES, _STRIP, _FAN = range(7)
 _COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 # Required extensions that are read, or that change only how a shape looks.
 _HARMLESS = re.compile(
@@ -40,6 +40,7 @@ class _Scene:
     def __init__(self, path: FilePath) -> None:
         self.path, self.asset = path, Asset(path)
         self.instances = 0
+        self.doubts: list[str] = []
         self.nodes = scenes.Definitions(path, self.build_node)
         self.meshes = scenes.Definitions(path, self.build_mesh)
 
@@ -55,12 +56,12 @@ class _Scene:
                 if not _HARMLESS.match(extension):
                     raise FileError(self.path, f"it requires {extension!r:.80}, which is not read")
             TriangleBudget().spend(sum(map(self.triangle_count, self.asset.document.get("meshes", ()))))
-            return scenes.model_of(self.path, self.roots(), _METRE)
+            return scenes.model_of(self.path, scenes.all_doubted(self.roots(), self.doubts), _METRE)
 
     def triangle_count(self, mesh: Any) -> float:
         """Before any are read: many primitives may use one accessor, and an accessor needs no data."""
         count = 0.0
-        for primitive in _surfaces(mesh):
+        for primitive in _drawn(mesh) if _surfaces(mesh) else ():
             points = self.asset.length(primitive["attributes"]["POSITION"])
             corners = self.asset.length(primitive["indices"]) if "indices" in primitive else points
             count += max(points / 3, corners if primitive.get("mode") in (_STRIP, _FAN) else corners / 3)
@@ -87,6 +88,11 @@ class _Scene:
             node = self.asset.item("nodes", index)
             members = list(self.meshes_at(node, place)) if "mesh" in node else []
             members += [self.node(child) for child in node.get("children", ())]
+            if (
+                any(members)
+                and node.get("extensions", {}).get("KHR_node_visibility", {}).get("visible") is False
+            ):
+                self.doubts.append(f"{self.path}, {place}: it is hidden, but is taken as material")
             if "matrix" in node:
                 matrix = arrays.finite(node["matrix"], "the matrix").reshape(4, 4).T
                 if np.abs(matrix[3] - (0, 0, 0, 1)).max() < _ROUNDING:
@@ -131,24 +137,40 @@ class _Scene:
             name = scenes.tidy_name(mesh.get("name"))
             place = f"mesh {index}" + (f" ({name})" if name else "")
             if not (surfaces := _surfaces(mesh)):
-                warn(f"{self.path}, {place}: left out, since it has only points or lines, or no POSITION")
+                message = f"{self.path}, {place}: left out, since it has only points or lines, or no POSITION"
+                has_lines = any(each["mode"] != _POINTS for each in _drawn(mesh))
+                (self.doubts.append if has_lines else warn)(message)
                 return None
             reading.require_room_for(self.triangle_count(mesh))
             points, triangles = zip(*(self.primitive(surface, place) for surface in surfaces))
+            wires = [self.segments(each, place) for each in _drawn(mesh) if not _is_surface(each)]
             color = self.color(surfaces[0])
         starts = np.cumsum([0, *map(len, points)])
         corners = np.concatenate([faces + start for faces, start in zip(triangles, starts)]).reshape(-1)
         sizes = np.full(len(corners) // 3, 3)
-        solid = reading.solid_of(self.path, np.concatenate(points), corners, sizes, SINGLE, place)
+        segments = np.concatenate(wires) if wires else None
+        solid = reading.solid_of(self.path, np.concatenate(points), corners, sizes, SINGLE, place, segments)
         return Member(solid, name, color)
 
-    def primitive(self, primitive: Any, place: str) -> tuple[Floats, Ints]:
+    def corners(self, primitive: Any, place: str) -> tuple[Floats, Array]:
         positions = self.asset.accessor(primitive["attributes"]["POSITION"], "VEC3")
         points = reading.checked_vertices(self.path, positions, lambda vertex: f"{place}, vertex {vertex}")
-        indexed = "indices" in primitive
-        corners = (
-            self.asset.accessor(primitive["indices"], "SCALAR")[:, 0] if indexed else np.arange(len(points))
+        if "indices" in primitive:
+            return points, self.asset.accessor(primitive["indices"], "SCALAR")[:, 0]
+        return points, np.arange(len(points))
+
+    def segments(self, primitive: Any, place: str) -> Floats:
+        points, corners = self.corners(primitive, place)
+        if primitive["mode"] == _LOOP:
+            corners = np.append(corners, corners[:1])
+        size = {_POINTS: 1, _LINES: 2}.get(primitive["mode"], max(len(corners), 1))
+        sizes = np.full(len(corners) // size, size)
+        return reading.checked_segments(
+            self.path, points, corners[: sizes.sum()], sizes, lambda at: f"{place}, line {at}"
         )
+
+    def primitive(self, primitive: Any, place: str) -> tuple[Floats, Ints]:
+        points, corners = self.corners(primitive, place)
         mode = primitive.get("mode", _TRIANGLES)
         if mode == _STRIP:
             faces = strip_triangles(corners)
@@ -173,12 +195,20 @@ class _Scene:
         return red, green, blue
 
 
-def _surfaces(mesh: Any) -> list[Any]:
-    """The primitives that are made of triangles. One with no positions is not drawn."""
+def _drawn(mesh: Any) -> list[Any]:
+    """A primitive with no positions is not drawn."""
     drawn = [each for each in mesh["primitives"] if "POSITION" in each["attributes"]]
     if any(each.get("mode", _TRIANGLES) not in range(_FAN + 1) for each in drawn):
         raise ValueError(f"the mode of a primitive must be from 0 to {_FAN}")
-    return [each for each in drawn if each.get("mode", _TRIANGLES) >= _TRIANGLES]
+    return drawn
+
+
+def _is_surface(primitive: Any) -> bool:
+    return bool(primitive.get("mode", _TRIANGLES) >= _TRIANGLES)
+
+
+def _surfaces(mesh: Any) -> list[Any]:
+    return list(filter(_is_surface, _drawn(mesh)))
 
 
 def _pose(translation: Any = (0, 0, 0), rotation: Any = (0, 0, 0, 1), scale: Any = (1, 1, 1)) -> Floats:

@@ -1,4 +1,4 @@
-"""Stanford's PLY, as text or in either byte order. Only positions and faces are kept."""
+"""Stanford's PLY, as text or in either byte order. Only positions, faces and edges are kept."""
 
 import re
 import struct
@@ -63,7 +63,8 @@ def read(path: FilePath) -> Solid:
     corners, sizes = _faces(tables)
     reading.check_faces(path, corners, sizes, len(vertices), "face {}".format)
     rounding = SINGLE if points.dtype == np.float32 else None
-    return reading.solid_of(path, vertices, corners, sizes, rounding)
+    segments = reading.checked_segments(path, vertices, *_edges(tables.get("edge", {})), "edge {}".format)
+    return reading.solid_of(path, vertices, corners, sizes, rounding, segments=segments)
 
 
 def _faces(tables: dict[str, _Table]) -> _Column:
@@ -76,6 +77,15 @@ def _faces(tables: dict[str, _Table]) -> _Column:
     return _Column(
         np.append(polygons.values, triangles), np.append(polygons.lengths, np.full(len(triangles), 3))
     )
+
+
+def _edges(table: _Table) -> _Column:
+    ends = [
+        table[name] for name in ("vertex1", "vertex2") if name in table and (table[name].lengths == 1).all()
+    ]
+    if len(ends) < 2:
+        return _corners(table)
+    return _Column(np.column_stack([end.values for end in ends]).ravel(), 2 * ends[0].lengths)
 
 
 def _corners(table: _Table) -> _Column:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from voxmodel.io.text import FilePath, blamed_on
+from voxmodel.mesh.polygons import segments_of
 from voxmodel.mesh.rounding import Rounding, rounding_of
 from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints
 from voxmodel.runtime.errors import FileError
@@ -70,6 +71,20 @@ def check_faces(
     if (sizes < 3).any():
         face = int((sizes < 3).argmax())
         raise FileError(path, f"a face needs at least 3 corners, but this has {sizes[face]}", place(face))
+    _check_corners(path, corners, sizes, count, place, base)
+
+
+def checked_segments(
+    path: FilePath, vertices: Floats, corners: Array, sizes: Ints, place: Locator, base: int = 0
+) -> Floats:
+    """The ends, shape (n, 2, 3), of the segments of polylines. A point is a polyline with one corner."""
+    _check_corners(path, corners, sizes, len(vertices), place, base)
+    return vertices[segments_of(corners.astype(np.int64) - base, sizes)]
+
+
+def _check_corners(
+    path: FilePath, corners: Array, sizes: Ints, count: int, place: Locator, base: int
+) -> None:
     wrong = ~((corners >= base) & (corners < base + count) & (corners == np.floor(corners)))
     if wrong.any():
         corner = int(wrong.argmax())

@@ -23,9 +23,15 @@ _OTHER_SHAPES = ("beamlattice", "booleanshape", "displacementmesh", "levelset", 
 _KNOWN = re.compile(
     ".*/(core|production|material|slice|trianglesets|mirroring|beamlattice|boolean|displacement|package)"
 )
-_NOT_BODIES = ("support", "solidsupport", "surface", "other")
+_SUPPORTS = ("support", "solidsupport")  # The file itself says that these are no part of the model.
+_NOT_BODIES = (*_SUPPORTS, "surface", "other")
 _STAND_INS = ("lowres", "obfuscated")
-_SLICER_SETTINGS = ("metadata/slic3r_pe_model.config", "metadata/model_settings.config")
+_SLICER_SETTINGS = (
+    "metadata/slic3r_pe_model.config",
+    "metadata/model_settings.config",
+    "metadata/prusaslicer3_project.json",
+)
+_CURA_MODIFIER = re.compile("cura:(anti_overhang|cutting|infill|support)_mesh")
 _NOT_MATERIAL = re.compile(
     rb'"(?:NegativeVolume|ParameterModifier|SupportEnforcer|SupportBlocker'
     rb'|negative_part|modifier_part|support_enforcer|support_blocker)"'
@@ -51,6 +57,7 @@ class _Document:
     def __init__(self, path: FilePath) -> None:
         self.path, self.package = path, Package(path)
         self.models: dict[str, _Model] = {}
+        self.doubts: list[str] = []
         self.objects = scenes.Definitions(path, self.build_object)
         settings = (self.package.bytes(name) for name in _SLICER_SETTINGS if name in self.package)
         self.has_modifiers = any(map(_NOT_MATERIAL.search, settings))
@@ -60,7 +67,8 @@ class _Document:
         starts = (link.get("Target", "") for link in links if link.get("Type", "").endswith("/3dmodel"))
         entry = entry_name(next(starts, "3D/3dmodel.model"))
         root, _, unit = self.model_in(entry)
-        return scenes.model_of(self.path, self.instances(entry, root.findall("{*}build/{*}item")), unit)
+        items = list(self.instances(entry, root.findall("{*}build/{*}item")))
+        return scenes.model_of(self.path, scenes.all_doubted(items, self.doubts), unit)
 
     def model_in(self, entry: str) -> _Model:
         if entry not in self.models:
@@ -104,9 +112,12 @@ class _Document:
         name = scenes.tidy_name(element.get("name"))
         place = f"object {number}" + (f" ({name})" if name else "")
         if components := element.findall("{*}components/{*}component"):  # Only their own types count.
+            if element.find("{*}mesh/{*}triangles/*") is not None:
+                raise FileError(self.path, "it has both a mesh and components, which 3MF forbids", place)
             return scenes.grouped(self.path, self.instances(entry, components), name)
         if (kind := element.get("type", "model").strip()) in _NOT_BODIES:
-            warn(f"{self.path}, {place}: left out, since its type is '{kind}' and not 'model'")
+            message = f"{self.path}, {place}: left out, since its type is '{kind}' and not 'model'"
+            (warn if kind in _SUPPORTS else self.doubts.append)(message)
             return None
         for shape in (*element, *element.findall("{*}mesh/*")):
             if (tag := shape.tag.rpartition("}")[2]) in _OTHER_SHAPES:
@@ -120,7 +131,7 @@ class _Document:
             body = scenes.doubted(body, f"{self.path}, {place}: {cause}")
         if any(key.endswith("resolution") and value in _STAND_INS for key, value in element.items()):
             return scenes.doubted(body, f"{self.path}, {place}: its mesh only stands in for the true shape")
-        if self.has_modifiers:
+        if self.has_modifiers or _is_cura_modifier(element):
             cause = "a slicer's negative volumes and modifiers are not applied. Export a plain mesh"
             return scenes.doubted(body, f"{self.path}: {cause}")
         return body
@@ -143,6 +154,13 @@ class _Document:
         corners, locate = table("triangle", "triangles", ("v1", "v2", "v3"))
         reading.check_faces(self.path, corners, np.full(len(corners) // 3, 3), len(vertices), locate)
         return vertices, corners.astype(np.int64)
+
+
+def _is_cura_modifier(element: Element) -> bool:
+    return any(
+        _CURA_MODIFIER.fullmatch(entry.get("name", "")) and (entry.text or "").strip().lower() == "true"
+        for entry in element.findall("{*}metadatagroup/{*}metadata")
+    )
 
 
 def _is_inside_out(vertices: Floats, corners: Ints) -> bool:

@@ -1,10 +1,11 @@
 """VTK's `.vtp`: the polygons and strips of all its pieces."""
 
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from voxmodel.io.meshes.reading import check_faces, checked_vertices, solid_of
+from voxmodel.io.meshes.reading import check_faces, checked_segments, checked_vertices, solid_of
 from voxmodel.io.text import FilePath
 from voxmodel.io.vtkxml import Document
 from voxmodel.mesh.polygons import strip_triangles
@@ -14,18 +15,28 @@ from voxmodel.runtime.errors import InputError
 from voxmodel.solids.solid import Solid
 
 
+class _Piece(NamedTuple):
+    vertices: Floats
+    corners: Array
+    sizes: Ints
+    segments: Floats
+    is_single: bool
+
+
 def read(path: FilePath) -> Solid:
     document = Document(path)
     if not (pieces := document.root.findall("PolyData/Piece")):
         raise InputError("there is no piece of PolyData in it")
-    vertices, corners, sizes, are_single = zip(*(_polygons(path, document, piece) for piece in pieces))
+    vertices, corners, sizes, segments, are_single = zip(*(_piece(path, document, each) for each in pieces))
     starts = np.cumsum([0, *map(len, vertices)])
     numbers = np.concatenate([each + start for each, start in zip(corners, starts)])
     rounding = SINGLE if any(are_single) else None
-    return solid_of(path, np.concatenate(vertices), numbers, np.concatenate(sizes), rounding)
+    return solid_of(
+        path, np.vstack(vertices), numbers, np.concatenate(sizes), rounding, segments=np.vstack(segments)
+    )
 
 
-def _polygons(path: FilePath, document: Document, piece: Element) -> tuple[Floats, Array, Ints, bool]:
+def _piece(path: FilePath, document: Document, piece: Element) -> _Piece:
     stored = document.array(_array(piece, "Points/DataArray"), [3, _count(piece, "Points")]).T
     vertices = checked_vertices(path, stored, "point {}".format)
     corners, ends = _cells(document, piece, "Polys")
@@ -34,7 +45,12 @@ def _polygons(path: FilePath, document: Document, piece: Element) -> tuple[Float
     corners = np.concatenate([corners, triangles.ravel()])
     sizes = np.concatenate([np.diff(ends, prepend=0), np.full(len(triangles), 3)])
     check_faces(path, corners, sizes, len(vertices), "polygon {}".format)
-    return vertices, corners, sizes, stored.itemsize < 8
+    (lines, line_ends), (points, _) = _cells(document, piece, "Lines"), _cells(document, piece, "Verts")
+    lengths = np.concatenate([np.diff(line_ends, prepend=0), np.ones_like(points)])
+    segments = checked_segments(
+        path, vertices, np.concatenate([lines, points]), lengths, "line cell {}".format
+    )
+    return _Piece(vertices, corners, sizes, segments, stored.itemsize < 8)
 
 
 def _cells(document: Document, piece: Element, kind: str) -> tuple[Ints, Ints]:

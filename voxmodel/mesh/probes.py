@@ -1,0 +1,63 @@
+"""Asking what lies beside the faces of a mesh."""
+
+import numpy as np
+
+from voxmodel.mesh.boxtree import BoxTree, build_box_trees
+from voxmodel.mesh.nearest import drums_around, find_distances
+from voxmodel.mesh.surface import Surface
+from voxmodel.mesh.winding import winding_number
+from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.jit import kernel
+from voxmodel.runtime.vectors import row
+
+OFF_CENTRE = np.array([0.3819660112501051, 0.3247179572447460, 0.2933160315051489])
+_NEAR_CORNER = np.array([0.97, 0.0161803398874989, 0.0138196601125011])
+_WORTH_SIFTING = 1000  # Triangles.
+
+
+def windings(vertices: Floats, faces: Ints, points: Floats) -> Ints:
+    """How often the closed set of `faces` winds around each point."""
+    # Only triangles above or below a point count, and a tree of all would take longer than the search.
+    for axis in (0, 1) if len(faces) > max(_WORTH_SIFTING, len(vertices) // 8) else ():
+        marks, column = np.sort(points[:, axis]), vertices[:, axis]
+        a, b, c = (marks.searchsorted(column) + marks.searchsorted(column, "right")).astype(np.int32)[faces.T]
+        faces = faces[(a != b) | (b != c)]
+    found = np.zeros(len(points), np.int64)
+    if len(faces):
+        _windings(build_box_trees([vertices[faces]])[0], np.ascontiguousarray(points), found)
+    return found
+
+
+@kernel
+def _windings(tree: BoxTree, points: Floats, found: Ints) -> None:
+    for index in range(len(points)):
+        found[index] = winding_number(tree, 0, row(points, index), 0.0)
+
+
+def distances_to(triangles: Floats, points: Floats) -> Floats:
+    found = np.empty(len(points))
+    find_distances(drums_around(triangles), np.ascontiguousarray(points), found)
+    return found
+
+
+def points_behind(
+    surface: Surface, faces: Ints, depths: Floats | float, weights: Floats = OFF_CENTRE
+) -> Floats:
+    """`weights` are barycentric: the same for all faces, or a row for each."""
+    spots = (weights[..., None] * surface.vertices[surface.faces[faces]]).sum(axis=1)
+    scales = depths / np.maximum(2 * surface.areas[faces], 1e-200)
+    return np.asarray(spots - surface.normals[faces] * scales[:, None])
+
+
+def spread_over(surface: Surface, faces: Ints, count: int) -> Ints:
+    """`count` of the faces, picked in proportion to their area."""
+    totals = surface.areas[faces].cumsum()
+    return np.asarray(faces[np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])])
+
+
+def spread_to_tips(surface: Surface, faces: Ints, count: int) -> tuple[Ints, Floats]:
+    """Faces and weights of `count` points spread over `faces`, and of one near each end of each axis."""
+    corners = surface.vertices[surface.faces[faces].ravel()]
+    tips, corner = np.divmod(np.concatenate([corners.argmin(axis=0), corners.argmax(axis=0)]), 3)
+    weights = np.vstack([np.tile(OFF_CENTRE, (count, 1)), _NEAR_CORNER[np.arange(3) - corner[:, None]]])
+    return np.concatenate([spread_over(surface, faces, count), faces[tips]]), weights
