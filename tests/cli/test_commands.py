@@ -99,6 +99,14 @@ def test_an_open_mesh_is_never_measured_silently(facts, run):
     assert facts("info open.stl")["defects"]["holes"] == 1
 
 
+def test_info_lists_buried_shells_in_their_place(facts, run):
+    inner = trimesh.creation.box((1, 2, 3)).apply_translation((1, 0, 0))
+    (trimesh.creation.box((9, 9, 9)) + inner).export("hollow.stl")
+    (shell,) = facts("info hollow.stl --units cm")["buried_shells"]
+    assert (shell["point"], shell["volume"]) == ([10, 0, 0], pytest.approx(6000))
+    assert "6000 mm³ around (10, 0, 0)" in run("info hollow.stl --units cm").out
+
+
 def test_info_on_a_mesh(facts, run):
     trimesh.creation.box((1, 2, 3)).export("box.ply")
     found = facts("info box.ply --units cm")

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.meshes import cube, enclosed, solid_of, soup
+import voxmodel as vm
+from tests.meshes import cube, enclosed, solid_of, soup, stl_bytes, stl_text
 from voxmodel import VoxmodelWarning
 from voxmodel.solids.polyhedron import FLOAT32, from_mesh
 
@@ -75,3 +76,54 @@ def test_t_junctions_close_in_batches_and_are_holes_if_the_search_gives_up(monke
     monkeypatch.setattr("voxmodel.mesh.cracks._NEIGHBOURS_EACH", 0)
     with pytest.warns(VoxmodelWarning, match="hole"):
         assert enclosed(solid_of(cube()[:10], top)) == pytest.approx(1)
+
+
+def test_only_the_triangles_beside_a_crack_deviate():
+    given = cube(100)
+    given[0, 0, 0] -= 1e-4
+    solid = solid_of(given, cube(100, 200))
+    mesh, distances = solid.local_deviation
+    assert solid.deviation == distances.max() == pytest.approx(1e-4)
+    assert (np.abs(mesh.vertices[mesh.faces]).max(axis=2) <= 1e-4).any(axis=1).all()
+    assert 0 < solid.mean_deviation < solid.deviation / 4
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_bracket_holds_the_volume_whichever_side_of_a_crack_is_right(seed):
+    given = np.concatenate([cube(100)[:10], quartered(cube(100)[10:]) + (0, 0, 5e-4)])
+    volume = vm.mass_properties(solid_of(np.random.default_rng(seed).permutation(given))).volume
+    assert volume.lower <= 1e6 and 1e6 + 5 <= volume.upper < 1e6 + 100
+
+
+MAP = np.array([512_345.678, 5_412_345.678, 300])
+HOUSE = np.concatenate([cube((10, 8, 6))[:10], quartered(cube((10, 8, 6))[10:])])
+FLOORLESS = np.delete(cube((10, 8, 6)), [8, 9], axis=0)
+
+
+def saved(path, triangles):
+    path.write_bytes(stl_bytes(triangles) if "binary" in path.name else stl_text(triangles.round(3)).encode())
+    return vm.load(path)
+
+
+@pytest.mark.parametrize("name", ["text.stl", "binary.stl"])
+def test_houses_in_map_coordinates_stay_apart(name, tmp_path):
+    solid = saved(tmp_path / name, np.concatenate([HOUSE, HOUSE + (0, 8.5, 0)]) + MAP)
+    assert (enclosed(solid), solid.doubts) == (pytest.approx(960), ())
+    assert solid.deviation < 1e-3
+    with pytest.warns(VoxmodelWarning, match="2 holes"):
+        solid = saved(tmp_path / name, np.concatenate([FLOORLESS, FLOORLESS + (0, 8.5, 0)]) + MAP)
+    assert (enclosed(solid), solid.deviation) == (pytest.approx(960), 0)
+
+
+def test_a_far_off_body_does_not_weld_its_neighbours_together():
+    solid = solid_of(HOUSE, HOUSE + (0, 8.5, 0), cube(1, 1e5))
+    assert (enclosed(solid), solid.doubts, solid.deviation) == (pytest.approx(961), (), 0)
+
+
+def test_a_wide_gap_that_only_poor_digits_explain_is_a_doubt(tmp_path):
+    given = cube((10, 8, 6), MAP)
+    given[4:6] -= (0, 0.5, 0)
+    with pytest.warns(VoxmodelWarning, match="gaps of up to 0.5 were taken for cracks"):
+        solid = saved(tmp_path / "binary.stl", given)
+    assert solid.doubts
+    assert solid.precision * MAP[1] + solid.uncertainty == pytest.approx(FLOAT32 * MAP[1], rel=1e-4)

@@ -10,7 +10,7 @@ import numpy as np
 
 from voxmodel.mesh.labels import Groups, members
 from voxmodel.mesh.leeway import NO_LEEWAY, Leeway
-from voxmodel.mesh.probes import distances_to
+from voxmodel.mesh.probes import farthest_from
 from voxmodel.mesh.surface import SKEW, Surface, lengths, turned
 from voxmodel.runtime.arrays import Floats, Ints
 
@@ -141,12 +141,6 @@ def _gaps(patches: _Patches, copies: Ints, originals: Ints, width: float) -> Flo
     faces_of = members(groups.labels, len(areas)) if curved.any() else []
     for pair in np.flatnonzero(curved):
         one, other = (surface.vertices[surface.faces[faces_of[each[pair]]]] for each in (copies, originals))
-        if (gap := max(_farthest(one, other), _farthest(other, one))) <= width:
+        if (gap := max(farthest_from(one, other).max(), farthest_from(other, one).max())) <= width:
             gaps[pair] = gap
     return np.asarray(gaps)
-
-
-def _farthest(triangles: Floats, target: Floats) -> float:
-    middles = (triangles + np.roll(triangles, 1, axis=1)) / 2
-    points = np.hstack([triangles, middles, triangles.mean(axis=1, keepdims=True)])
-    return float(distances_to(target, points.reshape(-1, 3)).max())

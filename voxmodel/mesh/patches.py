@@ -28,8 +28,11 @@ def reconcile(surface: Surface) -> Reconciled:
     seams = single.seams(signs)
     # Copies in both directions cancel where two bodies share a wall. Elsewhere the face is just two-sided.
     on_its_own = np.bincount(seams[0], minlength=len(usual)) == 0
-    counts = np.where(on_its_own | ~usual.any(), np.where(usual < 0, -1, 1), usual)
+    counts = np.where(on_its_own, np.where(usual < 0, -1, 1), usual)
     has_rim = patches.total((single.valence == 1)[single.edges.labels].reshape(-1, 3).any(axis=1)) > 0
+    # A two-sided surface with holes encloses no cell, so its holes have to be filled first.
+    if not usual.any() and has_rim.any():
+        counts[:] = 1
     _balance(counts, seams, patches.total(single.areas), has_rim)
 
     copies = counts[patches.labels]
@@ -37,23 +40,6 @@ def reconcile(surface: Surface) -> Reconciled:
     faces = turned(single.faces, copies * signs < 0)[kept]
     left_out = single.faces[copies == 0]
     return Reconciled(Surface(surface.vertices, faces), np.sign(given * copies)[kept], left_out)
-
-
-def two_sided_shells(surface: Surface, wanted: Ints) -> Ints:
-    """The closed shells, facing outward, that faces given both ways make, and that have any of the `wanted` faces."""
-    twins = surface.twins
-    both = np.abs(twins.total(surface.handedness)) < np.bincount(twins.labels)
-    faces = surface.faces[twins.firsts[both]]
-    if not len(faces):
-        return faces
-    found = reconcile(Surface(surface.vertices, np.vstack([faces, faces[:, ::-1]]))).surface
-    if not len(found.faces):
-        return found.faces
-    same = Surface(surface.vertices, np.vstack([wanted, found.faces])).twins
-    shells = found.shells
-    chosen = shells.total(same.firsts[same.labels[len(wanted) :]] < len(wanted)) > 0
-    chosen[shells.labels[found.open_sides // 3]] = False
-    return turned(found.faces, (found.shell_volumes < 0)[shells.labels])[chosen[shells.labels]]
 
 
 def _usual_counts(counts: Ints, patch: Ints, areas: Floats) -> Ints:

@@ -40,6 +40,13 @@ def distances_to(triangles: Floats, points: Floats) -> Floats:
     return found
 
 
+def farthest_from(target: Floats, triangles: Floats) -> Floats:
+    """How far each of `triangles` is from those of `target`, judged at its corners, mid-sides and centre."""
+    middles = (triangles + np.roll(triangles, 1, axis=1)) / 2
+    points = np.hstack([triangles, middles, triangles.mean(axis=1, keepdims=True)])
+    return np.asarray(distances_to(target, points.reshape(-1, 3)).reshape(len(triangles), -1).max(axis=1))
+
+
 def points_behind(
     surface: Surface, faces: Ints, depths: Floats | float, weights: Floats = OFF_CENTRE
 ) -> Floats:

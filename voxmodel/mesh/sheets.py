@@ -43,10 +43,12 @@ def bare_faces(body: Surface, faces: Ints, depth: float) -> tuple[Ints, Floats]:
 
 
 def _are_folds(body: Surface, faces: Ints, areas: Floats) -> Bools:
-    """CAD programs leave a few slivers folded flat between the vertices of a body, which stand for nothing."""
+    """CAD programs leave a few slivers folded flat, lone or between a body's own vertices."""
     shell_of = np.full(len(body.vertices), -1)
     shell_of[body.faces] = body.shells.labels[:, None]
-    owners = shell_of[faces].min(axis=1)
+    flaps = Surface(body.vertices, faces)
+    is_lone = (flaps.valence[flaps.edges.labels] == 1).reshape(-1, 3).all(axis=1)
+    owners = np.where(is_lone, shell_of[faces].max(axis=1), shell_of[faces].min(axis=1))
     allowed = _FOLDS * body.shells.total(body.areas)
     totals = np.bincount(owners[owners >= 0], areas[owners >= 0], len(allowed))
     return np.asarray((owners >= 0) & (totals <= allowed)[owners])
@@ -76,10 +78,11 @@ def _search(tree: BoxTree, triangles: Floats, depth: float, bare: Bools, spots: 
         while leaf < end and not bare[index]:
             box = tree.boxes[leaf]
             for face in range(box.first, box.first + box.count):
-                crosses, spot = _in_front(corners(tree.triangles, face), sheet, normal, depth)
-                if crosses and _is_bare(tree, spot, normal, depth):
-                    bare[index] = True
-                    store_row(spots, index, spot)
+                for lift in (-depth, depth):
+                    crosses, spot = _in_front(corners(tree.triangles, face), sheet, normal, lift)
+                    if crosses and _is_bare(tree, spot, normal, depth):
+                        bare[index] = True
+                        store_row(spots, index, spot)
             leaf = next_leaf(tree.boxes, leaf + 1, end, low, high)
 
 
@@ -92,21 +95,21 @@ def _is_bare(tree: BoxTree, spot: Vec, normal: Vec, depth: float) -> bool:
 
 
 @subkernel
-def _in_front(face: Triangle, sheet: Triangle, normal: Vec, depth: float) -> tuple[bool, Vec]:
-    """A point of `sheet` just in front of where `face` meets it, if there is one."""
+def _in_front(face: Triangle, sheet: Triangle, normal: Vec, lift: float) -> tuple[bool, Vec]:
+    """A point of `sheet` just in front of where `face` passes `lift` above it, if there is one."""
     found, start, stop = 0, face[0], face[0]
     for corner in range(3):
         a, b = face[corner - 1], face[corner]
         at_a, at_b = dot(sub(a, sheet[0]), normal), dot(sub(b, sheet[0]), normal)
-        if (at_a > depth) != (at_b > depth):
-            found, start, stop = found + 1, stop, along(a, sub(b, a), (at_a - depth) / (at_a - at_b))
+        if (at_a > lift) != (at_b > lift):
+            found, start, stop = found + 1, stop, along(a, sub(b, a), (at_a - lift) / (at_a - at_b))
     front = triangle_normal(face)
     across = along(front, normal, -dot(front, normal))
     if found < 2 or dot(across, across) == 0:
         return False, start
     # Far enough that the points on both sides of the sheet are in front of the face.
-    shift = along(scaled(across, 4 * depth * length(front) / dot(across, across)), normal, -depth)
-    return _middle_within(add(start, shift), add(stop, shift), sheet, normal, depth)
+    shift = along(scaled(across, 4 * abs(lift) * length(front) / dot(across, across)), normal, -lift)
+    return _middle_within(add(start, shift), add(stop, shift), sheet, normal, abs(lift))
 
 
 @inlined

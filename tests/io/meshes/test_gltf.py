@@ -128,6 +128,24 @@ def test_a_pose_that_is_not_applied_is_reported(read):
         assert read(document(nodes=[{"mesh": 0, "skin": 0}])).solid.doubts
 
 
+def test_a_hidden_node_is_kept_and_is_a_doubt(read):
+    node = {"mesh": 0, "extensions": {"KHR_node_visibility": {"visible": False}}}
+    with pytest.warns(VoxmodelWarning, match="node 0: it is hidden"):
+        assert read(document(nodes=[node])).solid.doubts
+
+
+@pytest.mark.parametrize("mode", [1, 2, 3])
+def test_lines_are_a_doubt_unless_they_lie_on_their_mesh(read, mode):
+    arrays = np.array([[0], [1]], "u2"), (CORNERS + 5).astype("f4")
+    edges, wire = primitive(2, mode), primitive(2, mode, positions=3)
+    assert not read(document(*arrays, meshes=[{"primitives": [primitive(1), edges]}])).solid.doubts
+    with pytest.warns(VoxmodelWarning, match="outside the solid"):
+        assert read(document(*arrays, meshes=[{"primitives": [primitive(1), wire]}])).solid.doubts
+    meshes = [{"primitives": [primitive(1)]}, {"primitives": [wire]}]
+    with pytest.warns(VoxmodelWarning, match="mesh 1: left out"):
+        assert read(document(*arrays, meshes=meshes, nodes=[{"mesh": 0}, {"mesh": 1}])).solid.doubts
+
+
 def test_a_scale_of_zero_hides_a_node(read):
     with pytest.warns(VoxmodelWarning, match="node 1: left out"):
         found = read(document(nodes=[{"mesh": 0}, {"mesh": 0, "scale": [0, 0, 0]}]))

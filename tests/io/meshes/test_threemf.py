@@ -81,7 +81,14 @@ def test_colours(read):
 def test_only_models_are_bodies(read, kind):
     other = f'<object id="2" type="{kind}">{MESH}</object>'
     with pytest.warns(VoxmodelWarning, match="object 2: left out"):
-        assert enclosed(read(model(CUBE + other, ITEM + '<item objectid="2"/>'))) == pytest.approx(1)
+        found = read(model(CUBE + other, ITEM + '<item objectid="2"/>'))
+    assert (enclosed(found), bool(found.doubts)) == (pytest.approx(1), kind == "surface")
+
+
+def test_an_object_with_a_mesh_and_components_is_refused(read):
+    both = group(2, 'objectid="1"').replace("<components>", MESH + "<components>")
+    with pytest.raises(FileError, match="both a mesh and components"):
+        read(model(CUBE + both, '<item objectid="2"/>'))
 
 
 def test_an_inside_out_object_among_others_may_be_a_void(read):
@@ -100,6 +107,11 @@ def test_what_is_not_material_is_reported(read):
         assert read(model(), {"Metadata/Slic3r_PE_model.config": '<metadata value="NegativeVolume"/>'}).doubts
     with pytest.warns(VoxmodelWarning, match="modifiers"):
         assert read(model(), {"Metadata/model_settings.config": '<part subtype="modifier_part"/>'}).doubts
+    with pytest.warns(VoxmodelWarning, match="negative volumes"):
+        assert read(model(), {"Metadata/PrusaSlicer3_project.json": '{"type": "NegativeVolume"}'}).doubts
+    blocker = '<metadatagroup><metadata name="cura:anti_overhang_mesh">True</metadata></metadatagroup><mesh>'
+    with pytest.warns(VoxmodelWarning, match="modifiers"):
+        assert read(model(CUBE.replace("<mesh>", blocker))).doubts
     with pytest.warns(VoxmodelWarning, match="only stands in"):
         assert read(model(CUBE.replace("name=", 'p:modelresolution="lowres" name='))).doubts
 
