@@ -134,7 +134,7 @@ def _mesh_report(solid: "vm.Solid") -> Report:
 
     matrix = np.eye(4)
     while isinstance(solid, Transformed):
-        solid, matrix = solid.solid, matrix @ solid.matrix
+        matrix, solid = matrix @ solid.matrix, solid.solid
     if not isinstance(solid, Polyhedron) or solid.given is None:
         return _NO_DETAILS
     facts = dataclasses.asdict(solid.topology)

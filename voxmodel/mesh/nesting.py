@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.mesh.labels import members
-from voxmodel.mesh.probes import points_behind, spread_over, spread_to_tips, windings
+from voxmodel.mesh.probes import points_behind, spread_over, spread_to_tips, windings_of
 from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import Floats, Ints
 
@@ -39,7 +39,7 @@ def buried_shells(surface: Surface) -> list[BuriedShell]:
     tops = np.flatnonzero(surface.areas == largest[shells.labels])
     seeds = shells.firsts.copy()
     seeds[shells.labels[tops]] = tops
-    first_look = windings(surface.vertices, surface.faces, points_behind(surface, seeds, depths))
+    first_look = windings_of(surface.vertices, surface.faces, points_behind(surface, seeds, depths))
     suspects = np.flatnonzero((first_look > expected) & (depths != 0))
     if not len(suspects):
         return []
@@ -56,14 +56,14 @@ def buried_shells(surface: Surface) -> list[BuriedShell]:
             for side in (1, -1)
         ]
     )
-    totals = windings(surface.vertices, surface.faces, points.reshape(-1, 3)).reshape(len(suspects), 2, -1)
+    totals = windings_of(surface.vertices, surface.faces, points.reshape(-1, 3)).reshape(len(suspects), 2, -1)
     found = []
     for index in np.flatnonzero((totals[:, 0, :_SAMPLES] > expected[suspects, None]).mean(axis=1) > 0.75):
         shell = suspects[index]
         own = surface.faces[faces_of[shell]]
         within, around = totals[index]
         if expected[shell]:
-            within, around = totals[index] - windings(surface.vertices, own, points[index]).reshape(2, -1)
+            within, around = totals[index] - windings_of(surface.vertices, own, points[index]).reshape(2, -1)
         if (within > 0).all() and (around[:_SAMPLES] > 0).mean() >= _COVERED:
             corners = surface.vertices[own.ravel()]
             found.append(
@@ -85,4 +85,4 @@ def inside_out(surface: Surface) -> Floats:
         )
         points.append(points_behind(surface, faces, depths[shells.labels[faces]], weights))
     tried = np.vstack(points)
-    return np.unique(tried[windings(surface.vertices, surface.faces, tried) < 0], axis=0)
+    return np.unique(tried[windings_of(surface.vertices, surface.faces, tried) < 0], axis=0)

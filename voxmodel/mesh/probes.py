@@ -15,17 +15,21 @@ _NEAR_CORNER = np.array([0.97, 0.0161803398874989, 0.0138196601125011])
 _WORTH_SIFTING = 1000  # Triangles.
 
 
-def windings(vertices: Floats, faces: Ints, points: Floats) -> Ints:
-    """How often the closed set of `faces` winds around each point."""
-    # Only triangles above or below a point count, and a tree of all would take longer than the search.
+def windings(triangles: Floats, points: Floats) -> Ints:
+    """How often the closed set of `triangles` winds around each point."""
+    found = np.zeros(len(points), np.int64)
+    if len(triangles):
+        _windings(build_box_trees([triangles])[0], np.ascontiguousarray(points), found)
+    return found
+
+
+def windings_of(vertices: Floats, faces: Ints, points: Floats) -> Ints:
+    """As `windings`, but quicker for few points, since only the faces above or below one go into the tree."""
     for axis in (0, 1) if len(faces) > max(_WORTH_SIFTING, len(vertices) // 8) else ():
         marks, column = np.sort(points[:, axis]), vertices[:, axis]
         a, b, c = (marks.searchsorted(column) + marks.searchsorted(column, "right")).astype(np.int32)[faces.T]
         faces = faces[(a != b) | (b != c)]
-    found = np.zeros(len(points), np.int64)
-    if len(faces):
-        _windings(build_box_trees([vertices[faces]])[0], np.ascontiguousarray(points), found)
-    return found
+    return windings(vertices[faces], points)
 
 
 @kernel

@@ -11,7 +11,7 @@ from voxmodel.mesh.leeway import NO_LEEWAY, Leeway, joined
 from voxmodel.mesh.mesh import Mesh
 from voxmodel.mesh.nesting import BuriedShell, buried_shells, inside_out
 from voxmodel.mesh.patches import reconcile
-from voxmodel.mesh.probes import farthest_from, points_behind, windings
+from voxmodel.mesh.probes import farthest_from, points_behind, windings_of
 from voxmodel.mesh.sheets import bare_faces, strays
 from voxmodel.mesh.shells import face_outward, unfold
 from voxmodel.mesh.surface import Surface, turned
@@ -94,8 +94,8 @@ def _audited(surface: Surface, votes: Floats, left_out: Ints, depth: float) -> _
     turn, guesses = face_outward(surface, votes)
     if turn.any():
         surface, votes = Surface(surface.vertices, turned(surface.faces, turn)), np.where(turn, -votes, votes)
-    suspects = np.vstack([left_out, surface.faces[surface.may_be_doubled | _in_joined_voids(surface)]])
-    return _Body(surface, votes, guesses, *bare_faces(surface, suspects, depth))
+    suspects = surface.faces[surface.may_be_doubled | _in_joined_voids(surface)]
+    return _Body(surface, votes, guesses, *bare_faces(surface, left_out, suspects, depth))
 
 
 def _in_joined_voids(surface: Surface) -> Bools:
@@ -103,10 +103,12 @@ def _in_joined_voids(surface: Surface) -> Bools:
     in_void = (surface.shell_volumes < 0)[surface.shells.labels]
     if not in_void.any():
         return in_void
-    shared = np.intersect1d(surface.faces[in_void], surface.faces[~in_void])
-    owners = np.zeros(len(surface.vertices), np.int64)
+    owners = np.full(len(surface.vertices), -1)
     owners[surface.faces[in_void]] = surface.shells.labels[in_void, None]
-    return (np.bincount(owners[shared], minlength=len(surface.shell_volumes)) >= 3)[surface.shells.labels]
+    is_shared = np.zeros(len(owners), bool)
+    is_shared[surface.faces[~in_void]] = True
+    counts = np.bincount(owners[is_shared & (owners >= 0)], minlength=len(surface.shell_volumes))
+    return (counts >= 3)[surface.shells.labels]
 
 
 def _assumptions(body: _Body, buried: list[BuriedShell]) -> list[str]:
@@ -191,7 +193,7 @@ def _are_skins(closed: Surface, given: int, skipped: Bools, depth: float) -> Boo
         return np.zeros_like(found)
     is_off = farthest_from(closed.vertices[whole], closed.vertices[closed.faces[tried]]) > depth
     # A lid across empty space would add material, as where a plug lacks its top.
-    is_off &= (tried < given) | (windings(closed.vertices, whole, points_behind(closed, tried, 0.0)) == 0)
+    is_off &= (tried < given) | (windings_of(closed.vertices, whole, points_behind(closed, tried, 0.0)) == 0)
     found[labels[tried[is_off]]] = False
     return found
 

@@ -11,7 +11,7 @@ from voxmodel.mesh.boxtree import (
     triangle_box,
     triangle_normal,
 )
-from voxmodel.mesh.probes import OFF_CENTRE, distances_to, windings
+from voxmodel.mesh.probes import OFF_CENTRE, distances_to, windings_of
 from voxmodel.mesh.surface import Surface
 from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import Bools, Floats, Ints
@@ -24,18 +24,22 @@ _FOLDS = 1e-5  # Of a shell's area.
 _ALONG_A_LINE = np.linspace(0, 1, 9)[:, None]
 
 
-def bare_faces(body: Surface, faces: Ints, depth: float) -> tuple[Ints, Floats]:
-    """Those of `faces` that have a point with no material of `body` within `depth` on either side, and where."""
+def bare_faces(body: Surface, left_out: Ints, own: Ints, depth: float) -> tuple[Ints, Floats]:
+    """The faces that have a point with no material of `body` within `depth` on either side, and that point.
+
+    Faces that were `left_out` may pass through the body anywhere. Its `own` are tried at their centres.
+    """
+    faces = np.vstack([left_out, own])
+    if not len(faces):
+        return faces, np.empty((0, 3))
     given = Surface(body.vertices, faces)
     chosen = given.twins.firsts[~given.thinner_than(depth)[given.twins.firsts]]
-    if not len(chosen):
-        return faces[:0], np.empty((0, 3))
     tree, triangles = build_box_trees([body.vertices[body.faces]])[0], body.vertices[given.faces[chosen]]
     bare, spots = np.zeros(len(chosen), bool), OFF_CENTRE @ triangles
 
     def search(first: int) -> None:
         tile = slice(first, first + _TILE)
-        _search(tree, triangles[tile], depth, bare[tile], spots[tile])
+        _search(tree, triangles[tile], chosen[tile] < len(left_out), depth, bare[tile], spots[tile])
 
     list(run_tiles(search, range(0, len(chosen), _TILE), "Checking the mesh"))
     bare[bare] = ~_are_folds(body, given.faces[chosen[bare]], given.areas[chosen[bare]])
@@ -58,14 +62,16 @@ def strays(body: Surface, segments: Floats, depth: float) -> tuple[Bools, Floats
     """Which `segments` leave `body` by more than `depth`, and where. Its own edges do not."""
     points = (segments[:, :1] + _ALONG_A_LINE * np.diff(segments, axis=1)).reshape(-1, 3)
     distances = distances_to(body.vertices[body.faces], points)
-    distances[windings(body.vertices, body.faces, points) > 0] = 0
+    distances[windings_of(body.vertices, body.faces, points) > 0] = 0
     rows = distances.reshape(len(segments), -1)
     outside = rows.max(axis=1) > depth
     return outside, points.reshape(len(segments), -1, 3)[outside, rows.argmax(axis=1)[outside]]
 
 
 @kernel
-def _search(tree: BoxTree, triangles: Floats, depth: float, bare: Bools, spots: Floats) -> None:
+def _search(
+    tree: BoxTree, triangles: Floats, may_cross: Bools, depth: float, bare: Bools, spots: Floats
+) -> None:
     """A triangle that is partly in the material leaves it where some face crosses it."""
     end = len(tree.boxes)
     for index in range(len(triangles)):
@@ -73,6 +79,8 @@ def _search(tree: BoxTree, triangles: Floats, depth: float, bare: Bools, spots: 
         normal = triangle_normal(sheet)
         normal = scaled(normal, 1 / length(normal))
         bare[index] = _is_bare(tree, row(spots, index), normal, depth)
+        if not may_cross[index]:
+            continue
         low, high = triangle_box(sheet)
         leaf = next_leaf(tree.boxes, 0, end, low, high)
         while leaf < end and not bare[index]:

@@ -40,7 +40,7 @@ def unfold(surface: Surface) -> Ints | None:
         picked = picked[surface.areas[picked] > 0]
         depths = _DEPTH * np.sqrt(surface.areas[picked])
         points = points_behind(surface, np.tile(picked, 2), np.concatenate([depths, -depths]))
-        found = windings(surface.vertices, surface.faces[np.concatenate(faces)], points)
+        found = windings(surface.vertices[surface.faces[np.concatenate(faces)]], points)
         if found.min(initial=0) < 0 < found.max(initial=0):
             back, front = found.reshape(2, -1)
             verdicts = np.where(back == front, 1, np.sign((abs(back) - abs(front)) * (back - front)))
@@ -77,13 +77,11 @@ def face_outward(surface: Surface, votes: Floats) -> Facing:
         is_void, guessed[shell] = _judge(buried, own, outer_given[shell])
         roles[shell] = -1 if is_void else 1
 
-        faces = surface.faces[faces_of[shell]]
-        triangles = surface.vertices[faces]
+        triangles = surface.vertices[surface.faces[faces_of[shell]]]
         low, high = triangles.min(axis=(0, 1))[:, None], triangles.max(axis=(0, 1))[:, None]
         near = np.flatnonzero(waiting & (lows <= high).all(axis=0) & (highs >= low).all(axis=0))
         if len(near):
-            found = windings(surface.vertices, faces, samples[near].reshape(-1, 3))
-            inside = signs[shell] * found.reshape(-1, _SAMPLES)
+            inside = signs[shell] * windings(triangles, samples[near].reshape(-1, 3)).reshape(-1, _SAMPLES)
             around[near] += roles[shell] * inside
             if buried < 1:
                 met = near[(inside > 0).any(axis=1)]

@@ -21,7 +21,7 @@ _WIDEST_CRACK = 1e-5  # Of the longest side of the mesh's box.
 _NARROWEST_FEATURE = 1e-12  # Likewise.
 _SURELY_A_CRACK = 1e-3  # Of the longest side of the body that it is in. A wider one may be a real gap.
 _SHARE_OF_EDGE = 0.25
-_FEW_SIDES = 100_000  # With more open sides than this, T-junctions are sought only once.
+_FEW_SIDES = 5000  # In a soup that has more open sides than this, T-junctions are sought only at the end.
 
 
 class Welded(NamedTuple):
@@ -97,7 +97,8 @@ class _Welder:
         for width in (noise, widest / 100, widest):
             if len(self.surface.open_sides):
                 self._merge_near(width)
-            if 0 < len(self.surface.open_sides) <= (np.inf if width == widest else _FEW_SIDES):
+            few = max(_FEW_SIDES, len(self.surface.starts) // 4)
+            if 0 < len(self.surface.open_sides) <= (np.inf if width == widest else few):
                 self._split_at_t_junctions(width, is_last=width == widest)
 
     def leeway(self) -> Leeway:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from voxmodel.classify.points import IN, ON, OUT
 from voxmodel.convert.bsp.partition import partition
-from voxmodel.mesh.shells import windings
+from voxmodel.mesh.probes import windings
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Array, Floats, Ints
 from voxmodel.runtime.doubts import Doubtful
