@@ -1,14 +1,15 @@
 """Each step from a STEP file to a solid is exact, inside the bracket, or declared."""
 
 import re
+import warnings
 from math import pi
 
 import numpy as np
 import pytest
 
-from tests.meshes import enclosed, unplaced
+from tests.meshes import enclosed, unplaced, volumes
 from tests.outside import shared
-from voxmodel import VoxmodelWarning
+from voxmodel import VoxmodelWarning, mass_properties
 from voxmodel.io import step
 from voxmodel.mesh.surface import Surface
 
@@ -16,9 +17,12 @@ pytest.importorskip("OCP")
 from OCP import BRepBuilderAPI, gp
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepOffsetAPI import BRepOffsetAPI_MakePipeShell
+from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL
+from OCP.TopLoc import TopLoc_Location
 
 from tests.io.step_files import make, moved, write
-from voxmodel.io.step.shapes import compound
+from voxmodel.io.step.shapes import compound, within
+from voxmodel.io.step.volumes import disagreement
 
 
 def assert_bracketed(solid, volume):
@@ -86,6 +90,150 @@ def test_labels_that_are_not_set_are_no_damage(tmp_path):
     assert count and not any(unplaced(part.solid)[0].doubts for part in parts)
 
 
-def test_countersinks_whose_seams_opencascade_mixes_up():
-    solid = step.read(shared("corpus/cad/gripper_trigger.step"), tessellation=0.005)
-    assert_bracketed(solid, 14054.529)
+@pytest.mark.parametrize(
+    ("name", "volume"),
+    [
+        ("cad/gripper_trigger.step", 14054.529),  # The sides of a cone's seam are mixed up.
+        ("cad/x_carriage.step", 52261.198),  # A cone gets no triangles.
+        ("step/extruder-body.stp", 28553.316),  # The chords of a thin crescent cross.
+    ],
+)
+def test_faces_that_opencascade_fails_to_fill(name, volume):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*its triangles are within")
+        model = step.read(shared(f"corpus/{name}"), tessellation=0.01)
+    solids = [unplaced(part.solid)[0] for part in model.parts] if hasattr(model, "parts") else [model]
+    assert not any(solid.doubts for solid in solids)
+    assert max(solid.deviation for solid in solids) < 0.02
+    assert sum(map(enclosed, solids)) == pytest.approx(volume, rel=5e-4)
+
+
+def test_a_face_narrower_than_the_tolerance(tmp_path):
+    tube = BRepAlgoAPI_Cut(make("Cylinder", 20, 5, 3), make("Cylinder", 19.995, 5, 3.1)).Shape()
+    assert_bracketed(
+        step.read(write(tmp_path / "foil.step", tube), tessellation=0.02), 7.5 * (400 - 19.995**2)
+    )
+
+
+def test_the_second_opinion_on_a_volume():
+    ball = make("Sphere", 3)
+    assert disagreement(ball, 36 * pi, 0.93 * 36 * pi, 0.1, 10) == pytest.approx(0.07 * 36 * pi, rel=1e-4)
+    assert not disagreement(ball, 36 * pi, 36 * pi - 0.09, 0.1, 10)
+    assert not disagreement(ball, 1.07 * 36 * pi, 36 * pi, 0.1, 10), "A poor integral is taken again."
+
+
+def cube(corner, side):
+    return make("Box", gp.gp_Pnt(*corner), side, side, side)
+
+
+def sleeve(x):
+    """The side of a cylinder."""
+    return next(within(make("Cylinder", 1, 3), TopAbs_FACE)).Moved(moved(x))
+
+
+@pytest.mark.parametrize(("x", "is_guaranteed"), [(0, True), (4.5, False), (20, False)])
+def test_an_open_surface_weighs_nothing_and_is_a_doubt_unless_it_is_buried(tmp_path, x, is_guaranteed):
+    path = assembly(tmp_path, cube((-5, -5, -5), 10), sleeve(x))
+    with pytest.warns(VoxmodelWarning, match="left out a surface with no thickness"):
+        found = mass_properties(step.read(path))
+    assert (found.volume.value, found.guaranteed) == (pytest.approx(1000), is_guaranteed)
+
+
+def test_a_flat_label_on_a_solid(tmp_path):
+    label = next(within(cube((0, 2, 2), 3), TopAbs_FACE))
+    with pytest.warns(VoxmodelWarning, match="lies in or on a solid"):
+        assert mass_properties(step.read(assembly(tmp_path, cube((0, 0, 0), 10), label))).guaranteed
+
+
+def test_a_closed_surface_is_a_solid_but_within_another_may_be_a_cavity(tmp_path):
+    outer, inner, beside = (
+        next(within(cube((x, x, x), side), TopAbs_SHELL)) for x, side in ((0, 10), (2, 3), (20, 3))
+    )
+    assert sorted(volumes(step.read(assembly(tmp_path, outer, beside))).values()) == pytest.approx([27, 1000])
+    with pytest.warns(VoxmodelWarning, match="may be a cavity"):
+        assert not mass_properties(step.read(assembly(tmp_path, outer, inner))).guaranteed
+
+
+@pytest.fixture
+def hollow(tmp_path):
+    return write(tmp_path / "hollow.step", BRepAlgoAPI_Cut(cube((0, 0, 0), 10), cube((2, 2, 2), 3)).Shape())
+
+
+@pytest.mark.parametrize("sense", [".F.", ".T."])
+def test_a_void_whichever_way_it_faces(hollow, sense):
+    text, count = re.subn(r"(ORIENTED_CLOSED_SHELL[^;]*)\.[TF]\.", rf"\1{sense}", hollow.read_text())
+    hollow.write_text(text)
+    solid = step.read(hollow)
+    assert (count, enclosed(solid), solid.doubts) == (1, pytest.approx(973), ())
+
+
+def test_a_void_that_is_outside_its_solid_is_a_doubt(hollow):
+    hollow.write_text(
+        re.sub(r"(CARTESIAN_POINT\('',\()([25]\.,[25]\.,[25]\.)", r"\g<1>2\2", hollow.read_text())
+    )
+    with pytest.warns(VoxmodelWarning, match="voids"):
+        assert not mass_properties(step.read(hollow)).guaranteed
+
+
+def test_a_missing_unit_is_a_doubt(tmp_path):
+    path = write(tmp_path / "cube.step", cube((0, 0, 0), 1))
+    path.write_text(re.sub(r"(GLOBAL_UNIT_ASSIGNED_CONTEXT\s*\(\()#\d+,", r"\1", path.read_text()))
+    with pytest.warns(VoxmodelWarning, match="no unit of length"):
+        assert step.read(path).doubts
+
+
+def placed_by_operator(folder, second_axis, scale):
+    """A cube from (1, 1, 1) to (2, 2, 2), moved 5 along x."""
+    path = assembly(folder, cube((1, 1, 1), 1).Moved(moved(5)))
+    operator = (
+        f"CARTESIAN_TRANSFORMATION_OPERATOR_3D('','','',#9001,#9002,#9004,{scale},#9003);"
+        f"#9001=DIRECTION('',(1.,0.,0.));#9002=DIRECTION('',(0.,{second_axis},0.));"
+        "#9003=DIRECTION('',(0.,0.,1.));#9004=CARTESIAN_POINT('',(5.,0.,0.));"
+    )
+    path.write_text(re.sub(r"ITEM_DEFINED_TRANSFORMATION[^;]*;", operator, path.read_text()))
+    return path
+
+
+def test_a_placement_by_an_operator(tmp_path):
+    solid = step.read(placed_by_operator(tmp_path, 1.0, 1.0))
+    assert solid.bounds == pytest.approx(np.array([[6, 1, 1], [7, 2, 2]]))
+
+
+@pytest.mark.parametrize(("second_axis", "scale"), [(-1.0, 1.0), (1.0, 2.0)])
+def test_a_placement_that_mirrors_or_scales_is_a_doubt(tmp_path, second_axis, scale):
+    with pytest.warns(VoxmodelWarning, match="mirrors or scales"):
+        assert not mass_properties(step.read(placed_by_operator(tmp_path, second_axis, scale))).guaranteed
+
+
+@pytest.mark.parametrize(
+    ("unit", "meaning", "uncertainty"),
+    [
+        (".MILLI.", "confusion accuracy", 5e-4),
+        (".CENTI.", "", 5e-3),
+        (".MILLI.", "Maximum model space distance between geometric entities at asserted connectivities", 0),
+    ],
+)
+def test_the_stated_uncertainty_counts_unless_it_is_only_of_gaps(tmp_path, unit, meaning, uncertainty):
+    path = write(tmp_path / "cube.step", cube((0, 0, 0), 100.005))
+    text = path.read_text().replace("1.E-07", "5.E-04").replace("confusion accuracy", meaning)
+    path.write_text(text.replace(".MILLI.", unit))
+    assert step.read(path).uncertainty == pytest.approx(uncertainty)
+
+
+def test_an_uncertainty_in_inches():
+    parts = step.read(shared("corpus/step/dm1-id-214.stp"), tessellation=0.1).parts
+    assert unplaced(parts[0].solid)[0].uncertainty == pytest.approx(0.01)
+
+
+def test_placements_with_few_digits_are_rounded_and_others_exact(tmp_path):
+    turn = gp.gp_Trsf()
+    turn.SetRotation(gp.gp_Ax1(gp.gp_Pnt(3, 1, 0), gp.gp_Dir(0, 0, 1)), pi / 6)
+    path = assembly(
+        tmp_path, cube((0, 0, 0), 1).Moved(TopLoc_Location(turn)), cube((0, 0, 0), 1).Moved(moved(5))
+    )
+    assert [part.solid.precision for part in step.read(path).parts] == [0, 0]
+    path.write_text(re.sub(r"\d\.\d{7,}", lambda found: f"{float(found[0]):.6f}", path.read_text()))
+    turned, shifted = (part.solid for part in step.read(path).parts)
+    assert 3**0.5 / 2 - 0.866025 <= turned.precision <= 2e-6
+    assert shifted.precision < 1e-7
+    assert unplaced(turned)[0].uncertainty == pytest.approx(5e-7)

@@ -119,12 +119,14 @@ class Definitions(Generic[_Key]):
         return self._built[key]
 
 
-def placed(path: FilePath, member: Member | None, matrix: Floats, place: str) -> Member | None:
+def placed(
+    path: FilePath, member: Member | None, matrix: Floats, place: str, precision: float = 0.0
+) -> Member | None:
     if member is None or np.array_equal(matrix, np.eye(4)):
         return member
     with blamed_on(path, place):
         matrices.checked(matrix)
-    return member.moved(lambda thing: thing.transform(matrix))
+    return member.moved(lambda thing: thing.transform(matrix, precision=precision))
 
 
 def grouped(path: FilePath, members: Iterable[Member | None], name: str | None = None) -> Member | None:

@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from itertools import filterfalse
 from typing import Any
 
+import numpy as np
 from OCP.StepBasic import StepBasic_ConversionBasedUnit
 from OCP.StepData import StepData_UndefinedEntity
+from OCP.StepGeom import StepGeom_CartesianTransformationOperator3d
 from OCP.StepRepr import StepRepr_MappedItem, StepRepr_NextAssemblyUsageOccurrence
-from OCP.StepShape import StepShape_SolidModel
+from OCP.StepShape import StepShape_BrepWithVoids, StepShape_ShellBasedSurfaceModel, StepShape_SolidModel
+from OCP.TopAbs import TopAbs_SHELL, TopAbs_SOLID
 
 from voxmodel.io import scenes
-from voxmodel.io.step.entities import Entities
+from voxmodel.io.step.entities import Entities, ratios
 from voxmodel.io.step.revolutions import keep_both_halves
+from voxmodel.io.step.shapes import within
 from voxmodel.io.text import FilePath
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.solid import union
@@ -71,18 +75,19 @@ class Checks:
         for product in uses:
             products.get(product, "an assembly")
 
-    def doubts(self) -> tuple[str, ...]:
-        """Why the shapes, now that they are transferred, may not be the file's."""
+    def doubts(self, made: dict[Any, Any]) -> tuple[str, ...]:
+        """Why the shapes that were `made` of the entities may not be the file's."""
         process = self._session.TransferReader().TransientProcess()
         causes = [*self._misread, *self._faults(process.CheckList(False), _SHAPING)]
-        # OCP copies an entity that is passed to it, so none can be looked up.
-        made = {
-            process.Mapped(at) for at in range(1, process.NbMapped() + 1) if process.MapItem(at).HasResult()
-        }
         causes += [
             f"a {_kind(solid)} could not be made"
-            for solid in self._all(StepShape_SolidModel)
+            for solid in self._all((StepShape_SolidModel, StepShape_ShellBasedSurfaceModel))
             if solid not in made
+        ]
+        causes += [
+            "the voids of a solid do not all lie within it"
+            for solid in self._all(StepShape_BrepWithVoids)
+            if solid in made and not _has_its_voids(solid, made[solid])
         ]
         unknown = (entity.StepType() for entity in self._all(StepData_UndefinedEntity))
         causes += [f"a {name:.80} is not read" for name in unknown if _SOLID.search(name)]
@@ -93,6 +98,8 @@ class Checks:
                 if use not in made and use.RelatedProductDefinition() in made
             ]
         doubts = [f"part of a shape may be lost, since {cause}" for cause in causes[:1]]
+        if any(map(_mirrors_or_scales, self._all(StepGeom_CartesianTransformationOperator3d))):
+            doubts.append("a placement mirrors or scales a part, which OpenCascade does not read rightly")
         if not self._sides_known:
             doubts.append(
                 "a face is on a circle turned about its diameter, and which part of that sphere is meant was guessed"
@@ -109,6 +116,20 @@ class Checks:
                     for fail in filterfalse(_LABEL.search, fails):
                         yield f"a {_kind(entity)} is damaged ({fail.strip():.200})"
             checks.Next()
+
+
+def _has_its_voids(entity: Any, shape: Any) -> bool:
+    """OpenCascade drops a void that it cannot make, and fills one that it finds outside."""
+    shells = [len(list(within(solid, TopAbs_SHELL))) for solid in within(shape, TopAbs_SOLID)]
+    return shells == [1 + entity.NbVoids()]
+
+
+def _mirrors_or_scales(operator: Any) -> bool:
+    """OpenCascade derives the second axis from the other two, and divides by the scale."""
+    if operator.HasScale() and operator.Scale() != 1:
+        return True
+    axes = ratios(operator.Axis1(), (1, 0, 0)), ratios(operator.Axis2(), (0, 1, 0)), ratios(operator.Axis3())
+    return all(len(axis) == 3 for axis in axes) and bool(np.linalg.det(axes) < 0)
 
 
 def _kind(entity: Any) -> str:

@@ -4,18 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from voxmodel.io.step.facets import Facets
+from voxmodel.io.step.edges import Edges
+from voxmodel.io.step.facets import BETWEEN_SAMPLES, Facets
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.surface import Surface, lengths
 from voxmodel.mesh.weld import without_unused
 from voxmodel.solids.polyhedron import LocalDeviation, Polyhedron
 
 
-def with_deviations(solid: Polyhedron, mesh: Mesh, faces: list[Facets], noise: float) -> Polyhedron:
+def with_deviations(
+    solid: Polyhedron, mesh: Mesh, faces: list[Facets], edges: Edges, noise: float
+) -> Polyhedron:
     """`solid` was welded from `mesh`, the triangles of `faces`. Distances up to `noise` are rounding."""
     by_triangle = np.hstack([face.deviations for face in faces])
-    slivers = np.vstack([face.slivers for face in faces])
-    by_sliver = np.hstack([face.sliver_deviations for face in faces])
+    slivers, strays = edges.chords()
+    by_sliver = BETWEEN_SAMPLES * strays
     worst = float(max(by_triangle.max(), by_sliver.max(initial=0)))
     if worst <= noise:
         return solid

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from OCP import GeomAbs
 from OCP.BRep import BRep_Tool
-from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Surface
+from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.gp import gp_Pnt, gp_Pnt2d
 from OCP.ShapeAnalysis import ShapeAnalysis_Surface
 
-from voxmodel.io.step.outlines import nodes_along
 from voxmodel.mesh.surface import lengths
 from voxmodel.runtime.arrays import Floats
 
@@ -68,15 +67,11 @@ def _distances_by_formula(surface: Any, points: Floats) -> Floats | None:
     return None
 
 
-def chords_of(edge: Any, triangulation: Any, location: Any, points: Floats) -> tuple[Floats, Floats]:
-    """The chords of an edge, each as a sliver (n, 3, 3) with a point of the curve, and how far they stray.
+def from_chords(curve: Any, corners: Floats, parameters: Floats) -> tuple[Floats, Floats]:
+    """The chords of a curve, each as a sliver with a point of the curve, and how far they stray.
 
     Where faces meet at a sharp angle, a chord can be near both and yet far from their edge.
     """
-    nodes, along = nodes_along(edge, triangulation, location)
-    if not nodes or BRep_Tool.Degenerated_s(edge):
-        return np.empty((0, 3, 3)), np.empty(0)
-    curve, corners, parameters = BRepAdaptor_Curve(edge), points[nodes], np.array(along)
     on_curve = np.array([curve.Value(at).Coord() for at in thirds(parameters[:-1], parameters[1:]).tolist()])
     starts, chords = np.tile(corners[:-1], (2, 1)), np.tile(np.diff(corners, axis=0), (2, 1))
     offsets = on_curve - starts

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from OCP.BRep import BRep_Tool
 from OCP.collections import Sequence_TDF_Label
 from OCP.IFSelect import IFSelect_ReturnStatus
@@ -23,13 +24,16 @@ from OCP.XCAFDoc import XCAFDoc_ColorTool, XCAFDoc_ColorType, XCAFDoc_DocumentTo
 from voxmodel.io import scenes
 from voxmodel.io.scenes import Member
 from voxmodel.io.step.checks import Checks
-from voxmodel.io.step.entities import Entities
+from voxmodel.io.step.entities import Entities, shapes_made
 from voxmodel.io.step.shapes import compound, matrix_of, within
-from voxmodel.io.step.tessellation import tessellate
+from voxmodel.io.step.statements import Statements
+from voxmodel.io.step.surfaces import Body, SurfaceBodies
+from voxmodel.io.step.tessellation import as_sheet, tessellate
 from voxmodel.io.text import FilePath, blamed_on
+from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import FileError, warn
 from voxmodel.solids.assembly import Assembly, Color
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.solid import Call, Solid, Transformed
 
 # What OpenCascade calls a shape that the file gives no name.
 _PLACEHOLDER = re.compile(r"=>.*|COMPOUND|SOLID|SHELL|ASSEMBLY|Open CASCADE STEP translator.*|\s*")
@@ -49,14 +53,15 @@ def read_document(
         raise
 
 
-def _transferred(path: FilePath, text: str) -> tuple[Any, tuple[str, ...]]:
-    """The document in millimetres, and any doubt that it is whole."""
+def _transferred(path: FilePath, text: str) -> tuple[Any, Statements, tuple[str, ...]]:
+    """The document in millimetres, what else the file says of it, and any doubt that it is whole."""
     reader = STEPCAFControl_Reader()
     status = reader.ReadStream("model", io.BytesIO(text.encode()))
     if status != IFSelect_ReturnStatus.IFSelect_RetDone:
         raise FileError(path, "the file is damaged: it is not valid STEP")
     session = reader.Reader().WS()
-    checks = Checks(path, session, Entities(session.Model()))
+    entities = Entities(session.Model())
+    checks = Checks(path, session, entities)
     references = STEPConstruct_ExternRefs(session)
     references.LoadExternRefs()
     if references.NbExternRefs():
@@ -65,68 +70,122 @@ def _transferred(path: FilePath, text: str) -> tuple[Any, tuple[str, ...]]:
     document = TDocStd_Document(TCollection_ExtendedString("XmlXCAF"))
     XCAFDoc_DocumentTool.SetLengthUnit_s(document, 0.001)
     reader.Transfer(document)
-    doubts = checks.doubts()
+    made = shapes_made(session)
+    doubts = checks.doubts(made)
     for doubt in doubts:
         warn(doubt)
-    return document, doubts
+    return document, Statements(entities, made), doubts
 
 
 class _Products:
     def __init__(self, path: str, text: str, tolerance: float | None, part_done: Callable[[], None]) -> None:
         self.path, self.tolerance, self.part_done = path, tolerance, part_done
-        self.document, self.doubts = _transferred(path, text)
+        self.document, self.statements, self.doubts = _transferred(path, text)
         self.definitions = scenes.Definitions(path, self.build)
+        self.surfaces = SurfaceBodies(path)
+        self.contents: dict[
+            str, list[Body]
+        ] = {}  # Of each product. Solids are left out if no surface needs them.
 
     def model(self) -> Solid | Assembly:
-        roots = Sequence_TDF_Label()
+        roots, bodies = Sequence_TDF_Label(), list[Body]()
         XCAFDoc_DocumentTool.ShapeTool_s(self.document.Main()).GetFreeShapes(roots)
-        return scenes.model_of(self.path, map(self.instance, roots), 1)
+        model = scenes.model_of(self.path, [self.instance(root, "", bodies) for root in roots], 1)
+        return _doubted(model, self.surfaces.doubts(self.surfaces.settle(bodies)))
 
-    def instance(self, label: Any) -> Member | None:
+    def instance(self, label: Any, owner: str, bodies: list[Body]) -> Member | None:
+        """Also adds its bodies to those of its `owner`."""
         product, entry = TDF_Label(), TCollection_AsciiString()
         if not XCAFDoc_ShapeTool.GetReferredShape_s(label, product):
             product = label
         TDF_Tool.Entry_s(product, entry)
         place = f"part {_name(product)!r}"
         member = self.definitions.get(entry.ToCString(), place)
+        matrix = np.eye(4) if product is label else matrix_of(XCAFDoc_ShapeTool.GetLocation_s(label))
+        bodies += (
+            replace(body.moved(matrix), name=body.name or owner) for body in self.contents[entry.ToCString()]
+        )
         if member is None or product is label:
             return member
         member = replace(member, name=member.name or _name(label), color=_color(label) or member.color)
-        return scenes.placed(self.path, member, matrix_of(XCAFDoc_ShapeTool.GetLocation_s(label)), place)
+        return self.placed(member, matrix, place)
+
+    def placed(self, member: Member, matrix: Floats, place: str) -> Member | None:
+        return scenes.placed(self.path, member, matrix, place, self.statements.precision_of(matrix))
 
     def build(self, entry: str) -> Member | None:
-        label, components = TDF_Label(), Sequence_TDF_Label()
+        label, components, bodies = TDF_Label(), Sequence_TDF_Label(), list[Body]()
         TDF_Tool.Label_s(self.document.GetData(), entry, label)
+        name = _name(label)
         if XCAFDoc_ShapeTool.GetComponents_s(label, components):
-            group = scenes.grouped(self.path, map(self.instance, components), _name(label))
+            members = [self.instance(component, name or "", bodies) for component in components]
         else:
-            group = scenes.grouped(self.path, self.bodies(label), _name(label))
+            members = list(self.members(label, bodies))
+        self.contents[entry] = (
+            self.surfaces.settle(bodies)
+            if self.statements.has_surfaces
+            else [body for body in bodies if not body.is_closed]
+        )
+        group = scenes.grouped(self.path, members, name)
         return group and replace(group, color=group.color or _color(label))
 
-    def bodies(self, label: Any) -> Iterator[Member | None]:
-        shape, name = XCAFDoc_ShapeTool.GetShape_s(label), _name(label)
+    def members(self, label: Any, bodies: list[Body]) -> Iterator[Member | None]:
+        """The solids of a product that is no assembly. They and its sheets are added to `bodies`."""
+        name = _name(label) or ""
         place = f"part {name!r}" if name else "a part with no name"
-        bodies, loose = list(within(shape, TopAbs_SOLID)), list(within(shape, TopAbs_FACE, TopAbs_SHELL))
-        # Some programs write a solid as just its shell, or as just its faces.
-        for shell in within(shape, TopAbs_SHELL, TopAbs_SOLID):
-            if BRep_Tool.IsClosed_s(shell):
-                bodies.append(shell)
+        shapes = self.shapes_of(XCAFDoc_ShapeTool.GetShape_s(label))
+        scenes.require_few_parts(self.path, len(shapes))
+        for shape in shapes:
+            matrix, statement = matrix_of(shape.Location()), self.statements.of(shape)
+            is_solid, unplaced = (
+                statement.is_solid or shape.ShapeType() == TopAbs_SOLID,
+                shape.Located(TopLoc_Location()),
+            )
+            # In a file with nothing better, a sheet is closed by guessing, or refused.
+            with blamed_on(self.path, place):
+                if (
+                    not is_solid
+                    and (self.statements.has_solids or len(shapes) > 1)
+                    and (sheet := as_sheet(unplaced))
+                ):
+                    bodies.append(Body(*sheet, name, False, False, sheet[0].bounds).moved(matrix))
+                    continue
+                solid = tessellate(unplaced, self.tolerance, f"{self.path}, {place}")
+            doubts = self.doubts + solid.doubts
+            if not statement.has_unit:
+                doubts += (f"{self.path}, {place}: it has no unit of length, so millimetres were assumed",)
+                warn(doubts[-1])
+            solid = replace(solid, doubts=doubts, uncertainty=max(solid.uncertainty, statement.uncertainty))
+            bodies.append(
+                Body(solid.mesh, solid.deviation, name, True, statement.is_solid, solid.mesh.bounds).moved(
+                    matrix
+                )
+            )
+            self.part_done()
+            own = TDF_Label()
+            labelled = XCAFDoc_DocumentTool.ShapeTool_s(label).FindSubShape(label, shape, own)
+            yield self.placed(Member(solid, color=_color(own) if labelled else None), matrix, place)
+
+    def shapes_of(self, product: Any) -> list[Any]:
+        """Some programs write a solid as just its shell, or as just its faces."""
+        shapes, loose = list(within(product, TopAbs_SOLID)), list(within(product, TopAbs_FACE, TopAbs_SHELL))
+        for shell in within(product, TopAbs_SHELL, TopAbs_SOLID):
+            if BRep_Tool.IsClosed_s(shell) or self.statements.of(shell).is_solid:
+                shapes.append(shell)
             else:
                 loose += within(shell, TopAbs_FACE)
-        doubts = self.doubts
-        if bodies and loose:  # They may be what is left of another body.
-            doubts += (f"{self.path}, {place}: left out {len(loose):,} faces that belong to no solid",)
-            warn(doubts[-1])
-        scenes.require_few_parts(self.path, len(bodies))
-        for body in bodies or [compound(loose)] * bool(loose):
-            own = TDF_Label()
-            labelled = XCAFDoc_DocumentTool.ShapeTool_s(label).FindSubShape(label, body, own)
-            with blamed_on(self.path, place):
-                solid = tessellate(body.Located(TopLoc_Location()), self.tolerance, f"{self.path}, {place}")
-            solid = replace(solid, doubts=doubts + solid.doubts)
-            self.part_done()
-            member = Member(solid, color=_color(own) if labelled else None)
-            yield scenes.placed(self.path, member, matrix_of(body.Location()), place)
+        return shapes + [compound(loose)] * bool(loose)
+
+
+def _doubted(model: Solid | Assembly, doubts: tuple[str, ...]) -> Solid | Assembly:
+    def doubted(solid: Solid) -> Solid:
+        return Transformed(solid, np.eye(4), Call("transform", np.eye(4)[:3]), doubts=doubts)
+
+    if not doubts:
+        return model
+    if isinstance(model, Assembly):
+        return Assembly(replace(part, solid=doubted(part.solid)) for part in model.parts)
+    return doubted(model)
 
 
 def _name(label: Any) -> str | None:

@@ -4,8 +4,22 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from OCP.STEPConstruct import STEPConstruct
+from OCP.StepShape import (
+    StepShape_FaceBasedSurfaceModel,
+    StepShape_GeometricSet,
+    StepShape_ShellBasedSurfaceModel,
+    StepShape_SolidModel,
+)
 
 from voxmodel.runtime.arrays import Floats
+
+_BODIES = (
+    StepShape_SolidModel,
+    StepShape_ShellBasedSurfaceModel,
+    StepShape_FaceBasedSurfaceModel,
+    StepShape_GeometricSet,
+)
 
 
 class Entities:
@@ -18,6 +32,16 @@ class Entities:
         return [
             entity for exact, found in self._by_kind.items() if issubclass(exact, kind) for entity in found
         ]
+
+
+def shapes_made(session: Any) -> dict[Any, Any]:
+    """Each entity that was transferred, with its shape if it is a body, and otherwise None."""
+    process = session.TransferReader().TransientProcess()
+    # OCP copies an entity that is passed to it as one of no particular kind, so those cannot be looked up.
+    made = (process.Mapped(at) for at in range(1, process.NbMapped() + 1) if process.MapItem(at).HasResult())
+    return {
+        each: STEPConstruct.FindShape_s(process, each) if isinstance(each, _BODIES) else None for each in made
+    }
 
 
 def coordinates(point: Any) -> Floats:

@@ -8,20 +8,15 @@ nowhere more than 3/2 of the largest of these. Two points a side also catch an i
 from typing import Any
 
 import numpy as np
-from OCP.BRep import BRep_Tool
-from OCP.collections import Map_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeSet
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_REVERSED
-from OCP.TopLoc import TopLoc_Location
-from OCP.TopoDS import TopoDS
+from OCP.TopAbs import TopAbs_REVERSED
 
-from voxmodel.io.step.distances import TrueSurface, chords_of, thirds
-from voxmodel.io.step.outlines import filled, fills
-from voxmodel.io.step.shapes import matrix_of, within
+from voxmodel.io.step.distances import TrueSurface, thirds
+from voxmodel.io.step.outlines import FirstTriangles
 from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import InputError
 
-_BETWEEN_SAMPLES = 1.5
+BETWEEN_SAMPLES = 1.5
 _ABOVE_OUTLINE = 1.1
 _UNSPLIT = -1
 
@@ -29,24 +24,10 @@ _UNSPLIT = -1
 class Facets:
     """The outline is shared with other faces, so only the sides within it are ever split."""
 
-    def __init__(self, face: Any, seen: ShapeSet) -> None:
-        """The chords of the edges not yet `seen` are measured too, and those edges are added."""
-        location = TopLoc_Location()
-        meshed = BRep_Tool.Triangulation_s(face, location)
-        if meshed is None:
+    def __init__(self, face: Any, first: FirstTriangles) -> None:
+        self._nodes, triangles, self.is_whole = first
+        if not len(triangles):
             raise InputError("OpenCascade cannot tessellate one of its faces")
-        numbers, matrix = range(1, meshed.NbNodes() + 1), matrix_of(location)
-        self._nodes = np.array([meshed.Node(node).Coord() + meshed.UVNode(node).Coord() for node in numbers])
-        self._nodes[:, :3] = self.points @ matrix[:3, :3].T + matrix[:3, 3]
-        triangles = np.array([meshed.Triangle(index + 1).Get() for index in range(meshed.NbTriangles())]) - 1
-        edges = (TopoDS.Edge(edge) for edge in within(face, TopAbs_EDGE) if seen.Add(edge))
-        chords = [chords_of(edge, meshed, location, self.points) for edge in edges]
-        self.slivers = np.vstack([np.empty((0, 3, 3)), *(slivers for slivers, _ in chords)])
-        self.sliver_deviations = _BETWEEN_SAMPLES * np.hstack([[], *(strays for _, strays in chords)])
-
-        self.is_whole = fills(Surface(self._nodes, triangles), face, meshed, location)
-        if not self.is_whole and (anew := filled(face, meshed, location, self.points)):
-            (self._nodes, triangles), self.is_whole = anew, True
         self._joined = Surface(
             self._nodes, triangles[:, ::-1] if face.Orientation() == TopAbs_REVERSED else triangles
         )
@@ -64,9 +45,13 @@ class Facets:
 
     @property
     def deviations(self) -> Floats:
-        """How far each triangle may be from the surface."""
+        """How far each triangle may be from the surface. Its centre shows a bulge that its sides do not."""
         at_sides = np.maximum(self._strays[self._joined.edges.labels], self._node_strays[self._joined.starts])
-        return np.asarray(_BETWEEN_SAMPLES * at_sides.reshape(-1, 3).max(axis=1))
+        bounds = BETWEEN_SAMPLES * at_sides.reshape(-1, 3).max(axis=1)
+        at_centres = self._surface.distances(self._nodes[self.triangles].mean(axis=1))
+        return np.where(
+            at_centres > _ABOVE_OUTLINE * bounds, BETWEEN_SAMPLES * at_centres, np.maximum(bounds, at_centres)
+        )
 
     def _measured(self, by_side: Floats) -> Floats:
         """How far each edge strays. Those that `by_side` has as NaN are measured."""
@@ -85,7 +70,7 @@ class Facets:
         for ends in (joined.starts, joined.ends):
             np.maximum.at(floors, ends[outline], self._strays[joined.edges.labels[outline]])
         floor = np.maximum(floors[joined.starts], floors[joined.ends])[joined.edges.firsts]
-        split = self._strays > np.maximum(tolerance / _BETWEEN_SAMPLES, _ABOVE_OUTLINE * floor)
+        split = self._strays > np.maximum(tolerance / BETWEEN_SAMPLES, _ABOVE_OUTLINE * floor)
         if not split.any():
             return False
         sides = joined.edges.firsts[split]

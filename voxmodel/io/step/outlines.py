@@ -1,11 +1,11 @@
-"""Whether triangles fill the outline of their face, and others that do.
+"""The first triangles of a face, which must fill its outline.
 
 Triangles that lie on the right surface and end at the right edges cover the face once. OpenCascade's do not
-always: on a cone it can mix up the two sides of the seam.
+always: on a cone it can mix up the two sides of the seam, and then gives wrong triangles or none.
 """
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -13,43 +13,55 @@ from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Curve2d
 from OCP.BRepTools import BRepTools_WireExplorer
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FORWARD, TopAbs_REVERSED, TopAbs_WIRE
+from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
-from voxmodel.io.step.shapes import within
+from voxmodel.io.step.edges import Edges
+from voxmodel.io.step.shapes import matrix_of, within
 from voxmodel.mesh.surface import Surface, turned
 from voxmodel.runtime.arrays import Floats, Ints
 
 _BOUNDING = (TopAbs_FORWARD, TopAbs_REVERSED)  # Other edges lie within a face or beside it.
 
 
-def nodes_along(edge: Any, triangulation: Any, location: Any) -> tuple[list[int], list[float]]:
-    """The numbers of an edge's nodes, and their parameters on its curve."""
-    polygon = BRep_Tool.PolygonOnTriangulation_s(edge, triangulation, location)
-    if polygon is None:
-        return [], []
-    numbers = range(1, polygon.NbNodes() + 1)
-    return [polygon.Node(number) - 1 for number in numbers], [polygon.Parameter(number) for number in numbers]
+class FirstTriangles(NamedTuple):
+    nodes: Floats  # Rows (x, y, z, u, v).
+    triangles: Ints
+    is_whole: bool  # Whether they fill the outline.
 
 
-def fills(triangles: Surface, face: Any, triangulation: Any, location: Any) -> bool:
-    """Whether the open sides of `triangles` are the chords of the face's edges, but for those of no length."""
-
-    def proper(pairs: Any) -> set[frozenset[int]]:
-        return {frozenset((a, b)) for a, b in pairs if points[a] != points[b]}
-
-    ends = triangles.starts[triangles.open_sides].tolist(), triangles.ends[triangles.open_sides].tolist()
-    edges = (edge for edge in within(face, TopAbs_EDGE) if edge.Orientation() in _BOUNDING)
-    chords = [
-        pair
-        for edge in edges
-        for pair in pairwise(nodes_along(TopoDS.Edge(edge), triangulation, location)[0])
-    ]
-    points = triangles.vertices[:, :3].tolist()
-    return proper(zip(*ends)) == proper(chords)
+def first_triangles(face: Any, edges: Edges) -> FirstTriangles:
+    """Those that OpenCascade attached to the face, unless they are wrong and better ones can be made."""
+    attached = _attached(face, edges)
+    return attached if attached.is_whole else _filled(face, edges) or attached
 
 
-def filled(face: Any, triangulation: Any, location: Any, points: Floats) -> tuple[Floats, Ints] | None:
-    """Nodes (x, y, z, u, v), and their constrained Delaunay triangles. None if the outline crosses itself."""
+def _attached(face: Any, edges: Edges) -> FirstTriangles:
+    location = TopLoc_Location()
+    meshed = BRep_Tool.Triangulation_s(face, location)
+    if meshed is None:
+        return FirstTriangles(np.empty((0, 5)), np.empty((0, 3), np.int64), False)
+    numbers, matrix = range(1, meshed.NbNodes() + 1), matrix_of(location)
+    nodes = np.array([meshed.Node(node).Coord() + meshed.UVNode(node).Coord() for node in numbers])
+    nodes[:, :3] = nodes[:, :3] @ matrix[:3, :3].T + matrix[:3, 3]
+    triangles = np.array([meshed.Triangle(index + 1).Get() for index in range(meshed.NbTriangles())]) - 1
+    outline = (TopoDS.Edge(edge) for edge in within(face, TopAbs_EDGE) if edge.Orientation() in _BOUNDING)
+    chains = [edges.adopt(edge, meshed, location, nodes[:, :3]) for edge in outline]
+    return FirstTriangles(nodes, triangles, _fills(Surface(nodes, triangles), chains))
+
+
+def _fills(triangles: Surface, chains: list[list[int]]) -> bool:
+    """Whether the open sides of `triangles` are the chords of `chains` of nodes, but for those of no length."""
+
+    points, sides = triangles.vertices[:, :3], triangles.open_sides
+    outline = zip(triangles.starts[sides].tolist(), triangles.ends[sides].tolist())
+    chords = (pair for chain in chains for pair in pairwise(chain))
+    unmatched = {(min(pair), max(pair)) for pair in outline} ^ {(min(pair), max(pair)) for pair in chords}
+    return all((points[a] == points[b]).all() for a, b in unmatched)
+
+
+def _filled(face: Any, edges: Edges) -> FirstTriangles | None:
+    """The constrained Delaunay triangles of the outline, in the face's parameters. None if it crosses itself."""
     forward = TopoDS.Face(face.Oriented(TopAbs_FORWARD))
     rings = []
     for wire in within(forward, TopAbs_WIRE):
@@ -57,15 +69,12 @@ def filled(face: Any, triangulation: Any, location: Any, points: Floats) -> tupl
         while explorer.More():
             edge = explorer.Current()
             curve = BRepAdaptor_Curve2d(edge, forward)
-            stops = [
-                (*points[node], *curve.Value(at).Coord())
-                for node, at in zip(*nodes_along(edge, triangulation, location))
-            ]
+            stops = [(*point, *curve.Value(at).Coord()) for point, at in zip(*edges.chain(edge))]
             ring += stops[:0:-1] if edge.Orientation() == TopAbs_REVERSED else stops[:-1]
             explorer.Next()
-        if len(ring) < 3:
-            return None
         rings.append(np.array(ring))
+    if min(map(len, rings), default=0) < 3:
+        return None
     outer, *holes = sorted((shapely.Polygon(ring[:, 3:]) for ring in rings), key=lambda each: -each.area)
     region = shapely.Polygon(outer.exterior, [hole.exterior for hole in holes])
     if not region.is_valid:
@@ -74,4 +83,4 @@ def filled(face: Any, triangulation: Any, location: Any, points: Floats) -> tupl
     numbers = {(u, v): number for number, (u, v) in enumerate(nodes[:, 3:].tolist())}
     corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(region)).reshape(-1, 4, 2)[:, :3]
     triangles = np.array([numbers[u, v] for u, v in corners.reshape(-1, 2).tolist()]).reshape(-1, 3)
-    return nodes, turned(triangles, np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0)
+    return FirstTriangles(nodes, turned(triangles, np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0), True)

@@ -1,5 +1,8 @@
 """A body of OpenCascade's as a polyhedron that knows how far it is from the true one."""
 
+import contextlib
+import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +12,6 @@ from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.BRepTools import BRepTools
-from OCP.collections import Map_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeSet
 from OCP.GeomAbs import GeomAbs_Cone
 from OCP.GProp import GProp_GProps
 from OCP.IMeshTools import IMeshTools_MeshAlgoType_Delabella, IMeshTools_Parameters
@@ -18,12 +20,15 @@ from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
 from voxmodel.io.step.deviations import with_deviations
+from voxmodel.io.step.edges import Edges
 from voxmodel.io.step.facets import Facets
+from voxmodel.io.step.outlines import first_triangles
 from voxmodel.io.step.shapes import within
+from voxmodel.io.step.volumes import disagreement, integrated_volume
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import Ints
-from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.errors import InputError, VoxmodelWarning, warn
 from voxmodel.runtime.limits import setting
 from voxmodel.runtime.threads import thread_count
 from voxmodel.solids.polyhedron import Polyhedron, from_mesh
@@ -33,44 +38,75 @@ _DEFAULT_SHARE = 3e-4
 _COARSEST = 0.008  # Millimetres, by default. A clash check can decide little near facets that stray further.
 _AIM = 1.1  # Of the tolerance. OpenCascade keeps outlines within half of what it is asked for.
 _REFINEMENTS = 12
+_RETRIES, _FINER = 2, 5
 _ROUGH = 1e-3  # Of the body's size.
 _LARGE_FACE = 100_000  # Triangles. The usual mesher makes better ones, but takes minutes over so many.
 _FINEST = 1e-7  # Millimetres. OpenCascade refuses to aim at less.
 _ROUNDING = 1e-11  # The relative error of the numbers in a STEP file.
-_INTEGRATION_ERROR = 1e-7
+_MOST_LID = 0.05  # Of a surface's area. One with smaller holes is meant as a solid.
 
 
 def tessellate(body: Any, tolerance: float | None, name: str) -> Polyhedron:
-    volume, area = GProp_GProps(), GProp_GProps()
-    BRepGProp.VolumeProperties_s(body, volume, _INTEGRATION_ERROR)
-    BRepGProp.SurfaceProperties_s(body, area)
-    if not area.Mass() > 0:
-        raise InputError("its faces have no area")
-    size = area.Mass() ** 0.5
-    wanted = tolerance or min(
-        _DEFAULT_SHARE * max(abs(volume.Mass()) / area.Mass(), _ROUGH * size), _COARSEST
+    volume, area = integrated_volume(body), _area(body)
+    size = area**0.5
+    wanted = tolerance or min(_DEFAULT_SHARE * max(volume / area, _ROUGH * size), _COARSEST)
+    faces, edges, reached = _facets(body, wanted, size)
+    mesh = _joined(faces)
+    solid = with_deviations(
+        from_mesh(mesh, precision=_ROUNDING, name=name), mesh, faces, edges, _ROUNDING * size
     )
-    faces = _facets(body, wanted, size)
+    if tolerance and solid.deviation > tolerance:
+        warn(f"{name}: its triangles are within {solid.deviation:.3g} mm of it, and not {tolerance:.3g} mm")
+    if solid.doubts:
+        return solid
+
+    doubt = None
+    if not all(face.is_whole for face in faces):
+        doubt = f"{name}: the triangles of a face do not fill its outline"
+    elif body.ShapeType() == TopAbs_SOLID:
+        # Triangles that stray much further than was asked are no excuse: they may be the fault.
+        mean = min(solid.deviation if solid.mean_deviation is None else solid.mean_deviation, 2 * reached)
+        enclosed = float(Surface(solid.vertices, solid.faces).shell_volumes.sum())
+        if miss := disagreement(body, volume, enclosed, mean * area, math.dist(*mesh.bounds)):
+            doubt = f"{name}: the volumes within its faces and its triangles differ by {miss:.3g} mm³"
+    if doubt is None:
+        return solid
+    warn(doubt)
+    return replace(solid, doubts=(doubt,))
+
+
+def as_sheet(body: Any) -> tuple[Mesh, float] | None:
+    """Rough triangles and their deviation, if the faces of `body` are far from closing."""
+    size = _area(body) ** 0.5
+    faces, _, _ = _facets(body, _ROUGH * size, size)
+    mesh = _joined(faces)
+    with warnings.catch_warnings(action="ignore", category=VoxmodelWarning), contextlib.suppress(InputError):
+        closed = from_mesh(mesh, precision=_ROUNDING)
+        given, whole = (Surface(each.vertices, each.faces).areas.sum() for each in (mesh, closed))
+        if not closed.doubts or whole < (1 + _MOST_LID) * given:
+            return None
+    return mesh, float(max(face.deviations.max() for face in faces))
+
+
+def _area(body: Any) -> float:
+    properties = GProp_GProps()
+    BRepGProp.SurfaceProperties_s(body, properties)
+    if not properties.Mass() > 0:
+        raise InputError("its faces have no area")
+    return float(properties.Mass())
+
+
+def _joined(faces: list[Facets]) -> Mesh:
     starts = np.cumsum([0, *(len(face.points) for face in faces)])
     triangles = np.vstack([face.triangles + start for face, start in zip(faces, starts)])
-    mesh = Mesh(np.vstack([face.points for face in faces]), triangles)
-    solid = with_deviations(from_mesh(mesh, precision=_ROUNDING, name=name), mesh, faces, _ROUNDING * size)
-    if tolerance and solid.deviation > tolerance:
-        warn(f"{name}: its triangles are within {solid.deviation:.2g} mm of it, and not {tolerance:.2g} mm")
-    mean = solid.deviation if solid.mean_deviation is None else solid.mean_deviation
-
-    # A face that was tessellated wrongly can still lie on its surface, so the volume is checked as well.
-    miss = abs(Surface(solid.vertices, solid.faces).shell_volumes.sum() - abs(volume.Mass()))
-    allowed = mean * area.Mass() + 10 * _INTEGRATION_ERROR * abs(volume.Mass())
-    if body.ShapeType() == TopAbs_SOLID and not solid.doubts and miss > allowed:
-        doubt = f"{name}: the volumes within its faces and its triangles differ by {miss:.3g} mm³"
-        warn(doubt)
-        return replace(solid, doubts=(doubt,))
-    return solid
+    return Mesh(np.vstack([face.points for face in faces]), triangles)
 
 
-def _facets(body: Any, tolerance: float, size: float) -> list[Facets]:
-    """As near to `tolerance` as the limit on triangles allows. Their number grows at most as 1 / tolerance."""
+def _facets(body: Any, tolerance: float, size: float) -> tuple[list[Facets], Edges, float]:
+    """As near to `tolerance` as the limit on triangles allows, and how near that is.
+
+    Their number grows at most as 1 / tolerance.
+    """
     most = setting("VOXMODEL_STEP_TRIANGLES", 500_000)
     faces = [TopoDS.Face(face) for face in within(body, TopAbs_FACE)]
     if any(BRep_Tool.Surface_s(face) is None for face in faces):
@@ -82,6 +118,7 @@ def _facets(body: Any, tolerance: float, size: float) -> list[Facets]:
     # OpenCascade fills a cone with rings of nodes, though its outline is enough.
     cones = [BRepAdaptor_Surface(face).GetType() == GeomAbs_Cone for face in faces]
     least_within = rough if 2 * counts[cones].sum() > counts.sum() else 0.0
+    large = False
     while reached > tolerance:
         affordable = max(tolerance, reached * counts.sum() / most)
         if affordable > max(tolerance, reached / 2):
@@ -89,13 +126,22 @@ def _facets(body: Any, tolerance: float, size: float) -> list[Facets]:
         large = counts.max() * reached / affordable > _LARGE_FACE
         reached = affordable
         counts = _mesh(body, faces, reached, max(reached, least_within), large)
-    seen = ShapeSet()
-    facets = [Facets(face, seen) for face in faces]
+    on_edges = reached
+    for retries_left in reversed(range(_RETRIES + 1)):
+        # Faces that got no triangles come last, to share the chains of their neighbours.
+        edges, order = Edges(on_edges), np.argsort(counts == 0, kind="stable")
+        started = [(faces[index], first_triangles(faces[index], edges)) for index in order]
+        if all(first.is_whole for _, first in started) or not retries_left or _FINER * counts.sum() > most:
+            break
+        # Chords cross where a face is narrower than they stray.
+        on_edges /= _FINER
+        counts = _mesh(body, faces, on_edges, max(reached, least_within), large)
+    facets = [Facets(face, first) for face, first in started]
     unfinished = facets
     for _ in range(_REFINEMENTS):
         if sum(len(face.triangles) for face in facets) < most:
             unfinished = [face for face in unfinished if face.refine(reached)]
-    return facets
+    return facets, edges, reached
 
 
 def _mesh(body: Any, faces: list[Any], on_edges: float, within_faces: float, large: bool) -> Ints:

@@ -1,0 +1,132 @@
+"""What a STEP file says of its bodies that OpenCascade's shapes do not keep: their kind, and their accuracy."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from OCP.collections import DataMap_TopoDS_Shape_int_TopTools_ShapeMapHasher as ShapeNumbers
+from OCP.STEPConstruct import STEPConstruct_UnitContext
+from OCP.StepGeom import (
+    StepGeom_Axis2Placement3d,
+    StepGeom_CartesianPoint,
+    StepGeom_Direction,
+    StepGeom_GeometricRepresentationContextAndGlobalUnitAssignedContext,
+    StepGeom_GeomRepContextAndGlobUnitAssCtxAndGlobUncertaintyAssCtx,
+)
+from OCP.StepRepr import StepRepr_ItemDefinedTransformation, StepRepr_MappedItem
+from OCP.StepShape import StepShape_ShapeRepresentation, StepShape_SolidModel
+from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL
+from OCP.TopLoc import TopLoc_Location
+
+from voxmodel.io.step.entities import Entities, coordinates, ratios
+from voxmodel.io.step.shapes import within
+from voxmodel.mesh.rounding import EXACT, rounding_of
+from voxmodel.mesh.surface import lengths
+from voxmodel.runtime.arrays import Floats
+
+# Fusion, Inventor and Creo state "the distance between geometric entities at asserted connectivities".
+_ONLY_GAPS = re.compile(r"connectiv|\bgaps?\b", re.IGNORECASE)
+_WITH_UNCERTAINTY = StepGeom_GeomRepContextAndGlobUnitAssCtxAndGlobUncertaintyAssCtx
+_WITH_UNITS = (_WITH_UNCERTAINTY, StepGeom_GeometricRepresentationContextAndGlobalUnitAssignedContext)
+_FULL_DIGITS = 1e-10  # Errors below this are those of every STEP file, and every body allows for them.
+_SAMPLE = 4096
+
+
+class Statement(NamedTuple):
+    is_solid: bool = False  # And not a surface, whether or not its faces close.
+    has_unit: bool = True
+    uncertainty: float = 0.0  # In millimetres.
+
+
+class Statements:
+    def __init__(self, entities: Entities, shapes: dict[Any, Any]) -> None:
+        """`shapes` has the shape that was made of each entity."""
+        self.has_solids = bool(entities.of(StepShape_SolidModel))
+        self.has_surfaces = False
+        self._statements: list[Statement] = []
+        self._numbers = ShapeNumbers()
+
+        self._turning = _rounding_of_directions(_placing_directions(entities))
+        # A length of 100.005 may have been typed. Only a direction shows that the writer rounds.
+        self._points, farthest = EXACT, 0.0
+        if _rounding_of_directions(_sample(entities.of(StepGeom_Direction))) or self._turning:
+            points = [coordinates(point) for point in _sample(entities.of(StepGeom_CartesianPoint))]
+            values = np.array([point for point in points if len(point) == 3]).reshape(-1, 3)
+            self._points, farthest = rounding_of(values), np.abs(values).max(initial=0)
+        by_digits = float(self._points.uncertainty + self._points.precision * farthest)
+
+        for representation in entities.of(StepShape_ShapeRepresentation):
+            unit, stated = _accuracy(representation.ContextOfItems())
+            for item in map(representation.ItemsValue, range(1, representation.NbItems() + 1)):
+                if shapes.get(item) is not None:
+                    uncertainty = max(stated, (unit or 1) * by_digits)
+                    self._add(
+                        shapes[item],
+                        Statement(isinstance(item, StepShape_SolidModel), bool(unit), uncertainty),
+                    )
+
+    def _add(self, shape: Any, statement: Statement) -> None:
+        """Shapes are regrouped on their way into a document, so a shell is known by its first face."""
+        for face in filter(None, map(_first_face, (shape, *within(shape, TopAbs_SHELL)))):
+            self._numbers.Bind(face, len(self._statements))
+            self.has_surfaces |= not statement.is_solid
+        self._statements.append(statement)
+
+    def of(self, shape: Any) -> Statement:
+        face = _first_face(shape)
+        if face is None or not self._numbers.IsBound(face):
+            return Statement()
+        return self._statements[int(self._numbers.Find(face))]
+
+    def precision_of(self, placement: Floats) -> float:
+        """The relative error of a placement's matrix. Quarter turns are exact however they are written."""
+        is_oblique = not np.isin(placement[:3, :3], (-1, 0, 1)).all()
+        error = max(self._turning * is_oblique, self._points.precision * placement[:3, 3].any())
+        return float(error) if error > _FULL_DIGITS else 0.0
+
+
+def _first_face(shape: Any) -> Any:
+    face = next(within(shape, TopAbs_FACE), None)
+    return face and face.Located(TopLoc_Location())
+
+
+def _sample(entities: list[Any]) -> list[Any]:
+    return entities[:: len(entities) // _SAMPLE + 1]
+
+
+def _accuracy(context: Any) -> tuple[float | None, float]:
+    """The unit of length, if there is one, and how far the stated uncertainty leaves a face open, in millimetres.
+
+    A bound on the gaps between faces and their edges leaves no face open. Those gaps are measured where they are.
+    """
+    units = STEPConstruct_UnitContext()
+    if isinstance(context, _WITH_UNITS):
+        units.ComputeFactors(context.GlobalUnitAssignedContext())
+    if not units.LengthDone():
+        return None, 0.0
+    unit = float(units.LengthFactor())
+    if not isinstance(context, _WITH_UNCERTAINTY):
+        return unit, 0.0
+    stated = [0.0]
+    for measure in filter(None, map(context.UncertaintyValue, range(1, context.NbUncertainty() + 1))):
+        own, meaning = STEPConstruct_UnitContext(), measure.Description()
+        own.ComputeFactors(measure.UnitComponent().NamedUnit())
+        if own.LengthDone() and not (meaning and _ONLY_GAPS.search(meaning.ToCString())):
+            stated.append(measure.ValueComponent() * own.LengthFactor())
+    return unit, float(max(stated))
+
+
+def _placing_directions(entities: Entities) -> list[Any]:
+    frames = [item.MappingTarget() for item in entities.of(StepRepr_MappedItem)]
+    for each in entities.of(StepRepr_ItemDefinedTransformation):
+        frames += each.TransformItem1(), each.TransformItem2()
+    frames = _sample([frame for frame in frames if isinstance(frame, StepGeom_Axis2Placement3d)])
+    return [direction for frame in frames for direction in (frame.Axis(), frame.RefDirection())]
+
+
+def _rounding_of_directions(directions: list[Any]) -> float:
+    """How far they may be turned, if their lengths miss 1 by what their digits explain."""
+    vectors = np.array([each for each in map(ratios, directions) if len(each) == 3]).reshape(-1, 3)
+    rounding = rounding_of(vectors)
+    error, misses = 2 * (rounding.precision + rounding.uncertainty), np.abs(lengths(vectors) - 1)
+    return error if ((misses > _FULL_DIGITS) & (misses <= error)).any() else 0.0
