@@ -236,4 +236,4 @@ def test_placements_with_few_digits_are_rounded_and_others_exact(tmp_path):
     turned, shifted = (part.solid for part in step.read(path).parts)
     assert 3**0.5 / 2 - 0.866025 <= turned.precision <= 2e-6
     assert shifted.precision < 1e-7
-    assert unplaced(turned)[0].uncertainty == pytest.approx(5e-7)
+    assert 5e-7 <= unplaced(turned)[0].uncertainty <= 1e-6

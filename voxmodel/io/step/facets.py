@@ -25,7 +25,7 @@ class Facets:
     """The outline is shared with other faces, so only the sides within it are ever split."""
 
     def __init__(self, face: Any, first: FirstTriangles) -> None:
-        self._nodes, triangles, self.is_whole = first
+        self._nodes, triangles, self.is_whole, self._can_split = first
         if not len(triangles):
             raise InputError("OpenCascade cannot tessellate one of its faces")
         self._joined = Surface(
@@ -71,7 +71,7 @@ class Facets:
             np.maximum.at(floors, ends[outline], self._strays[joined.edges.labels[outline]])
         floor = np.maximum(floors[joined.starts], floors[joined.ends])[joined.edges.firsts]
         split = self._strays > np.maximum(tolerance / BETWEEN_SAMPLES, _ABOVE_OUTLINE * floor)
-        if not split.any():
+        if not (self._can_split and split.any()):
             return False
         sides = joined.edges.firsts[split]
         middles = (self._nodes[joined.starts[sides], 3:] + self._nodes[joined.ends[sides], 3:]) / 2

@@ -28,6 +28,7 @@ class FirstTriangles(NamedTuple):
     nodes: Floats  # Rows (x, y, z, u, v).
     triangles: Ints
     is_whole: bool  # Whether they fill the outline.
+    can_split: bool = True  # Whether the parameters halfway between two nodes are of a point between them.
 
 
 def first_triangles(face: Any, edges: Edges) -> FirstTriangles:
@@ -60,8 +61,27 @@ def _fills(triangles: Surface, chains: list[list[int]]) -> bool:
     return all((points[a] == points[b]).all() for a, b in unmatched)
 
 
+def spanned(face: Any, edges: Edges) -> FirstTriangles | None:
+    """For an outline that is tangled in the face's parameters: triangles across it, as seen along its normal."""
+    rings = _rings(face, edges)
+    if not rings:
+        return None
+    centred = [ring[:, :3] - rings[0][0, :3] for ring in rings]
+    normal = sum(np.cross(ring, np.roll(ring, -1, axis=0)).sum(axis=0) for ring in centred)
+    axes = np.linalg.svd(np.atleast_2d(normal))[2][1:]
+    axes[0] *= np.sign(np.cross(*axes) @ normal)
+    triangles = _constrained_delaunay([ring @ axes.T for ring in centred])
+    return None if triangles is None else FirstTriangles(np.vstack(rings), triangles, True, can_split=False)
+
+
 def _filled(face: Any, edges: Edges) -> FirstTriangles | None:
-    """The constrained Delaunay triangles of the outline, in the face's parameters. None if it crosses itself."""
+    rings = _rings(face, edges)
+    triangles = _constrained_delaunay([ring[:, 3:] for ring in rings]) if rings else None
+    return None if triangles is None else FirstTriangles(np.vstack(rings), triangles, True)
+
+
+def _rings(face: Any, edges: Edges) -> list[Floats]:
+    """The nodes of each wire, with the face on their left. There are none if a wire encloses nothing."""
     forward = TopoDS.Face(face.Oriented(TopAbs_FORWARD))
     rings = []
     for wire in within(forward, TopAbs_WIRE):
@@ -73,14 +93,20 @@ def _filled(face: Any, edges: Edges) -> FirstTriangles | None:
             ring += stops[:0:-1] if edge.Orientation() == TopAbs_REVERSED else stops[:-1]
             explorer.Next()
         rings.append(np.array(ring))
-    if min(map(len, rings), default=0) < 3:
-        return None
-    outer, *holes = sorted((shapely.Polygon(ring[:, 3:]) for ring in rings), key=lambda each: -each.area)
+    return rings if all(len(ring) >= 3 for ring in rings) else []
+
+
+def _constrained_delaunay(rings: list[Floats]) -> Ints | None:
+    """Counter-clockwise triangles within rings of points in a plane. None if those cross."""
+    outer, *holes = sorted(map(shapely.Polygon, rings), key=lambda each: -each.area)
     region = shapely.Polygon(outer.exterior, [hole.exterior for hole in holes])
     if not region.is_valid:
         return None
-    nodes = np.vstack(rings)
-    numbers = {(u, v): number for number, (u, v) in enumerate(nodes[:, 3:].tolist())}
-    corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(region)).reshape(-1, 4, 2)[:, :3]
+    numbers = {(u, v): number for number, (u, v) in enumerate(np.vstack(rings).tolist())}
+    try:
+        found = shapely.constrained_delaunay_triangles(region)
+    except shapely.errors.GEOSException:
+        return None
+    corners = shapely.get_coordinates(found).reshape(-1, 4, 2)[:, :3]
     triangles = np.array([numbers[u, v] for u, v in corners.reshape(-1, 2).tolist()]).reshape(-1, 3)
-    return FirstTriangles(nodes, turned(triangles, np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0), True)
+    return turned(triangles, np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0)

@@ -22,7 +22,7 @@ from OCP.TopoDS import TopoDS
 from voxmodel.io.step.deviations import with_deviations
 from voxmodel.io.step.edges import Edges
 from voxmodel.io.step.facets import Facets
-from voxmodel.io.step.outlines import first_triangles
+from voxmodel.io.step.outlines import FirstTriangles, first_triangles, spanned
 from voxmodel.io.step.shapes import within
 from voxmodel.io.step.volumes import disagreement, integrated_volume
 from voxmodel.mesh import Mesh
@@ -38,7 +38,7 @@ _DEFAULT_SHARE = 3e-4
 _COARSEST = 0.008  # Millimetres, by default. A clash check can decide little near facets that stray further.
 _AIM = 1.1  # Of the tolerance. OpenCascade keeps outlines within half of what it is asked for.
 _REFINEMENTS = 12
-_RETRIES, _FINER = 2, 5
+_FINER = (0.2, 0.04)
 _ROUGH = 1e-3  # Of the body's size.
 _LARGE_FACE = 100_000  # Triangles. The usual mesher makes better ones, but takes minutes over so many.
 _FINEST = 1e-7  # Millimetres. OpenCascade refuses to aim at less.
@@ -126,22 +126,31 @@ def _facets(body: Any, tolerance: float, size: float) -> tuple[list[Facets], Edg
         large = counts.max() * reached / affordable > _LARGE_FACE
         reached = affordable
         counts = _mesh(body, faces, reached, max(reached, least_within), large)
-    on_edges = reached
-    for retries_left in reversed(range(_RETRIES + 1)):
-        # Faces that got no triangles come last, to share the chains of their neighbours.
-        edges, order = Edges(on_edges), np.argsort(counts == 0, kind="stable")
-        started = [(faces[index], first_triangles(faces[index], edges)) for index in order]
-        if all(first.is_whole for _, first in started) or not retries_left or _FINER * counts.sum() > most:
+    edges, started = _started(faces, counts, reached)
+    # Chords cross where a face is narrower than they stray, so finer ones may help.
+    for share in _FINER:
+        if all(first.is_whole for _, first in started) or counts.sum() > most / 2:
             break
-        # Chords cross where a face is narrower than they stray.
-        on_edges /= _FINER
-        counts = _mesh(body, faces, on_edges, max(reached, least_within), large)
-    facets = [Facets(face, first) for face, first in started]
+        counts = _mesh(body, faces, share * reached, max(reached, least_within), large)
+        again = _started(faces, counts, share * reached)
+        if all(first.is_whole for _, first in again[1]):
+            edges, started = again
+    facets = [
+        Facets(face, first if first.is_whole else spanned(face, edges) or first) for face, first in started
+    ]
     unfinished = facets
     for _ in range(_REFINEMENTS):
         if sum(len(face.triangles) for face in facets) < most:
             unfinished = [face for face in unfinished if face.refine(reached)]
     return facets, edges, reached
+
+
+def _started(
+    faces: list[Any], counts: Ints, tolerance: float
+) -> tuple[Edges, list[tuple[Any, FirstTriangles]]]:
+    """Faces that got no triangles come last, to share the chains of their neighbours."""
+    edges, order = Edges(tolerance), np.argsort(counts == 0, kind="stable")
+    return edges, [(faces[index], first_triangles(faces[index], edges)) for index in order]
 
 
 def _mesh(body: Any, faces: list[Any], on_edges: float, within_faces: float, large: bool) -> Ints:
