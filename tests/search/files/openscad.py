@@ -201,8 +201,10 @@ def _split_as_exported(name, text, leaf):
         lines = Path(folder, "out.stl").read_text().splitlines()
     corners = np.array([line.split()[1:] for line in lines if "vertex" in line], float)
     volume = np.linalg.det(corners.reshape(-1, 3, 3)).sum() / 6
-    (found,) = (each for each in (leaf, leaf._replace(ridge=True)) if abs(each.volume / volume - 1) < 1e-3)
-    return found
+    for each in (leaf, leaf._replace(ridge=True)):
+        if abs(each.volume / volume - 1) < 1e-3:
+            return each
+    raise UnfitError
 
 
 def _write(dice, scene, name, style):

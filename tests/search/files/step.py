@@ -7,6 +7,8 @@ from pathlib import Path
 from OCP import BRepAlgoAPI, BRepPrimAPI, gp
 from OCP.BRep import BRep_Builder
 from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
+from OCP.BRepGProp import BRepGProp
+from OCP.GProp import GProp_GProps
 from OCP.Message import Message, Message_Gravity
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
 from OCP.TopAbs import TopAbs_SOLID
@@ -42,7 +44,12 @@ def _solid(body):
         shape = BRepAlgoAPI.BRepAlgoAPI_Fuse(shape, _primitive(leaf)).Shape()
     for hole in body.cutters(1):
         shape = BRepAlgoAPI.BRepAlgoAPI_Cut(shape, _primitive(hole)).Shape()
-    return TopExp_Explorer(shape, TopAbs_SOLID).Current()
+    solids, found = TopExp_Explorer(shape, TopAbs_SOLID), GProp_GProps()
+    if solids.More():
+        BRepGProp.VolumeProperties_s(solids.Current(), found)
+    if abs(found.Mass() / float(body.volume) - 1) > 1e-7:  # Its Booleans can fail without a word.
+        raise UnfitError
+    return solids.Current()
 
 
 def _text(shape):
