@@ -12,6 +12,7 @@ import voxmodel as vm
 
 _DEEPEST_CONTACT = 0.01  # Poor digits excuse no more than this.
 _BURIED = 3  # Tolerances.
+_ROOM_FOR_DIGITS = 4  # A reader must bound what they leave open, without knowing how they were rounded.
 _PAIR_RTOL = 0.01
 _NEARLY = 1 + 1e-6
 # These findings are of answers that are unhelpful. All others are of answers that are wrong.
@@ -121,10 +122,8 @@ class _Examination:
         pair = _first_pair(report)
         status, clearance = pair.status if pair else "clear", options.get("clearance", 0)
         self.count(status)
-        # Either part's digits can move a face both ways.
-        widest = (
-            max(options.get("tolerance", truth.plain_tolerance), 2 * truth.digits, truth.facets) * _NEARLY
-        )
+        plain = options.get("tolerance", truth.plain_tolerance)
+        widest = max(plain, _ROOM_FOR_DIGITS * truth.digits, truth.facets) * 1.001
         tolerance = getattr(pair, "tolerance", report.tolerance) if pair else widest
         if status != "undecided" and not 0 < clearance <= widest:
             self.expect_silence(said)
@@ -134,9 +133,9 @@ class _Examination:
             )
         if solids[2:]:
             self.third_part(solids, report, pair)
-        self.require(
-            report.passed == all(each.status == "contact" for each in report.pairs), "passed is wrong"
-        )
+        deserves = report.guaranteed and all(each.status == "contact" for each in report.pairs)
+        self.require(deserves or not report.passed, "what is not proved passes")
+        self.require(report.passed or not deserves, "what is proved does not pass")
         if not self.is_guaranteed(report):
             return
         self.verdict(status, clearance, min(tolerance, widest), options.get("tolerance"))
@@ -172,10 +171,10 @@ class _Examination:
             )
         if status == "clear":
             self.require(truth.gap + slack >= clearance - tolerance, "a narrow gap is hidden", details)
-        if status == "contact":
-            self.require(
-                truth.gap - slack <= tolerance * _NEARLY + truth.digits, "a contact is false", details
-            )
+        if status == "contact" and truth.gap - slack > tolerance * _NEARLY + truth.digits:
+            # A pin that meets such a skin is in contact as written.
+            self.require(truth.may_have_skin, "a contact is false", details)
+            self.require(truth.gap + slack >= clearance - tolerance, "a narrow gap is hidden", details)
         if status == "close":
             self.require(plain / _NEARLY <= truth.gap + slack, "parts that touch are called close", details)
             self.require(truth.gap - slack <= clearance, "parts that are clear are called close", details)

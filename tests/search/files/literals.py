@@ -30,6 +30,7 @@ class PairTruth:
     plain_tolerance: float  # The default, if neither digits nor facets widen it.
     digits: float  # What the files' digits leave open.
     facets: float  # The tolerance that curved STEP faces may claim.
+    may_have_skin: bool = False  # Whether the digits may have closed a flush hole.
 
 
 @dataclass

@@ -129,7 +129,10 @@ def _rounded(points, digits):
         singles = floats.astype(np.float32)
         return singles, exact.rational(singles.astype(float)), float(np.spacing(np.float32(largest)))
     words = [[format(each, digits) for each in point] for point in floats.tolist()]
-    places = int(digits[1:-1]) - (digits[-1] == "g")
+    places = int(digits[1:-1])
+    if digits[-1] == "g":  # It drops zeros, so the file may show fewer digits than it was given.
+        shown = (word.partition("e")[0].replace(".", "").lstrip("-0") for point in words for word in point)
+        places = max(6, *map(len, shown)) - 1
     exponent = 0 if digits[-1] == "f" else math.floor(math.log10(largest * (1 + 1e-5)))
     return words, exact.rational(words), 10.0 ** (exponent - places)
 

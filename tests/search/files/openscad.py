@@ -147,9 +147,18 @@ class _Tree:
         return _text(self, node)
 
 
+def _digits(value):
+    return len(f"{abs(float(value)):.5e}".partition("e")[0].replace(".", "").rstrip("0"))
+
+
 def _looks_rounded(value):
-    text = f"{abs(float(value)):g}"
-    return "." in text and "e+" not in text and len(text.partition("e")[0].replace(".", "").lstrip("0")) == 6
+    """So that a reader must allow for it."""
+    return _digits(value) == 6 and abs(value) < 1e5
+
+
+def _rounding(numbers):
+    """The most that a reader may allow for a node's numbers. A sixth digit that is 0 is not written."""
+    return _SIX_DIGITS * norm(numbers) * any(_digits(each) >= 5 for each in numbers)
 
 
 def _text(style, node):
@@ -181,13 +190,10 @@ def _left_open(paths):
     for steps, leaf in paths:
         reach = norm(leaf.box[1] - leaf.box[0])
         sizes = [each for field in leaf[1:] if field is not None for each in np.ravel(field)]
-        moved = 2 * _SIX_DIGITS * norm(filter(_looks_rounded, sizes))
+        moved = _rounding(sizes)
         for step in reversed(steps[common:]):
             if isinstance(step, Shift):
-                moved, reach = (
-                    moved + _SIX_DIGITS * norm(filter(_looks_rounded, step.by)),
-                    reach + norm(step.by),
-                )
+                moved, reach = moved + _rounding(step.by), reach + norm(step.by)
             elif step.degrees % 90 or np.count_nonzero(step.axis) > 1:
                 moved += 2 * _SIX_DIGITS * reach
         yield moved
@@ -233,4 +239,5 @@ def write_tree(dice, scene):
     paths = [(index, path) for index, tree in enumerate(trees[: len(scene.bodies)]) for path in tree.paths()]
     for (index, _), moved in zip(paths, _left_open([path for _, path in paths])):
         written.losses[index].open = max(written.losses[index].open, moved)
+    written.may_have_skin = "flush cutters" in dice.traits and written.losses[0].open > 0
     return written

@@ -28,3 +28,4 @@ class Written:
     is_clean: bool = True
     needs_warning: bool = False
     facets: float = 0.0  # The tolerance that facets may claim.
+    may_have_skin: bool = False
