@@ -128,6 +128,16 @@ def test_a_pose_that_is_not_applied_is_reported(read):
         assert read(document(nodes=[{"mesh": 0, "skin": 0}])).solid.doubts
 
 
+def test_an_inside_out_mesh_among_others_may_be_a_void(read):
+    inward = TRIANGLES[:, ::-1].astype("u2").reshape(-1, 1)
+    meshes = [{"primitives": [primitive(1)]}, {"primitives": [primitive(2)]}]
+    nodes = [{"mesh": 0, "scale": [3, 3, 3], "translation": [-1, -1, -1]}, {"mesh": 1}]
+    with pytest.warns(VoxmodelWarning):
+        outer, inner = read(document(inward, meshes=meshes, nodes=nodes)).parts
+    assert "may be a void" in unplaced(inner.solid)[0].doubts[0]
+    assert not unplaced(outer.solid)[0].doubts
+
+
 def test_a_hidden_node_is_kept_and_is_a_doubt(read):
     node = {"mesh": 0, "extensions": {"KHR_node_visibility": {"visible": False}}}
     with pytest.warns(VoxmodelWarning, match="node 0: it is hidden"):

@@ -102,3 +102,11 @@ def test_a_point_outside_is_named_but_is_no_doubt(kind, tmp_path):
 def test_curved_cells_are_a_doubt():
     with pytest.warns(vm.VoxmodelWarning, match="higher order"):
         assert unplaced(adopt(pyvista.examples.cells.QuadraticTetrahedron()))[0].doubts
+
+
+def test_a_second_list_of_faces_does_not_replace_the_first(tmp_path):
+    model("ply", tmp_path, CORNERS)
+    path = tmp_path / "part.ply"
+    path.write_text(path.read_text().replace("element edge", "element face"))
+    with pytest.raises(vm.FileError, match="second element 'face'"):
+        vm.load(path)

@@ -149,8 +149,12 @@ class _Scene:
         corners = np.concatenate([faces + start for faces, start in zip(triangles, starts)]).reshape(-1)
         sizes = np.full(len(corners) // 3, 3)
         segments = np.concatenate(wires) if wires else None
-        solid = reading.solid_of(self.path, np.concatenate(points), corners, sizes, SINGLE, place, segments)
-        return Member(solid, name, color)
+        vertices = np.concatenate(points)
+        solid = reading.solid_of(self.path, vertices, corners, sizes, SINGLE, place, segments)
+        body = Member(solid, name, color)
+        if len(self.asset.document["meshes"]) > 1 and reading.is_inside_out(vertices, corners):
+            return scenes.doubted(body, f"{self.path}, {place}: {reading.MAY_BE_A_VOID}")
+        return body
 
     def corners(self, primitive: Any, place: str) -> tuple[Floats, Array]:
         positions = self.asset.accessor(primitive["attributes"]["POSITION"], "VEC3")

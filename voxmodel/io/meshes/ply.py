@@ -104,6 +104,8 @@ def _header(path: FilePath, text: str) -> tuple[str, list[_Element]]:
             case ["format", kind, *_] if kind in _BYTE_ORDERS:
                 order = _BYTE_ORDERS[kind]
             case ["element", name, rows] if rows.isdecimal() and len(rows) < 30:
+                if any(name == element.name for element in elements):
+                    raise FileError(path, f"there is a second element {name!r:.40}", f"line {number}")
                 elements.append(_Element(name, int(rows), []))
             case ["property", "list", length, kind, name] if elements and {length, kind} <= _CODES.keys():
                 elements[-1].properties.append(_Property(name, _CODES[kind], _CODES[length]))

@@ -18,6 +18,7 @@ from voxmodel.solids.polyhedron import Polyhedron, from_polygons
 
 Locator: TypeAlias = Callable[[int], str]  # Names the place of an item in the file, such as "line 12".
 
+MAY_BE_A_VOID = "it is inside out, so it may be a void in another object. It is taken as a body"
 _BYTES_PER_TRIANGLE = 400  # While it is welded and repaired.
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 
@@ -117,6 +118,13 @@ def solid_of(
     with blamed_on(path, part):
         require_room_for(len(corners) - 2 * len(sizes))
         return from_polygons(vertices, corners, sizes, rounding or rounding_of(vertices), name, segments)
+
+
+def is_inside_out(vertices: Floats, corners: Ints) -> bool:
+    a, b, c = (vertices - vertices[corners[0]])[corners.reshape(-1, 3).T]
+    cones = np.einsum("ij,ij->i", a, np.cross(b, c))
+    # The two sides of a two-sided mesh cancel, but for rounding.
+    return bool(cones.sum() < -1e-5 * np.abs(cones).sum())
 
 
 def worded_lines(text: str) -> tuple[list[list[str]], list[int]]:

@@ -126,9 +126,8 @@ class _Document:
         sizes = np.full(len(corners) // 3, 3)
         solid = reading.solid_of(self.path, vertices, corners, sizes, part=place)
         body = Member(solid, name, _color(element, resources))
-        if _is_inside_out(vertices, corners) and self.has_several_bodies():
-            cause = "it is inside out, so it may be a void in another object. It is taken as a body"
-            body = scenes.doubted(body, f"{self.path}, {place}: {cause}")
+        if reading.is_inside_out(vertices, corners) and self.has_several_bodies():
+            body = scenes.doubted(body, f"{self.path}, {place}: {reading.MAY_BE_A_VOID}")
         if any(key.endswith("resolution") and value in _STAND_INS for key, value in element.items()):
             return scenes.doubted(body, f"{self.path}, {place}: its mesh only stands in for the true shape")
         if self.has_modifiers or _is_cura_modifier(element):
@@ -161,11 +160,6 @@ def _is_cura_modifier(element: Element) -> bool:
         _CURA_MODIFIER.fullmatch(entry.get("name", "")) and (entry.text or "").strip().lower() == "true"
         for entry in element.findall("{*}metadatagroup/{*}metadata")
     )
-
-
-def _is_inside_out(vertices: Floats, corners: Ints) -> bool:
-    a, b, c = (vertices - vertices[corners[0]])[corners.reshape(-1, 3).T]
-    return bool(np.vdot(a, np.cross(b, c)) < 0)
 
 
 def _color(element: Element, resources: dict[str, Element]) -> str | None:
