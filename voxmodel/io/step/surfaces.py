@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from voxmodel.mesh import Mesh
-from voxmodel.mesh.shells import windings
+from voxmodel.mesh.probes import windings
 from voxmodel.mesh.surface import Surface, lengths
 from voxmodel.runtime.arrays import Bools, Floats
 from voxmodel.runtime.errors import warn
