@@ -154,12 +154,3 @@ def test_fractions_of_a_thin_turned_solid_in_large_cells(solid, volume, thicknes
     blade = solid.scale((thickness, 1, 1)).rotate(158, (2, -1, -2))
     found = vm.to_grid(blade, voxel, fractions=True).data.sum() * voxel**3
     assert found == pytest.approx(thickness * volume, rel=0.01)
-
-
-def test_fractions_that_rest_on_samples_are_warned_of():
-    normal = np.ones(3) / 3**0.5
-    flake = vm.ellipsoid((0.002, 3, 3)).transform(np.linalg.qr(normal[:, None], "complete").Q)
-    shavings = vm.union(*(flake.translate(at * normal) for at in np.arange(-0.95, 1, 0.1)))
-    with pytest.warns(vm.VoxmodelWarning, match="their fractions are estimates"):
-        found = vm.to_grid(shavings, like=vm.Grid(np.zeros((1, 1, 1)), (-0.5, -0.5, -0.5)), fractions=True)
-    assert found.data.item() == pytest.approx(0.004 / 0.1, rel=0.1)

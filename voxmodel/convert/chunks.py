@@ -18,7 +18,7 @@ from voxmodel.convert.frame import Frame
 from voxmodel.convert.grids import Plan, own_spaces
 from voxmodel.convert.lattice import slices_of
 from voxmodel.convert.regions import Regions
-from voxmodel.convert.shares import BoxJob, Cube
+from voxmodel.convert.shares import BoxJob, Cube, warn_of_facets
 from voxmodel.octree.bricks import Triple
 from voxmodel.octree.chunks import CHUNK, paint_chunk
 from voxmodel.octree.links import EMPTY, FULL, MIXED
@@ -131,6 +131,12 @@ class Solids:
                 layers.append(_Layer(label, window, made[0]))
                 models.append(made[1])
         return cls(layers, np.dtype(float) if fractions else np.min_scalar_type(len(solids)), models)
+
+    def warn_of_facets(self, frame: Frame, volumes: Sequence[float]) -> None:
+        """For shares, given the volume of each solid's."""
+        for layer, model in zip(self._layers, self._made_of):
+            assert isinstance(model, Model)
+            warn_of_facets(model, frame.whole, frame.edges, volumes[layer.label - 1])
 
     @property
     def calls_back(self) -> bool:

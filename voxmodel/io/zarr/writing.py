@@ -68,6 +68,8 @@ def stream_solid(
     elif not fractions and not count:
         warn_if_missed(frame.whole, frame.box, cells.spacing, rule)
     volumes = tuple(amount * float(cells.spacing.prod()) for amount in amounts)
+    if fractions:
+        source.warn_of_facets(frame, volumes)
     return Streamed(cells.shape, cells.origin, cells.spacing, int(count), volumes, cells.warnings)
 
 

@@ -83,7 +83,7 @@ class Hull(Refinable):
             mesh,
             precision=max((leaf.precision for leaf in meshes), default=0.0),
             deviation=max((deviation for _, deviation in found), default=0.0),
-            doubts=tuple(dict.fromkeys(doubt for each in (flat, *meshes) for doubt in each.doubts)),
+            doubts=tuple(dict.fromkeys([*flat.doubts, *(doubt for leaf in meshes for doubt in leaf.doubts)])),
             uncertainty=max(
                 (
                     leaf.uncertainty * norm
