@@ -203,3 +203,12 @@ def test_a_gear_on_a_small_shaft_is_refined_until_it_is_decided():
     gear = vm.spur_gear(1, 20, 5) - vm.cylinder(1, 20, center=True)
     pair = only_pair(gear, vm.cylinder(1, 8).translate((0, 0, -1)))
     assert (pair.status, pair.tolerance) == ("contact", pytest.approx(1e-5 * math.hypot(2, 2, 8)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_sliver_between_triangles_that_are_nearly_in_one_plane_closes_no_gap(seed):
+    motion = rigid_motion(np.random.default_rng(seed), 4e5)
+    mesh = mesh_box((88, 84, 56)).mesh
+    corners = [(mesh.vertices + (x, 0, 0)) @ motion[:3, :3].T + motion[:3, 3] for x in (0, 88.02)]
+    found = vm.distance(vm.polyhedron(corners[0], mesh.faces), vm.polyhedron(corners[1].round(6), mesh.faces))
+    assert 0.02 - 5e-4 < found.lower < 0.02 + 1e-6 and 0.02 - 1e-6 < found.upper < 0.02 + 5e-4

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from voxmodel.analysis.clash.cells import PATIENT, STATE, Cutup, Kit, cut_up, middle_of, rows_of, thinnest
 from voxmodel.analysis.clash.convex import extent_along, hull_distance
 from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import AS_COMPUTED, Scene
+from voxmodel.classify.scene import AS_COMPUTED, TOUCHING_CUTS, Scene
 from voxmodel.classify.surfaces import INSIDE, OUTSIDE
 from voxmodel.classify.tape import FALSE, Span, Tapes, new_tapes
 from voxmodel.classify.walk import SPARE_ROWS, Cell, narrow
@@ -53,6 +53,15 @@ def ball_fits(host: Host, kit: Kit, centre: Vec, radius: float, rounding: float)
         if hull_distance(kit.corners[rows_of(kit, piece)], point, radius)[0] < radius:
             return False
     return True
+
+
+@subkernel
+def reaches(host: Host, point: Vec, rounding: float) -> bool:
+    """A piece that is a sliver may stick out of its solid, so a point of it proves nothing by itself."""
+    return (
+        narrow(host.scene, host.tapes, host.span, point, (rounding, rounding, rounding), TOUCHING_CUTS).result
+        != FALSE
+    )
 
 
 @inlined

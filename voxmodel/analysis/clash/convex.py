@@ -44,6 +44,23 @@ def extent_along(points: Floats, normal: Vec) -> tuple[float, float]:
     return dot(low, normal), dot(high, normal)
 
 
+@subkernel
+def aspect_ratio(points: Floats) -> float:
+    """About how many times longer than thick their hull is, by a tetrahedron of points that are far apart."""
+    start, size, height = row(points, 0), 0.0, 0.0
+    first = second = (0.0, 0.0, 0.0)
+    for dimension in range(3):
+        height, direction = 0.0, (0.0, 0.0, 0.0)
+        for index in range(1, len(points)):
+            offset = sub(row(points, index), start)
+            offset = along(along(offset, first, -dot(offset, first)), second, -dot(offset, second))
+            if length(offset) > height:
+                height, direction = length(offset), scaled(offset, 1 / length(offset))
+        size = height if dimension == 0 else size
+        first, second = direction, first
+    return size / height if height else math.inf
+
+
 @inlined
 def _weights(a: Vec, b: Vec, c: Vec, d: Vec, count: int) -> _Weights:
     """Unscaled weights of the point nearest the origin in the flat through the first `count` of them."""

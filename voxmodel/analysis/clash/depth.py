@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.burial import BURIED, EXPOSED, Host, ball_fits, exposure
+from voxmodel.analysis.clash.burial import BURIED, EXPOSED, Host, ball_fits, exposure, reaches
 from voxmodel.analysis.clash.cells import STATE, Kit, cut_up, middle_of, new_kit, rows_of, thinnest
 from voxmodel.analysis.clash.convex import extent_along
 from voxmodel.classify.lowering import Model
@@ -128,7 +128,11 @@ def _probe(
                 if axis == EXPOSED:
                     found.volume += 4 * width * (half[0] * half[1] + half[1] * half[2] + half[2] * half[0])
                     continue
-                found.buried = axis == BURIED
+                if axis == BURIED:
+                    found.buried = reaches(hosts[0], point, limits.rounding) and reaches(
+                        hosts[1], point, limits.rounding
+                    )
+                    axis = largest_axis(core.half)
             else:
                 point = middle_of(kit, piece) if piece >= 0 else core.centre
                 found.thick = piece >= 0 and _holds_ball(scene, walk, kit, cell, point, limits)

@@ -67,5 +67,5 @@ def _of_meshes(placed: Placed, region: Floats) -> float:
             box = np.clip(region, *placed.boxes[index])
             own = moved_box(box, np.asarray(np.linalg.inv(flat.matrices[index]), float))
             rounding = leaf.precision * math.hypot(*np.abs(own).max(axis=0))
-            most = max(most, float(flat.norms[index]) * max(rounding, leaf.uncertainty))
+            most = max(most, float(flat.norms[index]) * (rounding + leaf.uncertainty))
     return most

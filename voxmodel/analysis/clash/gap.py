@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.analysis.clash.cells import END, FIRST, MAX_CORNERS, MAX_PIECES, STATE, Kit, cut_up, keep_whole
-from voxmodel.analysis.clash.convex import hull_distance
+from voxmodel.analysis.clash.convex import aspect_ratio, hull_distance
 from voxmodel.analysis.clash.knife import edge_error
 from voxmodel.classify.lowering import Model
 from voxmodel.classify.scene import TOUCHING_CUTS, Scene
@@ -40,6 +40,7 @@ _STEPS_PER_CALL = 5000
 _FIRST_NODES = 4096
 _KNIFE = 1e4  # An edge that magnifies rounding this much may be all that a cell holds.
 _CELLS_ACROSS_KNIFE = 16
+_UNSURE_DEPTH = 16  # Times the rounding.
 _BOX = [("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("end", "i8")]
 _PIECE = np.dtype([*_BOX, ("solid", "?")], align=True)
 _NODE = np.dtype(
@@ -234,26 +235,54 @@ def _box_gap(one: Record, other: Record) -> float:
     return length(highest(apart, (0.0, 0.0, 0.0)))
 
 
+@inlined
+def _overhang(pools: Pools, piece: int, rounding: float) -> float:
+    """How far a piece may stick out of its solid.
+
+    It is surely solid only a little way in from its faces, which for a sliver is far from its tips. Two triangles
+    that are nearly in one plane leave such a sliver.
+    """
+    first, end = pools.pieces[piece].first, pools.pieces[piece].end
+    return _UNSURE_DEPTH * rounding * aspect_ratio(pools.corners[first:end])
+
+
+@inlined
+def _doubt_sliver(pools: Pools, node: Record, piece: int, rounding: float) -> None:
+    """Halving a cell shortens a sliver, so one that sets the lower bound is not the last word."""
+    if pools.pieces[piece].solid:
+        overhang = min(_overhang(pools, piece, rounding), length(vec(node.half)))
+        if overhang > max(_KNIFE * rounding, node.doubt):
+            node.doubt, node.axis = overhang, largest_axis(vec(node.half))
+
+
 @subkernel
 def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, least: float) -> None:
     """Betters the upper bound if it can, and queues the pair if there is more to learn from it."""
     one, other = pools.nodes[first], pools.nodes[second]
-    bound, error = _box_gap(one, other), one.edge_error + other.edge_error
+    bound, error, nearest = _box_gap(one, other), one.edge_error + other.edge_error, (-1, -1)
     if bound < min(state.upper, aim.limit) + error:
         bound = min(state.upper, aim.limit) + error
-        for mine in pools.pieces[one.first : one.end]:
-            for theirs in pools.pieces[other.first : other.end]:
+        for own in range(one.first, one.end):
+            for rival in range(other.first, other.end):
+                mine, theirs = pools.pieces[own], pools.pieces[rival]
                 solid = mine.solid and theirs.solid
                 enough = max(min(state.upper, aim.limit), bound) if solid else bound
                 if _box_gap(mine, theirs) >= enough:
                     continue
                 ones, others = pools.corners[mine.first : mine.end], pools.corners[theirs.first : theirs.end]
                 found, here, there = hull_distance(ones, others, enough)
-                bound = min(bound, found)
-                if solid and length(sub(here, there)) + error < state.upper:
-                    state.upper = length(sub(here, there)) + error
-                    store_row(state.nearest, 0, here)
-                    store_row(state.nearest, 1, there)
+                if found < bound:
+                    bound, nearest = found, (own, rival)
+                upper = length(sub(here, there)) + error
+                if solid and upper < state.upper:
+                    upper += _overhang(pools, own, aim.rounding) + _overhang(pools, rival, aim.rounding)
+                    if upper < state.upper:
+                        state.upper = upper
+                        store_row(state.nearest, 0, here)
+                        store_row(state.nearest, 1, there)
+    if nearest[0] >= 0:
+        _doubt_sliver(pools, one, nearest[0], aim.rounding)
+        _doubt_sliver(pools, other, nearest[1], aim.rounding)
     bound, doubt = max(bound - error, least), one.doubt + other.doubt
     if bound >= min(state.upper, aim.limit) or doubt <= aim.rounding:
         state.dropped = min(state.dropped, bound)

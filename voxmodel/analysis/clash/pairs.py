@@ -253,9 +253,7 @@ class Encounter:
             found = Depth(None, is_thin=True, volume=float(np.ptp(region, axis=0).prod()))
         if not found.is_thin or self._may_vanish:
             return Depth(point := self._buried_speck(limits), is_buried=point is not None)
-        layers = Layers(self.shared, model, region) if self.digits.of_transforms else None
-        charged = model if layers is None else layers.charged()
-        return found._replace(volume=found.volume + charged.stray_volume + charged.facet_volume)
+        return found._replace(volume=found.volume + model.stray_volume + model.facet_volume)
 
     def _only_graze(self, region: Floats, limits: Limits) -> bool:
         """Whether the boxes alone show a film at the surface of both parts."""
@@ -265,12 +263,21 @@ class Encounter:
 
     def _buried_speck(self, limits: Limits) -> Floats | None:
         """A part that is too fine for the cells of the probe may still have been met in the search for the gap."""
-        if self._search is None or self._search.upper > 16 * limits.rounding:
+        if self._search is None or self._search.upper > limits.thick:
             return None
-        point, radius = self._search.nearest[0], limits.thick + limits.rim + 17 * limits.rounding
-        x, y, z = (point - self._models[0].origin).tolist()
-        fits = any(ball_fits(host, self._kit, (x, y, z), radius, limits.rounding) for host in self._hosts)
-        return point if fits else None
+        for point, host in zip(self._search.nearest, self._hosts[::-1]):
+            x, y, z = (point - self._models[0].origin).tolist()
+            radius = limits.thick + limits.rim + self._search.upper
+            if ball_fits(host, self._kit, (x, y, z), radius, limits.rounding):
+                return np.asarray(point)
+        return None
+
+    def hidden_volume(self) -> float:
+        """The most that the parts may have shared before their transforms were rounded, beyond what they do now."""
+        if self._near is None or not self.digits.of_transforms:
+            return 0.0
+        region = hull_of(np.array(self._near))
+        return Layers(self.shared, lower(self.shared, region, box_trees=False), region).charged().stray_volume
 
     def deeper_than(self, depth: float, budget: float) -> Depth:
         """Looks for proof that the true solids overlap by more than `depth`."""

@@ -116,10 +116,14 @@ def _refined(a: int, b: int, encounter: Encounter, rules: Rules) -> tuple[Pair |
         if finer is None:
             if pair.status == "undecided" and pair.cause is None:
                 pair = replace(pair, cause=FACETS if encounter.deviation > wanted / 4 else _LIMIT)
-            return pair if pair.status == "overlap" else replace(
-                pair, gap=with_digits(pair.gap, encounter)
-            ), is_buried
+            return pair if pair.status == "overlap" else _before_rounding(pair, encounter), is_buried
         encounter = finer
+
+
+def _before_rounding(pair: Pair, encounter: Encounter) -> Pair:
+    gap, overlap = with_digits(pair.gap, encounter), pair.overlap
+    hidden = encounter.hidden_volume() if gap.lower == 0 else 0.0
+    return replace(pair, gap=gap, overlap=replace(overlap, upper=overlap.upper + hidden))
 
 
 def _verdict(pair: Pair, encounter: Encounter, rules: Rules) -> tuple[Pair | None, bool]:
