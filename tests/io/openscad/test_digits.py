@@ -61,6 +61,8 @@ def test_numbers_are_echoed_bit_for_bit():
         ("cylinder(1, t, d2 = 0, $fn = 4);", 2 * THIRD**2 / 3),
         ("sphere(d = t, $fn = 4);", THIRD**3 / 4 * math.sqrt(0.5)),
         ("$fn = 4 - 1e-9; cylinder(1, 2, 2);", 3 * math.sqrt(3)),
+        ("n = 4; rotate_extrude() { $fn = n - 1e-9; square(2); }", 6 * math.sqrt(3)),
+        ("rotate_extrude() { $fn = 3.999999999; square(2); }", 6 * math.sqrt(3)),
         ("cylinder(1, 2, 2, $fn = 4 - 1e-9);", 3 * math.sqrt(3)),
         ("for (h = [1, 2]) translate([h, 0]) linear_extrude(t * h) square([1 / 7, 1]);", 3 * THIRD / 7),
         ("linear_extrude(1.0000001) circle(t, $fn = 4);", 2.0000002 * THIRD**2),

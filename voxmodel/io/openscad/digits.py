@@ -1,5 +1,6 @@
 """Putting back the digits that OpenSCAD's CSG export drops, from the exact arguments of its calls."""
 
+import itertools
 import json
 import math
 import re
@@ -47,19 +48,25 @@ def restore(document: Node, tree: bytes, trace: Trace) -> None:
     changes = {}
     for node, call in zip(nodes, trace.calls):
         printed = decoded(node.arguments)
-        exact = _exact_arguments(node.name, printed, call)
+        exact = _exact_arguments(node.name, printed, call, trace.settings)
         if exact != printed:
             changes[id(node)] = json.dumps(exact)
     rewrite_arguments(document, changes)
 
 
-def _exact_arguments(name: str, printed: dict[str, Any], call: Call) -> dict[str, Any]:
+def _exact_arguments(
+    name: str, printed: dict[str, Any], call: Call, settings: dict[str, list[Any]]
+) -> dict[str, Any]:
     exact: dict[str, Any]
     if name == "multmatrix" and call.module in _TRANSFORMS:
         noise = _NOISE if call.module in ("rotate", "mirror") else 0.0
         exact = {"0": _matched(printed["0"], _matrix(call), noise)}
     elif name in call.module:
         exact = {key: _exact_value(key, value, call) for key, value in printed.items()}
+        for key in settings:  # An extrusion or an offset takes these also from among its children.
+            if exact.get(key) is _MISMATCH:
+                found = {_matched(printed[key], each) for each in settings[key]} - {_MISMATCH}
+                exact[key] = found.pop() if len(found) == 1 else _MISMATCH
     else:
         exact = dict.fromkeys(printed, _MISMATCH)
     if any(value is _MISMATCH for value in exact.values()):
@@ -131,9 +138,9 @@ def _matrix(call: Call) -> list[list[float]]:
     if call.module == "translate":
         matrix[:3, 3] = _three(vector, 0.0) or 0
     elif call.module == "scale":
-        matrix[:3, :3] *= _three(vector, 1.0) or (vector if isinstance(vector, float) else 1)
+        matrix[:3, :3] *= vector if isinstance(vector, float) else _filled(vector, [1.0, 1.0, 1.0])
     elif call.module == "mirror":
-        x, y, z = normal = _three(vector, 0.0) or [1.0, 0.0, 0.0]
+        x, y, z = normal = _filled(vector, [1.0, 0.0, 0.0])
         if square := x * x + y * y + z * z:
             matrix[:3, :3] -= 2 * np.outer(normal, normal) / square
     elif call.module == "rotate":
@@ -155,6 +162,14 @@ def _three(vector: Any, third: float) -> list[float] | None:
     return None
 
 
+def _filled(vector: Any, defaults: list[float]) -> list[float]:
+    """OpenSCAD keeps the entries that come before one that is not a number."""
+    if not isinstance(vector, list) or len(vector) != 3:
+        return _three(vector, defaults[2]) or defaults
+    numbers = list(itertools.takewhile(lambda each: isinstance(each, float), vector))
+    return numbers + defaults[len(numbers) :]
+
+
 def _euler(angles: list[Any]) -> list[list[float]]:
     """An entry that is not a number takes the value of the next."""
     angle, turns = 0.0, []
@@ -170,7 +185,7 @@ def _euler(angles: list[Any]) -> list[list[float]]:
 
 
 def _about(angle: float, vector: Any) -> Any:
-    (sin, cos), axis = _sin_cos(angle), np.array(_three(vector, 0.0) or [0.0, 0.0, 1.0])
+    (sin, cos), axis = _sin_cos(angle), np.array(_three(vector, 0.0) or _filled(vector, [0.0, 0.0, 1.0]))
     if not (square := (axis * axis).sum()):
         return np.eye(3)
     x, y, z = axis / math.sqrt(square) * sin

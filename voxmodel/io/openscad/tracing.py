@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from voxmodel.io.openscad import includes, program
 from voxmodel.io.openscad.includes import STRING
+from voxmodel.io.openscad.request import FACETS
 from voxmodel.runtime.errors import InputError
 
 # The parameters that unnamed arguments go to. Those of the extrusions differ between versions of OpenSCAD.
@@ -47,6 +48,7 @@ INDICES = ("faces", "triangles", "paths")
 
 _NOT_LENGTHS = ("center", "convexity", "text", "font", "file", "layer", "auto")
 _WITHOUT_FACETS = ("translate", "rotate", "scale", "mirror", "multmatrix", "resize", "cube", "square")
+_OURS = "ours"  # In place of a module's name, for a function that is never silenced.
 _ROOT = "root"
 _BITS = 19  # So that a group has six digits at most.
 _NUMBER = (
@@ -61,10 +63,10 @@ _PRELUDE = (
     + "".join(
         f"function _vm_{name}(key, v, indices = false) = "
         "echo(_vm = [key, indices && _vm_whole(v) ? undef : _vm_bits(v)]) v;"
-        for name in (*PARAMETERS, _ROOT)
+        for name in (*PARAMETERS, _OURS)
     )
 )
-_RECORD = re.compile(r'^ECHO: _vm = \["([\w.]+)", (.*)\]\r?$', re.MULTILINE)
+_RECORD = re.compile(r'^ECHO: _vm = \["([\w.$]+)", (.*)\]\r?$', re.MULTILINE)
 _GROUPS = re.compile(r"\[true, (-?\d+), (-?\d+), (-?\d+), (-?\d+)\]")
 
 _STATEMENT = re.compile(
@@ -75,6 +77,7 @@ _REST_OF_STATEMENT = re.compile(rf'(?:[^;"]++|{STRING})*+"?', re.DOTALL)
 # A run of rows such as [1, 2], [3, 4] is one token, or a long table would crawl.
 _PUNCTUATION = re.compile(rf'{STRING}|\[[^][()"]*+\](?:\s*,\s*\[[^][()"]*+\])*+|[][(),]', re.DOTALL)
 _BRACKET = re.compile(rf'{STRING}|\[[^][()"]*+\]|[][(),]', re.DOTALL)
+_FACET_SETTING = re.compile(r"(\$f[nas])\s*=(.*)", re.DOTALL)
 _NAMED = re.compile(r"\s*(\$?\w+)\s*=(?!=)")
 _LITERAL = re.compile(r"[][\s\d.,eE+-]+")
 _DECODER = json.JSONDecoder(parse_int=float)
@@ -91,6 +94,7 @@ class Trace(NamedTuple):
     tree: bytes  # The CSG text, which is that of the model itself if all went well.
     calls: list[Call]  # In the order of the tree's nodes.
     has_root: bool  # A `!` cut the tree short, and the calls go on after it.
+    settings: dict[str, list[Any]]  # All that was ever assigned to $fn, $fa and $fs.
 
 
 class _Site(NamedTuple):
@@ -107,12 +111,17 @@ def trace(source: str, folder: str, assignments: Sequence[str], preview: bool) -
         result = program.run(copier.copy_all(source, folder), "csg", folder, assignments, preview)
     result.require_success()
     records = _RECORD.findall(result.log)
-    return Trace(result.output, list(_calls_in(records, copier.sites)), (_ROOT, "0") in records)
+    for key, value in set(records):
+        if key.startswith("$"):
+            copier.settings[key[:-1]].append(_decoded(value))
+    calls = list(_calls_in(records, copier.sites))
+    return Trace(result.output, calls, (_ROOT, "0") in records, copier.settings)
 
 
 class _Copier:
     def __init__(self, scratch: Path) -> None:
         self.sites: list[_Site] = []
+        self.settings: dict[str, list[Any]] = {name: [] for name in FACETS}
         self._scratch = scratch
         self._copies: dict[tuple[str, str], Path] = {}
         self._pending: list[tuple[str, str]] = []
@@ -155,11 +164,14 @@ class _Copier:
                 rest = _REST_OF_STATEMENT.match(text, head.end())
                 assert rest is not None
                 position = rest.end()
+                if setting := _FACET_SETTING.fullmatch(rest[0]):
+                    yield text[copied : rest.start()] + self._watched(setting[1], setting[2])
+                    copied = position
                 continue
             arguments, position = _split(text, head.end())
             if "!" in modifiers and "*" not in modifiers:  # Nothing around it is exported, nor is the `let`.
                 yield text[copied : (copied := head.start("modifiers"))]
-                yield f' let($_vm = _vm_{_ROOT}("{_ROOT}", 0)) '
+                yield f' let($_vm = _vm_{_OURS}("{_ROOT}", 0)) '
             if name in PARAMETERS and head["definition"]:
                 yield text[copied : (copied := head.start("definition"))]
                 yield f" function _vm_{name}(key, v, indices) = v; "
@@ -167,6 +179,13 @@ class _Copier:
                 yield text[copied : head.end()] + ", ".join(self._wrapped(name, arguments)) + ")"
                 copied = position
         yield text[copied:]
+
+    def _watched(self, name: str, value: str) -> str:
+        """A literal gets no echo, since a library's assignments are run again for each call into it."""
+        if (literal := _literal(value)) is None:
+            return f'{name} = _vm_{_OURS}("{name}.", {value})'
+        self.settings[name].append(literal)
+        return f"{name} = {value}"
 
     def _wrapped(self, module: str, arguments: list[str]) -> Iterator[str]:
         number, site, unnamed = len(self.sites), _Site(module, {}, []), 0
@@ -177,7 +196,9 @@ class _Copier:
             else:
                 key, prefix, value = (*PARAMETERS[module][unnamed:], str(unnamed))[0], "", argument
                 unnamed += 1
-            if key not in _NOT_LENGTHS and not _note_literal(site, key, value):
+            if (literal := _literal(value)) is not None:
+                site.literals[key] = literal
+            elif key not in _NOT_LENGTHS:
                 value = f'_vm_{module}("{number}.{len(site.echoed)}", {value}{", true" * (key in INDICES)})'
                 site.echoed.append(key)
             yield prefix + value
@@ -199,13 +220,12 @@ def _split(text: str, start: int) -> tuple[list[str], int]:
     return [], len(text)
 
 
-def _note_literal(site: _Site, key: str, value: str) -> bool:
+def _literal(value: str) -> Any:
     """Numbers that are spelled out need no echo."""
     if _LITERAL.fullmatch(value):
         with contextlib.suppress(ValueError, RecursionError):
-            site.literals[key] = _DECODER.decode(value.strip())
-            return True
-    return False
+            return _DECODER.decode(value.strip())
+    return None
 
 
 def _calls_in(records: list[tuple[str, str]], sites: list[_Site]) -> Iterator[Call]:
@@ -224,7 +244,7 @@ def _calls_in(records: list[tuple[str, str]], sites: list[_Site]) -> Iterator[Ca
         if not wanted or mark == _ROOT:
             continue
         site, facets = sites[int(mark)], _decoded(echoes[mark][turn])
-        arguments = dict(zip(("$fn", "$fa", "$fs"), facets or ())) | site.literals
+        arguments = dict(zip(FACETS, facets or ())) | site.literals
         for index, key in enumerate(site.echoed):
             values = echoes[f"{mark}.{index}"]
             # OpenSCAD 2021.01 evaluates an unnamed height twice, and the first of two namesakes never.
