@@ -74,11 +74,13 @@ def _multmatrix(request: Request) -> Geometry:
     if not request.rounded:
         return _moved(child, matrix)
     linear, shift = _linear_precision(matrix), matrix[:3, 3].tolist()
-    precision = request.precision(*shift)
+    precision = largest = 0.0
+    for length in map(abs, shift):
+        if error := rounding.error_of(length):
+            precision, largest = max(precision, error / length), max(largest, length)
     if not linear and not precision:
         return _moved(child, matrix)
     # A precision is that of a whole shift, so exact lengths that it would blur go into one of their own.
-    largest = max((abs(each) for each in shift if request.error(each)), default=0.0)
     exact = [each if abs(each) > _MUCH_LARGER * largest else 0.0 for each in shift]
     if any(exact):
         matrix[:3, 3] -= exact
@@ -169,7 +171,7 @@ def polygons_of(arguments: Arguments) -> tuple[Floats, list[list[float]]]:
     if any(len(point) not in (2, 3) for point in points):
         raise InputError("each of the points must be three numbers")
     faces = [face for face in faces if len(face) > 2]  # Libraries make such faces, and OpenSCAD drops them.
-    return np.array([[*point, 0.0][:3] for point in points]).reshape(-1, 3), faces
+    return np.array([point if len(point) == 3 else [*point, 0.0] for point in points]).reshape(-1, 3), faces
 
 
 def flattened(faces: list[list[float]]) -> tuple[Floats, Ints]:

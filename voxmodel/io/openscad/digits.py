@@ -17,6 +17,7 @@ from voxmodel.runtime.errors import InputError
 _TRANSFORMS = ("translate", "rotate", "scale", "mirror", "multmatrix")
 _MISMATCH = object()
 _SIX_DIGITS = 5.0001e-6
+_MANY = 20
 _NOISE = 1e-15  # Of the entries of a turn, which OpenSCAD's build may compute a little differently.
 # What it puts for a value that is absent or out of range.
 _DEFAULTS = (0, 0.01, 1, 2, 10, 12, 72, 100, 180, 360)
@@ -107,6 +108,8 @@ def _matched(printed: Any, exact: Any, noise: float = 0.0, defaults: bool = Fals
     if isinstance(printed, list):
         if not isinstance(exact, list) or len(exact) != len(printed):
             return _MISMATCH
+        if len(printed) > _MANY and _all_agree(printed, exact):
+            return exact
         found = [_matched(one, other, noise) for one, other in zip(printed, exact)]
         if defaults and 0 < found.count(_MISMATCH) < len(found):
             found = [
@@ -117,6 +120,15 @@ def _matched(printed: Any, exact: Any, noise: float = 0.0, defaults: bool = Fals
         return printed
     agrees = isinstance(exact, float) and abs(exact - printed) <= _SIX_DIGITS * abs(printed) + noise
     return exact if agrees else _MISMATCH
+
+
+def _all_agree(printed: list[Any], exact: list[Any]) -> bool:
+    """The quick way for a long table of numbers."""
+    try:
+        one, other = np.array(printed, float), np.array(exact, float)
+    except ValueError:
+        return False
+    return one.shape == other.shape and np.allclose(other, one, rtol=_SIX_DIGITS, atol=0)
 
 
 def _is_finite(value: object) -> bool:

@@ -5,6 +5,7 @@ or a whole one is taken as exact.
 """
 
 import functools
+import math
 import re
 from collections.abc import Iterable
 
@@ -15,32 +16,34 @@ from voxmodel.runtime.arrays import Floats
 
 _DIGITS = 6
 _FRACTION = re.compile(r"(?<![0-9])([0-9]+)\.([0-9]+)")
+_MANY_DIGITS = re.compile(r"[1-9][0-9.]{6}(?:[0-9]|(?<=[0-9]{7}))")
 _STRING = re.compile(r': "(?:[^"\\]|\\.)*"')
 _LEAST_TURN_DECIMALS = 4
 
 
 def has_longer_number(arguments: str) -> bool:
     """One such number shows that a file came from a program that does not round."""
+    if not _MANY_DIGITS.search(arguments):
+        return False
     numbers = _FRACTION.findall(_STRING.sub("", arguments) if ': "' in arguments else arguments)
     return any(len((whole + fraction).strip("0")) > _DIGITS for whole, fraction in numbers)
 
 
-@functools.lru_cache(maxsize=4096)
 def error_of(number: float, in_turn: bool = False) -> float:
     """Half a unit of the sixth digit, or 0.
 
     Zeros at the end are dropped, so both the sine and the cosine of a turn may have fewer digits.
     """
-    digits, _, exponent = f"{number:.{_DIGITS - 1}e}".partition("e")
-    is_long = digits[-1] != "0" and int(exponent) != _DIGITS - 1
-    if is_long or (in_turn and round(number, _LEAST_TURN_DECIMALS - 1) != number):
-        return 0.5 * 10.0 ** (int(exponent) - _DIGITS + 1)
-    return 0.0
+    if not 1e-300 < abs(number) < math.inf:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(abs(number))) - _DIGITS + 1)
+    is_long = unit != 1 and round(number / unit) % 10
+    return unit / 2 if is_long or (in_turn and round(number, _LEAST_TURN_DECIMALS - 1) != number) else 0.0
 
 
 def precision_of(numbers: Iterable[float], in_turn: bool = False) -> float:
     """The largest share by which any of them may be off."""
-    return max((error_of(each, in_turn) / abs(each) for each in numbers if each), default=0.0)
+    return max([0.0, *[error_of(each, in_turn) / abs(each) for each in numbers if each]])
 
 
 @functools.lru_cache(maxsize=1024)

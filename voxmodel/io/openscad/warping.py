@@ -5,6 +5,7 @@ been moved to by then. So the faces are sent to it in those places, all in one r
 """
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from voxmodel.solids.polyhedron import polygon_mesh
 _SLIGHT = 1e-9  # Of a polyhedron's size. What a slighter warp leaves open goes into the brackets.
 _SPREAD = 8  # Rounded corners of a flat face lie in a slab about this many errors thick.
 _SEPARATOR = [[-1e30, 0.0, 0.0], [0.0, -1e30, 0.0], [0.0, 0.0, -1e30]]  # A triangle that ends a face's own.
+_FOUR_CORNERS = re.compile(r"\[(?:[^][,]++,){3}")
 _SIZES = {"cube": "size", "sphere": "r", "cylinder": "h", "linear_extrude": "height"}
 
 
@@ -124,9 +126,9 @@ def _has_size(node: Node) -> bool:
 
 
 def _warped(node: Node, rounded: bool) -> _Warped | None:
-    points, faces = builders.polygons_of(Arguments(node.arguments, (*builders.POLYHEDRON, *FACETS)))
-    if all(len(face) == 3 for face in faces):
+    if not _FOUR_CORNERS.search(node.arguments):
         return None
+    points, faces = builders.polygons_of(Arguments(node.arguments, (*builders.POLYHEDRON, *FACETS)))
     corners, sizes = builders.flattened(faces)
     mesh = polygon_mesh(points, corners, sizes)
     error = rounding.error_of_points(points) if rounded else 0.0
