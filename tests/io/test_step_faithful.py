@@ -81,6 +81,19 @@ def test_a_round_corner_that_does_not_say_its_side_is_a_doubt(tmp_path):
         assert step.read(path, tessellation=0.05).doubts
 
 
+@pytest.mark.parametrize("face", range(3))
+def test_an_outline_that_runs_backwards_is_a_doubt_only_on_a_round_face(tmp_path, face):
+    path = write(tmp_path / "wedge.step", make("Sphere", 3, 2.0))
+    text = path.read_text()
+    flag = list(re.finditer(r"FACE_BOUND\([^;]*\.([TF])\.", text))[face]
+    path.write_text(text[: flag.start(1)] + {"T": "F", "F": "T"}[flag[1]] + text[flag.end(1) :])
+    if face:
+        assert_bracketed(step.read(path, tessellation=0.01), 36)
+    else:
+        with pytest.warns(VoxmodelWarning, match="runs against its neighbours"):
+            assert step.read(path, tessellation=0.01).doubts
+
+
 def test_labels_that_are_not_set_are_no_damage(tmp_path):
     path = assembly(tmp_path, *(make("Box", 1, 1, 1).Moved(moved(x)) for x in (2, 4)))
     text, count = re.subn(r"(ITEM_DEFINED_TRANSFORMATION\()'',''", r"\1$,$", path.read_text())

@@ -22,7 +22,7 @@ _BROKEN_WORD = re.compile(r"\n(?<=[\w.#+-]\n)(?=[\w.+-]|[ \t]*=)")
 def read(path: FilePath, tessellation: float | None = None) -> Solid | Assembly:
     """`tessellation` is how far, in millimetres, triangles may stray from curved faces.
 
-    By default each part's is fine enough to bracket its volume to 1e-3.
+    By default each part's is fine enough to bracket its volume to 1e-3, and at most 0.008 mm.
     """
     if tessellation is not None:
         tessellation = arrays.positive(tessellation, "tessellation")

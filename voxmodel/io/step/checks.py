@@ -11,11 +11,17 @@ from OCP.StepBasic import StepBasic_ConversionBasedUnit
 from OCP.StepData import StepData_UndefinedEntity
 from OCP.StepGeom import StepGeom_CartesianTransformationOperator3d
 from OCP.StepRepr import StepRepr_MappedItem, StepRepr_NextAssemblyUsageOccurrence
-from OCP.StepShape import StepShape_BrepWithVoids, StepShape_ShellBasedSurfaceModel, StepShape_SolidModel
+from OCP.StepShape import (
+    StepShape_BrepWithVoids,
+    StepShape_ClosedShell,
+    StepShape_ShellBasedSurfaceModel,
+    StepShape_SolidModel,
+)
 from OCP.TopAbs import TopAbs_SHELL, TopAbs_SOLID
 
 from voxmodel.io import scenes
 from voxmodel.io.step.entities import Entities, ratios
+from voxmodel.io.step.loops import has_ambiguous_loop
 from voxmodel.io.step.revolutions import keep_both_halves
 from voxmodel.io.step.shapes import within
 from voxmodel.io.text import FilePath
@@ -100,6 +106,10 @@ class Checks:
         doubts = [f"part of a shape may be lost, since {cause}" for cause in causes[:1]]
         if any(map(_mirrors_or_scales, self._all(StepGeom_CartesianTransformationOperator3d))):
             doubts.append("a placement mirrors or scales a part, which OpenCascade does not read rightly")
+        if any(has_ambiguous_loop(shell) for shell in self._all(StepShape_ClosedShell) if shell in made):
+            doubts.append(
+                "a round face runs against its neighbours, so which side of its outline it is on was guessed"
+            )
         if not self._sides_known:
             doubts.append(
                 "a face is on a circle turned about its diameter, and which part of that sphere is meant was guessed"

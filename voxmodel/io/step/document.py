@@ -26,17 +26,18 @@ from voxmodel.io.scenes import Member
 from voxmodel.io.step.checks import Checks
 from voxmodel.io.step.entities import Entities, shapes_made
 from voxmodel.io.step.shapes import compound, matrix_of, within
-from voxmodel.io.step.statements import Statements
+from voxmodel.io.step.statements import Statement, Statements
 from voxmodel.io.step.surfaces import Body, SurfaceBodies
 from voxmodel.io.step.tessellation import as_sheet, tessellate
 from voxmodel.io.text import FilePath, blamed_on
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import FileError, warn
 from voxmodel.solids.assembly import Assembly, Color
+from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.solid import Call, Solid, Transformed
 
 # What OpenCascade calls a shape that the file gives no name.
-_PLACEHOLDER = re.compile(r"=>.*|COMPOUND|SOLID|SHELL|ASSEMBLY|Open CASCADE STEP translator.*|\s*")
+_PLACEHOLDER = re.compile(r"=>.*|COMPOUND|SOLID|SHELL|FACE|ASSEMBLY|Open CASCADE STEP translator.*|\s*")
 
 
 def read_document(
@@ -83,9 +84,7 @@ class _Products:
         self.document, self.statements, self.doubts = _transferred(path, text)
         self.definitions = scenes.Definitions(path, self.build)
         self.surfaces = SurfaceBodies(path)
-        self.contents: dict[
-            str, list[Body]
-        ] = {}  # Of each product. Solids are left out if no surface needs them.
+        self.contents: dict[str, list[Body]] = {}  # Of each product, as far as surface bodies need them.
 
     def model(self) -> Solid | Assembly:
         roots, bodies = Sequence_TDF_Label(), list[Body]()
@@ -121,11 +120,8 @@ class _Products:
             members = [self.instance(component, name or "", bodies) for component in components]
         else:
             members = list(self.members(label, bodies))
-        self.contents[entry] = (
-            self.surfaces.settle(bodies)
-            if self.statements.has_surfaces
-            else [body for body in bodies if not body.is_closed]
-        )
+        needed = [body for body in bodies if self.statements.has_surfaces or not body.is_closed]
+        self.contents[entry] = self.surfaces.settle(needed)
         group = scenes.grouped(self.path, members, name)
         return group and replace(group, color=group.color or _color(label))
 
@@ -135,36 +131,29 @@ class _Products:
         place = f"part {name!r}" if name else "a part with no name"
         shapes = self.shapes_of(XCAFDoc_ShapeTool.GetShape_s(label))
         scenes.require_few_parts(self.path, len(shapes))
+        # In a file with nothing better, a sheet is closed by guessing, or refused.
+        has_better = self.statements.has_solids or len(shapes) > 1
         for shape in shapes:
-            matrix, statement = matrix_of(shape.Location()), self.statements.of(shape)
-            is_solid, unplaced = (
-                statement.is_solid or shape.ShapeType() == TopAbs_SOLID,
-                shape.Located(TopLoc_Location()),
-            )
-            # In a file with nothing better, a sheet is closed by guessing, or refused.
+            matrix, unplaced = matrix_of(shape.Location()), shape.Located(TopLoc_Location())
+            statement = self.statements.of(shape)
             with blamed_on(self.path, place):
-                if (
-                    not is_solid
-                    and (self.statements.has_solids or len(shapes) > 1)
-                    and (sheet := as_sheet(unplaced))
-                ):
-                    bodies.append(Body(*sheet, name, False, False, sheet[0].bounds).moved(matrix))
+                if has_better and not statement.is_solid and (sheet := as_sheet(unplaced)):
+                    bodies.append(Body.open(*sheet, name).moved(matrix))
                     continue
-                solid = tessellate(unplaced, self.tolerance, f"{self.path}, {place}")
-            doubts = self.doubts + solid.doubts
-            if not statement.has_unit:
-                doubts += (f"{self.path}, {place}: it has no unit of length, so millimetres were assumed",)
-                warn(doubts[-1])
-            solid = replace(solid, doubts=doubts, uncertainty=max(solid.uncertainty, statement.uncertainty))
-            bodies.append(
-                Body(solid.mesh, solid.deviation, name, True, statement.is_solid, solid.mesh.bounds).moved(
-                    matrix
-                )
-            )
+                solid = self.solid(unplaced, statement, f"{self.path}, {place}")
+            bodies.append(Body.closed(solid, name, statement.is_solid).moved(matrix))
             self.part_done()
             own = TDF_Label()
             labelled = XCAFDoc_DocumentTool.ShapeTool_s(label).FindSubShape(label, shape, own)
             yield self.placed(Member(solid, color=_color(own) if labelled else None), matrix, place)
+
+    def solid(self, shape: Any, statement: Statement, name: str) -> Polyhedron:
+        solid = tessellate(shape, self.tolerance, name)
+        doubts = self.doubts + solid.doubts
+        if not statement.has_unit:
+            doubts += (f"{name}: it has no unit of length, so millimetres were assumed",)
+            warn(doubts[-1])
+        return replace(solid, doubts=doubts, uncertainty=max(solid.uncertainty, statement.uncertainty))
 
     def shapes_of(self, product: Any) -> list[Any]:
         """Some programs write a solid as just its shell, or as just its faces."""

@@ -15,7 +15,7 @@ from OCP.StepGeom import (
 )
 from OCP.StepRepr import StepRepr_ItemDefinedTransformation, StepRepr_MappedItem
 from OCP.StepShape import StepShape_ShapeRepresentation, StepShape_SolidModel
-from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL
+from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID
 from OCP.TopLoc import TopLoc_Location
 
 from voxmodel.io.step.entities import Entities, coordinates, ratios
@@ -75,7 +75,7 @@ class Statements:
     def of(self, shape: Any) -> Statement:
         face = _first_face(shape)
         if face is None or not self._numbers.IsBound(face):
-            return Statement()
+            return Statement(is_solid=shape.ShapeType() == TopAbs_SOLID)
         return self._statements[int(self._numbers.Find(face))]
 
     def precision_of(self, placement: Floats) -> float:

@@ -13,6 +13,7 @@ from voxmodel.mesh.probes import windings
 from voxmodel.mesh.surface import Surface, lengths
 from voxmodel.runtime.arrays import Bools, Floats
 from voxmodel.runtime.errors import warn
+from voxmodel.solids.polyhedron import Polyhedron
 
 _SAMPLED_TRIANGLES = 500
 _SPOTS = np.vstack([np.full(3, 1 / 3), 0.01 + 0.97 * np.eye(3)])  # The centre, and near each corner.
@@ -28,6 +29,14 @@ class Body:
     is_settled: bool  # A solid, or a surface whose meaning is known.
     box: Floats
     matrix: Floats = field(default_factory=lambda: np.eye(4))
+
+    @classmethod
+    def open(cls, mesh: Mesh, deviation: float, name: str) -> "Body":
+        return cls(mesh, deviation, name, is_closed=False, is_settled=False, box=mesh.bounds)
+
+    @classmethod
+    def closed(cls, solid: Polyhedron, name: str, is_solid: bool) -> "Body":
+        return cls(solid.mesh, solid.deviation, name, True, is_solid, solid.mesh.bounds)
 
     def moved(self, matrix: Floats) -> "Body":
         corners = _placed(matrix, np.stack(np.meshgrid(*self.box.T), axis=-1).reshape(-1, 3))
@@ -115,6 +124,6 @@ def _material_beside(body: Body, solids: list[Body], distance: float) -> Bools:
     points = np.stack([spots + steps, spots - steps]).reshape(-1, 3)
     inside = np.zeros(len(points), bool)
     for solid in solids:
-        local = _placed(np.linalg.inv(solid.matrix), points)
+        local = _placed(np.asarray(np.linalg.inv(solid.matrix), np.float64), points)
         inside |= windings(solid.mesh.vertices[solid.mesh.faces], local) > 0
     return inside.reshape(2, -1)
