@@ -14,7 +14,7 @@ from voxmodel.solids.sweeps.loft import loft
 _BYTES_PER_POINT = 800
 _STRAIGHT = 1e-9  # Radians.
 _ON_AXIS = 1e-12  # Of the largest radius.
-_EQUAL_DIAGONALS = 5e-6  # Of their sum.
+EQUAL_DIAGONALS = 5e-6  # Of their sum.
 
 
 def faceted_extrusion(profile: Profile, height: float, twist: float, top: Floats, slices: int) -> Solid:
@@ -71,7 +71,7 @@ def _true_corners(ring: Floats) -> Floats:
 
 def _shorter(one: Floats, other: Floats, if_equal: Bools) -> Bools:
     first, second = np.linalg.norm(one, axis=-1), np.linalg.norm(other, axis=-1)
-    return np.where(np.abs(first - second) > _EQUAL_DIAGONALS * (first + second), first < second, if_equal)
+    return np.where(np.abs(first - second) > EQUAL_DIAGONALS * (first + second), first < second, if_equal)
 
 
 def _circle_error(profile: Profile) -> float:

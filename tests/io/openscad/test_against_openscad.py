@@ -80,6 +80,7 @@ L_PRISM = (
         "resize([4, 5, 0], true) cube([1, 2, 3]);",
         "resize([0, 9, 0], [1, 0, 0]) difference() { sphere(3); cylinder(9, 9, 9); }",
         "linear_extrude(1) resize([4, 0, 9], true) circle(1);",
+        "linear_extrude(9, twist = 90, slices = 2) polygon([[0, 0], [5, 1.66666], [10, 3.33333], [3, 9]]);",
         "minkowski() { cube(3); cylinder(1, 1, 1); }",
         f"linear_extrude(1) minkowski() {{ {FRAME} circle(0.2); }}",
         f"linear_extrude(1) offset(delta = 0.2, chamfer = true) {{ {FRAME} %square(9); }}",
@@ -95,6 +96,17 @@ def test_a_node_means_what_it_does_in_openscad(tmp_path, text):
     ours = vm.mass_properties(vm.load(source))
     assert ours.volume.value == pytest.approx(expected.volume, rel=2e-5)
     assert ours.centroid.value == pytest.approx(expected.center_mass, abs=1e-4)
+
+
+@pytest.mark.parametrize("angle", [21, 28])
+def test_a_twisted_tooth_whose_flanks_point_at_the_axis(tmp_path, angle):
+    corners = [[5, angle], [5.3, angle], [5.3, angle + 20], [5, angle + 20]]
+    outline = f"polygon([for (p = {corners}) p[0] * [cos(p[1]), sin(p[1])]]);"
+    source, rendered = tmp_path / "part.scad", tmp_path / "part.stl"
+    source.write_text(f"linear_extrude(9, twist = 4, slices = 1) {outline}")
+    subprocess.run([program("openscad"), "-o", rendered, source], check=True, capture_output=True)
+    ours = vm.mass_properties(vm.load(source), rtol=0.01)
+    assert ours.volume.value == pytest.approx(trimesh.load(rendered).volume, rel=1e-4)
 
 
 def example(name):

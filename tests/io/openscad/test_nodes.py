@@ -204,3 +204,10 @@ def test_a_tree_that_reads_outside_its_folder_says_so(tmp_path):
     (tmp_path / "model/part.csg").write_text('import(file = "../secret.stl");')
     with pytest.warns(vm.VoxmodelWarning, match=r"secret\.stl, outside its own folder"):
         vm.load(tmp_path / "model/part.csg")
+
+
+def test_facets_that_only_openscad_can_decide_are_declared(load, no_openscad):
+    text = "linear_extrude(9, twist = 90, slices = 2) polygon([[0, 1], [5, {}], [10, 4], [3, 9]]);"
+    assert vm.mass_properties(load(text.format(2.6))).guaranteed
+    with pytest.warns(vm.VoxmodelWarning, match="were guessed"):
+        assert not vm.mass_properties(load(text.format(2.50001))).guaranteed

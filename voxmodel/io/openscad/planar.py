@@ -5,7 +5,7 @@ import math
 import numpy as np
 import shapely
 
-from voxmodel.io.openscad import rounding
+from voxmodel.io.openscad import program, rounding
 from voxmodel.io.openscad.request import (
     FACETS,
     LEAST_ROUND_RADIUS,
@@ -18,22 +18,24 @@ from voxmodel.io.openscad.request import (
     Request,
     leaf,
 )
-from voxmodel.io.openscad.uncertainty import uncertain_profile, uncertain_solid, uncertainty_of
+from voxmodel.io.openscad.uncertainty import doubted, uncertain_profile, uncertain_solid, uncertainty_of
 from voxmodel.mesh.mesh import vertex_numbers
 from voxmodel.runtime.arrays import Floats
-from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.solids.faceted import regular_polygon
-from voxmodel.solids.faceted_sweeps import faceted_extrusion, faceted_revolution
-from voxmodel.solids.profiles.outlines import outlines
+from voxmodel.solids.faceted_sweeps import EQUAL_DIAGONALS, faceted_extrusion, faceted_revolution
+from voxmodel.solids.profiles.outlines import following, outlines
 from voxmodel.solids.profiles.primitives import circle, even_odd, rectangle, region
-from voxmodel.solids.profiles.profile import Profile, combined
+from voxmodel.solids.profiles.profile import Profile, combined, ellipses_of
 from voxmodel.solids.solid import Operation, Solid
 from voxmodel.solids.sweeps.extrude import extrude
 from voxmodel.solids.sweeps.revolve import revolve
 
 _MOST_TWIST_PER_SLICE = 120
 _BYTES_PER_CROSSING = 3000
+_SCALED_GRID = 2e-5  # Of an outline's reach, for one that was snapped and then enlarged.
+_AXIS_NOISE = 1e-12
 _FROM_FILE = ("file", "layer", "origin", "timestamp")
 
 
@@ -129,8 +131,41 @@ def _upright_extrusion(request: Request, height: float) -> Solid:
         raise InputError("segments is not read. Leave it out, or set it to 0.")
     slices = slices or _slices(request, corners, height, twist, top)
     request.budget.spend(2 * len(corners) * slices)
+    doubts = []
+    if _facets_hang_on_snapping(profile, (math.radians(abs(twist)) + abs(top[0] - top[1])) / slices):
+        if program.is_installed():
+            raise NeedsOpenscadError
+        doubts = [
+            f"{request.place}: its facets depend on how OpenSCAD rounds the outline, and were guessed. Install OpenSCAD"
+        ]
+        warn(doubts[0])
     solid = faceted_extrusion(profile, height, -twist, top, slices)
-    return uncertain_solid(solid.translate((0, 0, -height / 2)) if center else solid, distances)
+    return doubted(
+        uncertain_solid(solid.translate((0, 0, -height / 2)) if center else solid, distances), doubts
+    )
+
+
+def _facets_hang_on_snapping(profile: Profile, warp: float) -> bool:
+    """Whether moving corners to OpenSCAD's grid can change the triangles of sides that turn by `warp` radians.
+
+    It drops a corner that is then nearly straight, and it splits a side that points at the axis by the last digits.
+    """
+    if ellipses_of(profile):  # With true circles, there are no facets of OpenSCAD's to follow.
+        return False
+    rings = [ring for rings in outlines(profile) for ring in rings]
+    points = np.concatenate(rings) @ (1, 1j)
+    after = following(rings)
+    edges = points[after] - points
+    band = 3 * PLANE_GRID + _SCALED_GRID * np.abs(points).max()
+    is_oblique = np.minimum(np.abs(edges.real), np.abs(edges.imag)) > _AXIS_NOISE * np.abs(edges)
+    is_straight = np.abs((edges.conj() * edges[after]).imag) < band * np.abs(edges + edges[after])
+    # The diagonals of a side count as equal while the cross product of its ends is below `tie`.
+    tie = EQUAL_DIAGONALS * (np.abs(edges) ** 2 + np.abs(points * warp) ** 2) / warp
+    is_radial = np.abs(np.abs((points.conj() * edges).imag) - tie) < 2 * PLANE_GRID * np.abs(points)
+    at_stake = np.abs(edges * edges[after])[is_straight & (is_oblique | is_oblique[after])].sum()
+    at_stake += np.abs(edges**2)[is_radial & is_oblique].sum()
+    # Anything less is no more than the snapping itself does to the area.
+    return bool(warp * at_stake / 3 > PLANE_GRID * np.abs(edges).sum())
 
 
 def _slices(request: Request, corners: Floats, height: float, twist: float, top: Floats) -> int:

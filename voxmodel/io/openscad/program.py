@@ -121,6 +121,13 @@ def _completed(command: list[str], source: bytes, folder: str, seconds: float) -
         return *answer.result(), process.returncode
 
 
+def is_installed() -> bool:
+    try:
+        return bool(_program())
+    except MissingProgramError:
+        return False
+
+
 def _program() -> str:
     chosen = os.environ.get("VOXMODEL_OPENSCAD")
     found = shutil.which(chosen) if chosen else shutil.which("openscad") or shutil.which(_MAC_PROGRAM)
