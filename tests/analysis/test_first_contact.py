@@ -233,3 +233,14 @@ def test_doubts_about_a_part_reach_the_result():
             doubted, vm.extrude(vm.circle(5), 5).translate((40, 9, 9)), vm.Slide((40, 0, 0))
         )
     assert 15 in found.travel and not found.guaranteed
+
+
+@pytest.mark.filterwarnings("ignore:the budget ran out")
+def test_gears_through_their_backlash():
+    gear = vm.spur_gear(2, 12, 5, backlash=0.2)
+    problem = gear, gear.rotate(15).translate((24, 0, 0)), vm.Turn(10)
+    # Each tooth is thinner by the backlash at the pitch circle, and the play is shared between its two flanks.
+    truth = math.degrees(0.2 / 12)
+    for budget in range(4, 8):
+        found = vm.first_contact(*problem, 0.005, budget=budget)
+        assert truth in found.travel and found.travel.lower > 0.95 * truth

@@ -32,10 +32,8 @@ _MOST_UNDECIDED = 16  # Poses, each of which may use the whole budget of a clash
 _BRIEF = 32  # Tolerances. Strides no longer than this are only the way into an overlap.
 _STALLED = 0.6  # A gap that keeps this share of its width in a step is not being closed head on.
 _MARGIN = 1 + 1e-9  # For the rounding of steps.
-_NO_GAP, _GLANCE = (
-    1e-3,
-    20_000,
-)  # The share of the tolerance to which a gap at the start is sought, and the cells.
+_NO_GAP = 1e-3  # The share of the tolerance to which a gap at the start is sought.
+_GLANCE = 20_000  # Cells for that search.
 
 
 @dataclass(frozen=True, eq=False)
