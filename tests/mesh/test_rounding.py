@@ -39,3 +39,10 @@ def test_float32_is_seen_through_text(pattern):
 
 def test_halves_are_not_taken_for_float32():
     assert rounding_of(np.add(MAP, [(0, 0, 0), (0.5, 0.5, 0.5)])).precision == 0
+
+
+@pytest.mark.parametrize(("pattern", "error"), [("%.1f", 0.05), ("%.3f", 5e-4), ("%.6f", 5e-7), ("%.17g", 0)])
+def test_zeros_that_are_written_show_that_round_numbers_were_not_rounded(pattern, error):
+    values = np.add(MAP, [(0.1, 0.2, 0), (4.4, 2.1, 3.3)])
+    found = rounding_of(values, [pattern % value for value in values.ravel()])
+    assert found[:2] == (0, pytest.approx(error))

@@ -109,7 +109,7 @@ class StrayFacets(NamedTuple):
 
 def stray_facets(leaf: Polyhedron, matrix: Floats, norm: float, box: Floats) -> StrayFacets:
     """Those that may stray into `box`, once the leaf is placed by `matrix`."""
-    mesh, distances = leaf.local_deviation or LocalDeviation(
+    mesh, distances, _ = leaf.local_deviation or LocalDeviation(
         leaf.mesh, np.full(len(leaf.faces), leaf.deviation)
     )
     vertices, wide = placed_vertices(mesh, matrix), box + norm * leaf.deviation * OUTWARD

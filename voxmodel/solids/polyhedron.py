@@ -30,6 +30,9 @@ class LocalDeviation(NamedTuple):
 
     mesh: Mesh  # In the polyhedron's coordinates. It need not be closed, and may leave out exact triangles.
     distances: Floats
+    is_repair: bool = (
+        False  # It comes of closing cracks and splitting faces, and not of faceting curved ones.
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,13 +149,15 @@ def _repaired(
     for message in repaired.notes + repaired.doubts:
         warn(prefix + message)
     farthest = np.abs(repaired.mesh.vertices).max()
-    precision = min(rounding.precision, _COARSEST_ROUNDING * welded.size / farthest)
+    precision = min(rounding.precision, min(_COARSEST_ROUNDING * welded.size, rounding.most) / farthest)
     solid = Polyhedron(
         repaired.mesh,
         float(precision),
         doubts=tuple(prefix + doubt for doubt in repaired.doubts),
         given=mesh,
-        uncertainty=float(rounding.uncertainty + (rounding.precision - precision) * farthest),
+        uncertainty=float(
+            min(rounding.uncertainty + (rounding.precision - precision) * farthest, rounding.most)
+        ),
         buried_shells=tuple(repaired.buried),
     )
     return _with_leeway(solid, repaired.leeways, repaired.area)
@@ -165,7 +170,7 @@ def _with_leeway(solid: Polyhedron, steps: list[Leeway], area: float) -> Polyhed
         return solid
     corners = whole.triangles[whole.distances > 0].reshape(-1, 3)
     local = LocalDeviation(
-        Mesh(corners, np.arange(len(corners)).reshape(-1, 3)), whole.distances[whole.distances > 0]
+        Mesh(corners, np.arange(len(corners)).reshape(-1, 3)), whole.distances[whole.distances > 0], True
     )
     return replace(
         solid,

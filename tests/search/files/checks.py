@@ -141,7 +141,8 @@ class _Examination:
         self.verdict(status, clearance, min(tolerance, widest), options.get("tolerance"))
         if pair:
             self.count("wide", status == "overlap" and pair.overlap.width > 2 * _PAIR_RTOL * truth.overlap)
-            self.bracket("gap", pair.gap, truth.gap, truth.slack)
+            if not (truth.may_have_skin and pair.gap.lower == 0):  # Then the parts may touch as written.
+                self.bracket("gap", pair.gap, truth.gap, truth.slack)
             self.bracket("overlap", pair.overlap, truth.overlap, truth.overlap_slack)
             if hasattr(pair, "depth"):
                 self.bracket("depth", pair.depth, truth.depth[0], truth.slack, truth.depth[1])
@@ -176,6 +177,7 @@ class _Examination:
             self.require(truth.may_have_skin, "a contact is false", details)
             self.require(truth.gap + slack >= clearance - tolerance, "a narrow gap is hidden", details)
         if status == "close":
+            slack += truth.digits  # The verdict is on the parts as written, and errs on the safe side.
             self.require(plain / _NEARLY <= truth.gap + slack, "parts that touch are called close", details)
             self.require(truth.gap - slack <= clearance, "parts that are clear are called close", details)
         if status == "overlap":

@@ -132,6 +132,10 @@ class Encounter:
         return max((facets.fixed_deviation for facets in self._facets), default=0.0)
 
     @property
+    def has_curved_facets(self) -> bool:
+        return any(facets.fixed_deviation and not facets.are_repairs for facets in self._facets)
+
+    @property
     def can_refine(self) -> bool:
         return self._finest_step < 0.8 and any(placed.flat.refinable for placed in self._parts)
 
@@ -148,11 +152,19 @@ class Encounter:
         step = max(min(0.8 * deviation / self.deviation, 0.5), 0.03, self._finest_step)
         return self._with(self._setting._replace(fineness=self._setting.fineness * step))
 
+    @property
+    def may_have_skins(self) -> bool:
+        """Digits can leave a skin between two leaves of one part, as over a hole that was meant to be flush."""
+        assert self._near is not None
+        return any(
+            len(placed.flat.leaves) > 1 and digits_between([placed], placed, region).total
+            for placed, region in zip(self._parts, self._near)
+        )
+
     def merged(self, most: float) -> "Encounter | None":
-        """The same without the skins, up to `most` thick, that digits may have left between a part's own leaves."""
-        if not self.digits.total or all(len(placed.flat.leaves) < 2 for placed in self._parts):
-            return None
-        return self._with(self._setting._replace(merging=most))
+        """The same without the skins up to `most` thick, if there may be any."""
+        has_skins = self.digits.total and self.may_have_skins
+        return self._with(self._setting._replace(merging=most)) if has_skins else None
 
     def _with(self, setting: Setting) -> "Encounter":
         return Encounter(*self._bodies, setting, self._cropper, self._kit)

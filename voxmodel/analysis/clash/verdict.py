@@ -16,9 +16,9 @@ from voxmodel.solids.solid import Solid, union
 Status = Literal["overlap", "undecided", "close", "contact"]
 
 RTOL = 0.01
-WIDEST_FOR_FACETS = 0.05  # Millimetres.
+_WIDEST_FOR_FACETS = 0.05  # Millimetres.
 DIGITS = "the digits of their files could explain the overlap"
-FACETS = "their facets are too coarse where they meet"
+FACETS = "their facets are too coarse, or were moved too far in repair, where they meet"
 _LIMIT = "they are too near a limit to tell within the budget"
 _SHARE_OF_DIAGONAL = 1e-5
 _GLANCE = 3000
@@ -67,7 +67,12 @@ class Rules(NamedTuple):
         """Facets can show a film of twice their error where there is none, and can hide as much again."""
         if self.is_given:
             return self.tolerance
-        return min(self.excused(encounter) + 4 * encounter.fixed_deviation, WIDEST_FOR_FACETS)
+        excused, room = self.excused(encounter), 4 * encounter.fixed_deviation
+        if encounter.has_curved_facets:
+            return min(excused + room, _WIDEST_FOR_FACETS)
+        return max(
+            excused, min(room, DEEPEST_EXCUSED)
+        )  # A crack is the file's own uncertainty, as digits are.
 
 
 def gap_within(encounter: Encounter, tolerance: float, rtol: float, budget: float) -> Distance:
@@ -173,6 +178,9 @@ def _by_depth(pair: Pair, encounter: Encounter, rules: Rules, is_near: bool) -> 
         if found.point is None and shallow.point is not None:
             cause = DIGITS if explained > excused and error <= explained else None
             pair = replace(pair, cause=cause, point=encounter.in_world(shallow.point))
+    if found.is_buried and explained > excused and encounter.may_have_skins:
+        assert found.point is not None
+        pair, found = replace(pair, cause=DIGITS, point=encounter.in_world(found.point)), Depth(None)
     if found.point is None:
         return replace(pair, overlap=_shared_volume(encounter, rules)), False
     return _overlap(pair, encounter, found, rules), found.is_buried

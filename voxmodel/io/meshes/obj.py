@@ -63,7 +63,9 @@ def read(path: FilePath) -> Solid:
     corners, sizes, place = faces.numbered(path, vertex_lines)
     reading.check_faces(path, corners, sizes, len(vertices), place, base=1)
     segments = reading.checked_segments(path, vertices, *wires.numbered(path, vertex_lines), base=1)
-    return reading.solid_of(path, vertices, corners - 1, sizes, segments=segments)
+    return reading.solid_of(
+        path, vertices, corners - 1, sizes, reading.rounding_in(vertices, vertex_rows), segments=segments
+    )
 
 
 def _joined(text: str) -> str:

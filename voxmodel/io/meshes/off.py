@@ -48,4 +48,6 @@ def read(path: FilePath) -> Solid:
         words += rest[: sizes[face]]
     corners = reading.numbers(path, words, reading.by_corner(sizes, place))
     reading.check_faces(path, corners, sizes, len(vertices), place)
-    return reading.solid_of(path, vertices, corners, sizes)
+    return reading.solid_of(
+        path, vertices, corners, sizes, reading.rounding_in(vertices, rows[first_vertex:first_face])
+    )

@@ -20,6 +20,7 @@ Locator: TypeAlias = Callable[[int], str]  # Names the place of an item in the f
 
 MAY_BE_A_VOID = "it is inside out, so it may be a void in another object. It is taken as a body"
 _BYTES_PER_TRIANGLE = 400  # While it is welded and repaired.
+_ROWS_SAMPLED = 500
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 
@@ -47,6 +48,13 @@ def vertices_in(path: FilePath, rows: Sequence[Sequence[str]], place: Locator) -
             raise FileError(path, f"a vertex needs 3 coordinates, but this has {len(row)}", place(index))
     words = list(chain.from_iterable(row[:3] for row in rows))
     return checked_vertices(path, numbers(path, words, lambda index: place(index // 3)), place)
+
+
+def rounding_in(vertices: Floats, rows: Sequence[Sequence[str]]) -> Rounding:
+    """Of the vertices that `vertices_in` has read from `rows`."""
+    return rounding_of(
+        vertices, [word for row in rows[:: len(rows) // _ROWS_SAMPLED | 1] for word in row[:3]]
+    )
 
 
 def checked_vertices(path: FilePath, coordinates: Array, place: Locator) -> Floats:

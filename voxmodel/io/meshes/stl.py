@@ -6,7 +6,7 @@ import numpy as np
 
 from voxmodel.io.meshes.reading import checked_vertices, numbers, solid_of
 from voxmodel.io.text import FilePath, decode, read_bytes, text_to_parse
-from voxmodel.mesh.rounding import SINGLE
+from voxmodel.mesh.rounding import SINGLE, Rounding, rounding_of
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.solid import Solid
@@ -34,8 +34,9 @@ _PADDING = re.compile(r"[\s\x00\x1a]*\Z")
 def read(path: FilePath) -> Solid:
     data = read_bytes(path)
     text = _as_text(path, data)
-    vertices = _binary_corners(path, data) if text is None else _text_corners(path, text.lower())
-    rounding = SINGLE if text is None else None
+    vertices, rounding = (
+        (_binary_corners(path, data), SINGLE) if text is None else _text_corners(path, text.lower())
+    )
     return solid_of(path, vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3), rounding)
 
 
@@ -69,7 +70,7 @@ def _binary_corners(path: FilePath, data: bytes) -> Floats:
     return checked_vertices(path, corners, lambda vertex: f"triangle {vertex // 3 + 1}")
 
 
-def _text_corners(path: FilePath, text: str) -> Floats:
+def _text_corners(path: FilePath, text: str) -> tuple[Floats, Rounding]:
     words: list[str] = []
     starts: list[int] = []
     at = 0
@@ -90,7 +91,8 @@ def _text_corners(path: FilePath, text: str) -> Floats:
         assert facet is not None
         return _line(text, facet.start(word % 9 + 1))
 
-    return checked_vertices(path, numbers(path, words, place), lambda vertex: place(3 * vertex))
+    vertices = checked_vertices(path, numbers(path, words, place), lambda vertex: place(3 * vertex))
+    return vertices, rounding_of(vertices, words)
 
 
 def _fault_in_facet(path: FilePath, text: str, at: int) -> FileError:

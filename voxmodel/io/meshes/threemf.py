@@ -13,6 +13,7 @@ from voxmodel.io.meshes.package import Package, entry_name
 from voxmodel.io.scenes import Member
 from voxmodel.io.text import FilePath, blamed_on
 from voxmodel.io.units import millimetres_per
+from voxmodel.mesh.rounding import Rounding, rounding_of
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import FileError, warn
 from voxmodel.solids.assembly import Assembly
@@ -122,9 +123,9 @@ class _Document:
         for shape in (*element, *element.findall("{*}mesh/*")):
             if (tag := shape.tag.rpartition("}")[2]) in _OTHER_SHAPES:
                 raise FileError(self.path, f"a {tag} is not read. Export a plain mesh", place)
-        vertices, corners = self.mesh(element, place)
+        vertices, corners, rounding = self.mesh(element, place)
         sizes = np.full(len(corners) // 3, 3)
-        solid = reading.solid_of(self.path, vertices, corners, sizes, part=place)
+        solid = reading.solid_of(self.path, vertices, corners, sizes, rounding, place)
         body = Member(solid, name, _color(element, resources))
         if reading.is_inside_out(vertices, corners) and self.has_several_bodies():
             body = scenes.doubted(body, f"{self.path}, {place}: {reading.MAY_BE_A_VOID}")
@@ -140,19 +141,20 @@ class _Document:
         roots = (model.root for model in self.models.values())
         return any(len(each) > 1 for root in roots for where in lists for each in root.findall(where))
 
-    def mesh(self, element: Element, place: str) -> tuple[Floats, Ints]:
-        def table(kind: str, group: str, keys: tuple[str, ...]) -> tuple[Floats, reading.Locator]:
+    def mesh(self, element: Element, place: str) -> tuple[Floats, Ints, Rounding]:
+        def table(kind: str, group: str, keys: tuple[str, ...]) -> tuple[Floats, reading.Locator, list[str]]:
             def locate(index: int) -> str:
                 return f"{place}, {kind} {index}"
 
             rows = element.findall(f"{{*}}mesh/{{*}}{group}/{{*}}{kind}")
             words = [row.get(key, "") for row in rows for key in keys]
-            return reading.numbers(self.path, words, lambda word: locate(word // 3)), locate
+            return reading.numbers(self.path, words, lambda word: locate(word // 3)), locate, words
 
-        vertices = reading.checked_vertices(self.path, *table("vertex", "vertices", ("x", "y", "z")))
-        corners, locate = table("triangle", "triangles", ("v1", "v2", "v3"))
+        coordinates, locate, words = table("vertex", "vertices", ("x", "y", "z"))
+        vertices = reading.checked_vertices(self.path, coordinates, locate)
+        corners, locate, _ = table("triangle", "triangles", ("v1", "v2", "v3"))
         reading.check_faces(self.path, corners, np.full(len(corners) // 3, 3), len(vertices), locate)
-        return vertices, corners.astype(np.int64)
+        return vertices, corners.astype(np.int64), rounding_of(vertices, words)
 
 
 def _is_cura_modifier(element: Element) -> bool:
