@@ -69,8 +69,8 @@ from .solids.sweeps.hull import hull as hull
 from .solids.sweeps.revolve import revolve as revolve
 
 __version__: str
+from .analysis.clash.distance import distance as distance
 from .analysis.clash.interference import Interference as Interference
-from .analysis.clash.interference import distance as distance
 from .analysis.clash.interference import interference as interference
 from .analysis.clash.pairs import Distance as Distance
 from .analysis.clash.verdict import Pair as Pair

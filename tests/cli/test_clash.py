@@ -1,5 +1,6 @@
 import json
 import math
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -84,3 +85,26 @@ def test_bad_input(run, line, message):
     result = run(line)
     assert (result.status, result.out, list(Path().glob("out.*"))) == (2, "", [])
     assert message in result.err[0]
+
+
+def test_each_pair_has_its_tolerance_in_the_table_the_json_and_junit(run):
+    Path("sizes.csg").write_text(
+        "cube(1); multmatrix([[1, 0, 0, 1]]) cube(100); multmatrix([[1, 0, 0, 101]]) cube(100);"
+    )
+    found = json.loads(run("clash sizes.csg --json").out)
+    assert [pair["tolerance"] for pair in found["pairs"]] == pytest.approx([1e-5 * 3**0.5, 1e-3 * 3**0.5])
+    heading, small, large, _, verdict = run("clash sizes.csg --junit out.xml").out.splitlines()
+    assert (
+        "tolerance" in heading and "0.0000173" in small and "0.00173" in large and "up to 0.00173" in verdict
+    )
+    assert "tolerance 0.0000173 mm" in Path("out.xml").read_text(encoding="utf-8")
+
+
+def test_an_overlap_with_a_wide_bracket_is_printed_with_its_value(run):
+    Path("fit.csg").write_text(
+        "multmatrix([[1, 0, 0, 1333.33]]) cube(100); multmatrix([[1, 0, 0, 1433.31]]) cube(100);"
+    )
+    value, lower, upper = map(
+        float, re.search(r"overlap +(\S+) \((\S+) to (\S+)\)", run("clash fit.csg").out).groups()
+    )
+    assert value == 200 and 0 < lower <= 100 and 300 <= upper < 400

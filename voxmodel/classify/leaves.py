@@ -203,7 +203,7 @@ def shadows_within(triangles: Floats, box: Floats) -> Floats:
     within, shadows = (sides >= 0).all(axis=1), np.zeros_like(sides)
     whole = np.abs(np.cross(b[within] - a[within], c[within] - a[within])) / 2
     shadows[within] = np.minimum(whole, faces_of(sides[within]))
-    return shadows
+    return np.asarray(shadows)
 
 
 def faces_of(sides: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """How far a part's facets may be from its true surface, in the places where that matters to another part."""
 
+import math
+
 import numpy as np
 
 from voxmodel.analysis.clash.burial import Host
@@ -51,7 +53,7 @@ class Facets:
 
     def keep_near(self, other: Host, reach: float) -> None:
         """Leaves out the worst triangles for as long as they stray nowhere within `reach` of `other`."""
-        if self.deviation:
+        if self.deviation and reach < math.inf:
             self._first = _first_near(self._triangles, self._distances, self._first, other, reach)
 
     def stay_clear_of(self, centre: Floats, radius: float) -> bool:

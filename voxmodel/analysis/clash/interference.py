@@ -1,24 +1,21 @@
 """Which parts of an assembly collide, which only touch, and how much room the others have."""
 
 import fnmatch
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from voxmodel.analysis.clash.cells import Kit, new_kit
-from voxmodel.analysis.clash.pairs import Body, Distance, Encounter, Setting
+from voxmodel.analysis.clash.pairs import Body, Encounter, Setting
 from voxmodel.analysis.clash.verdict import (
+    BUDGET,
     DIGITS,
     FACETS,
-    RTOL,
     Pair,
     Rules,
     default_tolerance,
-    gap_within,
     judge,
-    with_digits,
 )
 from voxmodel.classify.displacement import DEEPEST_EXCUSED
 from voxmodel.classify.walk import PerThread
@@ -32,7 +29,6 @@ from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.solid import Solid
 
 _WORST_FIRST = ("overlap", "undecided", "close", "contact")
-_BUDGET = 1_000_000
 _REMEDIES = {DIGITS: "Export with more digits, or nearer the origin", FACETS: "Try a finer tessellation"}
 
 
@@ -67,7 +63,7 @@ def interference(
     tolerance: float | None = None,
     *,
     allow: Iterable[tuple[str, str]] = (),
-    budget: float = _BUDGET,
+    budget: float = BUDGET,
     client: Client | None = None,
 ) -> Interference:
     """Prove for each pair of parts that they overlap, are in contact, are closer than `clearance`, or are clear.
@@ -123,46 +119,11 @@ def interference(
     return Interference(assembly, tuple(pairs), clearance, largest, not doubts, tuple(warnings), unproved)
 
 
-def distance(
-    a: object, b: object, rtol: float = RTOL, tolerance: float | None = None, *, budget: float = _BUDGET
-) -> Distance:
-    """The shortest distance between two solids, which is 0 if they touch or overlap.
-
-    The bracket's width is at most `rtol` of the distance, or `tolerance` (as for `interference`).
-    """
-    bodies, rtol = [Body.of(a), Body.of(b)], arrays.positive(rtol, "rtol")
-    is_given = tolerance is not None
-    tolerance = default_tolerance(*bodies) if tolerance is None else arrays.positive(tolerance, "tolerance")
-    budget, found = arrays.positive(budget, "budget"), Distance(math.inf, math.inf, math.inf)
-    if all(body.box is not None for body in bodies):
-        encounter = Encounter(bodies[0], bodies[1], Setting(math.inf), Cropper(), new_kit())
-        found, encounter = _refined_gap(encounter, tolerance, rtol, budget)
-    if found.lower == math.inf:
-        raise InputError("a solid is empty, so there is no distance to it")
-    # Digits can leave a skin over a flush hole, which is more likely not there.
-    if found.lower <= encounter.digits.total and (merged := encounter.merged(DEEPEST_EXCUSED)) is not None:
-        likely = _refined_gap(merged, tolerance, rtol, budget)[0]
-        found = replace(likely, lower=found.lower) if found.upper < likely.lower < math.inf else found
-    doubts = tuple(dict.fromkeys(bodies[0].doubts + bodies[1].doubts))
-    gap, warnings = with_digits(found, encounter), doubts
-    if found.width > max(rtol * found.lower, Rules(0.0, tolerance, is_given, budget).with_facets(encounter)):
-        cause = "the budget, the facets or the files' digits allow no better"
-        warnings += (f"the distance is known only to within {gap.width:.2g}, as {cause}",)
-    for message in warnings:
-        warn(message)
-    return Distance(gap.value, gap.lower, gap.upper, found.nearest, not doubts, warnings)
-
-
-def _refined_gap(
-    encounter: Encounter, tolerance: float, rtol: float, budget: float
-) -> tuple[Distance, Encounter]:
-    while True:
-        found = gap_within(encounter, tolerance, rtol, budget)
-        wanted = max(tolerance, rtol * found.lower)
-        finer = encounter.finer(wanted / 3) if found.width > wanted else None
-        if finer is None:
-            return found, encounter
-        encounter = finer
+def verdict_on(one: Solid, other: Solid, tolerance: float | None) -> Pair | None:
+    """As `interference` gives for two solids with no clearance, but without the volume and the region they share."""
+    bodies = [Body.of(one), Body.of(other)]
+    near = _near_pairs(bodies, 0.0, tolerance)
+    return _Judge(bodies, 0.0, tolerance, BUDGET, None, measures=False)(near[0]) if near else None
 
 
 def _not_negative(value: float, name: str) -> float:
@@ -240,6 +201,7 @@ class _Judge:
     tolerance: float | None
     budget: float
     threads: int | None  # For one pair.
+    measures: bool = True
     cropper: Cropper = field(default_factory=Cropper)
     kits: PerThread[Kit] = field(default_factory=lambda: PerThread(new_kit))
 
@@ -248,6 +210,6 @@ class _Judge:
         tolerance = self.tolerance or default_tolerance(one, other)
         widest = max(tolerance, one.digits + other.digits)
         setting = Setting(max(self.clearance, widest), widest + 2 * (one.deviation + other.deviation))
-        rules = Rules(self.clearance, tolerance, self.tolerance is not None, self.budget)
+        rules = Rules(self.clearance, tolerance, self.tolerance is not None, self.budget, self.measures)
         with threads(self.threads):
             return judge(*indices, Encounter(one, other, setting, self.cropper, self.kits.get()), rules)

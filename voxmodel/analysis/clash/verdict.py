@@ -15,14 +15,14 @@ from voxmodel.solids.solid import Solid, union
 
 Status = Literal["overlap", "undecided", "close", "contact"]
 
-RTOL = 0.01
+BUDGET, RTOL = 1_000_000, 0.01
 _WIDEST_FOR_FACETS = 0.05  # Millimetres.
 DIGITS = "the digits of their files could explain the overlap"
 FACETS = "their facets are too coarse, or were moved too far in repair, where they meet"
 _LIMIT = "they are too near a limit to tell within the budget"
 _SHARE_OF_DIAGONAL = 1e-5
 _GLANCE = 3000
-_NOTHING = Estimate(0.0, 0.0, 0.0)
+_NOTHING, _UNKNOWN = Estimate(0.0, 0.0, 0.0), Estimate(0.0, 0.0, math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ class Rules(NamedTuple):
     tolerance: float
     is_given: bool  # The user's tolerance is never widened.
     budget: float
+    measures: bool = True  # Whether the shared volume is wanted, which can cost more than the verdict.
 
     def own(self, encounter: Encounter) -> float:
         """The tolerance, before any room is made for facets."""
@@ -163,7 +164,7 @@ def _by_depth(pair: Pair, encounter: Encounter, rules: Rules, is_near: bool) -> 
     if encounter.can_refine and encounter.deviation > excused / 4 + 2 * encounter.fixed_deviation:
         found = encounter.depth(explained + error, min(rules.budget, _GLANCE))
         if found.point is None:
-            return replace(pair, overlap=Estimate(0.0, 0.0, math.inf)), False
+            return replace(pair, overlap=_UNKNOWN), False
         return _overlap(pair, encounter, found, rules), found.is_buried
 
     found = encounter.depth(threshold, rules.budget) if threshold > 0 else Depth(None)
@@ -187,7 +188,9 @@ def _by_depth(pair: Pair, encounter: Encounter, rules: Rules, is_near: bool) -> 
 
 
 def _shared_volume(encounter: Encounter, rules: Rules) -> Estimate[float]:
-    return measure(encounter.shared, rtol=RTOL, budget=10 * rules.budget).volume
+    return (
+        measure(encounter.shared, rtol=RTOL, budget=10 * rules.budget).volume if rules.measures else _UNKNOWN
+    )
 
 
 def _overlap(pair: Pair, encounter: Encounter, found: Depth, rules: Rules) -> Pair:

@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.interference import distance, interference
+from voxmodel.analysis.clash.distance import written_distance
+from voxmodel.analysis.clash.interference import interference, verdict_on
 from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.analysis.estimate import Estimate
 from voxmodel.analysis.motion.lookahead import SlideAhead, TurnAhead
@@ -158,7 +159,7 @@ class _Run:
         clear_until: float | None = None  # After a sample.
         while self.budget and len(self.undecided) < _MOST_UNDECIDED:
             self.budget -= 1
-            gap = distance(self._pose(self.travel), self._fixed, _RTOL, self._tolerance / 4)
+            gap = written_distance(self._pose(self.travel), self._fixed, _RTOL, self._tolerance / 4)
             free = gap.lower / self._speed
             is_apart = gap.upper > self._tolerance and gap.lower > self._tolerance / 4
             if clear_until is not None:
@@ -219,18 +220,19 @@ class _Run:
 
     def _starts_with_no_gap(self) -> bool:
         return (
-            distance(self._moving, self._fixed, _RTOL, _NO_GAP * self._tolerance, budget=_GLANCE).lower == 0
+            written_distance(
+                self._moving, self._fixed, _RTOL, _NO_GAP * self._tolerance, budget=_GLANCE
+            ).lower
+            == 0
         )
 
     def _pose(self, travel: float) -> Solid:
         return self._motion.place(self._moving, travel)
 
     def _pair(self, travel: float) -> Pair | None:
-        report = interference([self._pose(travel), self._fixed], 0.0, self._asked)
-        if not report.pairs:
-            return None
-        self.widest_tolerance = max(self.widest_tolerance, report.tolerance)
-        return report.pairs[0]
+        if (pair := verdict_on(self._pose(travel), self._fixed, self._asked)) is not None:
+            self.widest_tolerance = max(self.widest_tolerance, pair.tolerance)
+        return pair
 
     def _find_collision(self, free: float, stuck: float) -> None:
         """Bisects between a pose with no overlap and one that has."""

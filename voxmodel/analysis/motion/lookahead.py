@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from voxmodel.analysis.clash.interference import distance
+from voxmodel.analysis.clash.distance import written_distance
 from voxmodel.analysis.motion.squashing import lost_to_rounding, squashed
 from voxmodel.analysis.motion.strokes import Slide, Turn, speed_of
 from voxmodel.classify.placed import Placed
@@ -69,7 +69,7 @@ class TurnAhead:
 
 
 def _distance(one: Solid, other: Solid, tolerance: float) -> float:
-    return distance(one, other, _RTOL, tolerance, budget=_CELLS).lower
+    return written_distance(one, other, _RTOL, tolerance, budget=_CELLS).lower
 
 
 def _lumps(solid: Solid, turn: Turn) -> Solid | None:
