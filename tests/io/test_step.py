@@ -65,7 +65,7 @@ def test_the_default_tolerance_brackets_the_volume_to_a_thousandth(tmp_path):
 def test_only_the_facets_of_a_bore_stray(tmp_path):
     plate = BRepAlgoAPI_Cut(make("Box", gp.gp_Pnt(-20, -20, 1), 40, 40, 3), make("Cylinder", 2, 5)).Shape()
     solid = step.read(write(tmp_path / "plate.step", plate), tessellation=0.01)
-    mesh, distances = solid.local_deviation
+    mesh, distances, _ = solid.local_deviation
     assert np.hypot(*mesh.vertices.T[:2]) == pytest.approx(2)
     x, y, _ = (np.random.default_rng(0).dirichlet([1, 1, 1], 100) @ mesh.vertices[mesh.faces]).T
     assert (2 - np.hypot(x, y) <= distances).all()
