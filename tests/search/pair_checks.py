@@ -83,7 +83,7 @@ def clash(subject, maker, record):
             "overlap": gap < pair.rounding,
             "contact": least <= tolerance,
             "close": most >= tolerance and least <= clearance,
-            "clear": most >= max(tolerance, clearance - tolerance),
+            "clear": most > 0 and most >= clearance - tolerance,
             "undecided": True,
         }
         require(possible[status], f"the verdict {status} is wrong", gap, clearance, tolerance)
