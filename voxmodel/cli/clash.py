@@ -49,8 +49,7 @@ def clash(
 
     The parts are the files, the bodies in them, or the top-level objects of a lone OpenSCAD model.
 
-    The exit status is 1 if a pair overlaps, is close or is undecided, or if a part's shape had to be guessed,
-    unless it is allowed.
+    The exit status is 1 if a pair overlaps, is close, is undecided or rests on a guess, unless it is allowed.
 
     Args:
         clearance: Report gaps that are narrower than this.

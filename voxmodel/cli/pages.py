@@ -67,7 +67,10 @@ def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables
             "Pairs in contact", f"{counts['contact']:,}", f"Tolerance up to {roughly(found.tolerance, 3)} mm"
         ),
     ]
-    page.summary(pictures.overview(found), headlines, warnings_so_far())
+    unproved = [
+        f"Nothing is proved of {found.parts[part]}, whose shape rests on a guess" for part in found.unproved
+    ]
+    page.summary(pictures.overview(found), headlines, [*warnings_so_far(), *unproved])
     if found.pairs:
         table = tables[0]
         page.heading("Pairs", "The worst come first. All other pairs are clear.")
@@ -82,8 +85,8 @@ def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables
 
 def _closeup(found: "vm.Interference", pair: "vm.Pair", row: Sequence[str]) -> Closeup:
     one, other, status, *measures = row
-    forms = ("Gap {} mm", "Overlap {} mm³", "(tolerance {} mm)", "at {} mm")
-    caption = " ".join(form.format(each) for form, each in zip(forms, measures) if each)
+    forms = ("gap {} mm", "overlap {} mm³", "tolerance {} mm", "at {} mm")
+    caption = "; ".join(form.format(each) for form, each in zip(forms, measures) if each).capitalize()
     caption += f". Undecided, as {pair.cause}" if pair.cause else ""
     badge = Badge(status, "plain" if pair.allowed else _MOODS[pair.status])
     return Closeup(f"{one} and {other}", badge, pictures.closeups(found, pair), caption)

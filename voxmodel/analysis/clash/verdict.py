@@ -128,7 +128,7 @@ def _refined(a: int, b: int, encounter: Encounter, rules: Rules) -> tuple[Pair |
 
 def _before_rounding(pair: Pair, encounter: Encounter) -> Pair:
     gap, overlap = with_digits(pair.gap, encounter), pair.overlap
-    hidden = encounter.hidden_volume() if gap.lower == 0 else 0.0
+    hidden = encounter.hidden_volume() if gap.lower == overlap.value == 0 else 0.0  # A measured one has it.
     return replace(pair, gap=gap, overlap=replace(overlap, upper=overlap.upper + hidden))
 
 
