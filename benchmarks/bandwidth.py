@@ -14,7 +14,7 @@ from benchmarks.octree_algebra import LARGE_RADIUS, balls, check_bitten, check_b
 from benchmarks.volumes import model, true_volume
 from benchmarks.voxels import RESOLUTION, classic_mesh, mesh_volume
 from voxmodel.runtime.jit import kernel
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 _NUMBERS, _TILE = 1 << 26, 1 << 20  # Each array is half a gigabyte, far beyond any cache.
 _LARGE = 4096

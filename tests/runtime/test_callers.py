@@ -15,7 +15,7 @@ import voxmodel as vm
 from tests.models import mesh_box
 from tests.outside import program
 from voxmodel.runtime.jit import allocating_kernel
-from voxmodel.runtime.threads import checkpoint, run_tiles
+from voxmodel.runtime.parallel.threads import checkpoint, run_tiles
 
 PART = (vm.box(20, center=True) & vm.sphere(13)) - mesh_box((30, 4, 4), center=True).rotate(20)
 RIG = vm.Assembly([PART, vm.sphere(3), vm.cylinder(1, 9).translate((8, 8, 0))])

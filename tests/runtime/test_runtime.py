@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import voxmodel as vm
-from voxmodel.runtime import cache
-from voxmodel.runtime.threads import checkpoint, run_tiles
+from voxmodel.runtime.jit import cache
+from voxmodel.runtime.parallel.threads import checkpoint, run_tiles
 
 
 def test_results_come_in_tile_order():

@@ -6,8 +6,9 @@ from unittest import mock
 
 from voxmodel.analysis.clash import pairs
 from voxmodel.analysis.clash.gap import GapSearch
-from voxmodel.classify import extent, leaves
-from voxmodel.classify.integration import layout
+from voxmodel.engine.lowering import leaves
+from voxmodel.integrate import tiling
+from voxmodel.query import extent
 
 
 def _altered(owner, name, alter):
@@ -27,7 +28,7 @@ def _facets(found):
 
 def _repeats():
     """Tiles that are only nearly alike pass for the same, and nothing is allowed for that."""
-    find_repeats = layout.find_repeats
+    find_repeats = tiling.find_repeats
 
     def carelessly(model, *rest):
         surfaces = model.scene.surfaces.copy()
@@ -35,7 +36,7 @@ def _repeats():
         found = find_repeats(replace(model, scene=model.scene._replace(surfaces=surfaces)), *rest)
         return found and found._replace(doubt=0.0)
 
-    return mock.patch.object(layout, "find_repeats", carelessly)
+    return mock.patch.object(tiling, "find_repeats", carelessly)
 
 
 def _box(box):
@@ -59,11 +60,11 @@ def _slack(sites):
 
 
 SABOTAGE = {
-    "volume": functools.partial(_altered, layout.Layout, "joined", _volume),
+    "volume": functools.partial(_altered, tiling.Layout, "joined", _volume),
     "moments": functools.partial(
-        _altered, layout.Layout, "joined", lambda found: replace(found, errors=found.errors / 4)
+        _altered, tiling.Layout, "joined", lambda found: replace(found, errors=found.errors / 4)
     ),
-    "rounding": functools.partial(_altered, layout.Layout, "floor", lambda floor: floor / 1000),
+    "rounding": functools.partial(_altered, tiling.Layout, "floor", lambda floor: floor / 1000),
     "facets": functools.partial(_altered, leaves.Leaves, "meshes", _facets),
     "repeats": _repeats,
     "gap": _gap,

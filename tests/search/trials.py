@@ -11,8 +11,8 @@ import numpy as np
 import voxmodel as vm
 from tests.search import cases, oracles, pair_checks, patterns, solid_checks
 from tests.search.subjects import BrokenPromiseError, Record, Subject
-from voxmodel.classify import extent
-from voxmodel.classify.integration import layout
+from voxmodel.integrate import tiling
+from voxmodel.query import extent
 
 _EXTENT_CELLS = 10_000  # `is_empty` and `tight_bounds` take no budget, and their own would last for seconds.
 _FOR_WANT_OF_CELLS = {"the bounds are loose", "raised UnboundedError", "raised InputError"}
@@ -75,7 +75,7 @@ class Outcome(NamedTuple):
     is_slow: bool = False  # If so, it was stopped before it could fail.
 
 
-def _noting_route(record, original=layout.Layout.__init__):
+def _noting_route(record, original=tiling.Layout.__init__):
     def lay_out(self, model, frame, rtol):
         original(self, model, frame, rtol)
         taken = {"one period": self.is_repeated, "own axes": frame.axes is not None}
@@ -133,7 +133,7 @@ class Trial:
                 warnings.catch_warnings(record=True) as self.maker.warnings,
                 vm.threads(1),
                 mock.patch.object(extent, "_MOST_CELLS", extent_cells),
-                mock.patch.object(layout.Layout, "__init__", _noting_route(self.record)),
+                mock.patch.object(tiling.Layout, "__init__", _noting_route(self.record)),
             ):
                 warnings.simplefilter("error", RuntimeWarning)
                 warnings.simplefilter("always", vm.VoxmodelWarning)

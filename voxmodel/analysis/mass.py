@@ -8,19 +8,19 @@ import numpy as np
 from voxmodel.analysis.estimate import between, exactly, mapped, minus, plus, times
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.analysis.rollup import roll_up
-from voxmodel.classify.extent import holds_nothing, horizons
-from voxmodel.classify.integration.direct import integrate_directly
-from voxmodel.classify.integration.layout import Frame, Layout, frame_for, with_margins
-from voxmodel.classify.integration.refine import Refinement
-from voxmodel.classify.integration.totals import SECOND, Integrals
-from voxmodel.classify.layers import Layers, box_with_films, hull_of
-from voxmodel.classify.lowering import Model, lower
-from voxmodel.classify.placed import Placed
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.model import Model, lower
+from voxmodel.integrate.direct import integrate_directly
+from voxmodel.integrate.refine import Refinement
+from voxmodel.integrate.surface_errors import Layers, box_with_films, hull_of
+from voxmodel.integrate.tiling import Frame, Layout, frame_for, with_margins
+from voxmodel.integrate.totals import SECOND, Integrals
 from voxmodel.mesh.integrals import FIRST, MOMENTS, SQUARE, VOLUME
+from voxmodel.query.extent import holds_nothing, horizons
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import warn
-from voxmodel.runtime.jobs import Client, on_cluster
+from voxmodel.runtime.parallel.jobs import Client, on_cluster
 from voxmodel.solids.assembly import Assembly, Part
 
 _CUBIC_CM = 1e-3  # In a cubic millimetre.

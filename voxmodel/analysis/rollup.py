@@ -14,11 +14,11 @@ import numpy as np
 
 from voxmodel.analysis.estimate import between, exactly
 from voxmodel.analysis.properties import MassProperties, added, denser, moved
-from voxmodel.classify.extent import finite_box
-from voxmodel.classify.placed import Placed
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, LimitError
-from voxmodel.runtime.jobs import cluster_threads, run_job
+from voxmodel.runtime.parallel.jobs import cluster_threads, run_job
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.bounds import meeting_pairs
 from voxmodel.solids.solid import Solid, Transformed, difference, union

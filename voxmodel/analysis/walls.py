@@ -10,10 +10,10 @@ import warnings
 
 import numpy as np
 
-from voxmodel.convert.voxelize import to_octree
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError, VoxmodelWarning
+from voxmodel.voxelize.octrees import to_octree
 
 _VOXELS_ACROSS, _FEWEST_ACROSS = 12, 4
 _DETOUR = 2.0  # Spares edges that are blunter than 60°.

@@ -29,8 +29,8 @@ class Where:
             return
         if self.scheduler is not None and self.workers is not None:
             raise InputError("give --scheduler or --workers, not both")
-        from voxmodel.runtime.clients import connected, local_cluster
-        from voxmodel.runtime.jobs import on_cluster
+        from voxmodel.runtime.parallel.clients import connected, local_cluster
+        from voxmodel.runtime.parallel.jobs import on_cluster
 
         opened = (
             local_cluster(self.workers, common.threads) if self.workers else connected(str(self.scheduler))

@@ -95,7 +95,7 @@ def voxelize(
             store = vm.to_zarr(model, output, sides, resolution, rule, **how)
             report, volumes = cell_report(store, title_for(output)), store.part_volumes
         else:
-            from voxmodel.convert.grids import part_volumes
+            from voxmodel.voxelize.grids import part_volumes
 
             grid = vm.to_grid(model, sides, resolution, rule, distance=distance, **how)
             report, volumes = saved(grid, output), part_volumes(grid) if fractions or labels else ()

@@ -19,7 +19,7 @@ from voxmodel.io.volumes.loading import to_cells, to_grid
 from voxmodel.io.volumes.stored import as_cubes
 from voxmodel.mesh import Mesh
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
-from voxmodel.runtime.jobs import Client, on_cluster
+from voxmodel.runtime.parallel.jobs import Client, on_cluster
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid, as_solid
 
@@ -92,8 +92,9 @@ WRITERS = {
     ".inp": Writer("elements.inp", "grid"),
     ".vtu": Writer("elements.vtu", "grid", ("octree",)),
     **{suffix: Writer(f"volumes.{name}", "grid") for suffix, name in _VOLUMES.items()},
-    **{f".{name}": Writer(f"surfaces.{name}", "mesh") for name in ("stl", "obj", "ply", "glb", "vtp")},
-    ".3mf": Writer("surfaces.threemf", "mesh"),
+    **{f".{name}": Writer(f"meshes.{name}", "mesh") for name in ("stl", "obj", "ply", "vtp")},
+    ".glb": Writer("meshes.gltf", "mesh"),
+    ".3mf": Writer("meshes.threemf", "mesh"),
 }
 
 

@@ -16,7 +16,7 @@ from voxmodel.io.volumes import payload
 from voxmodel.io.volumes.header import read_lines
 from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.errors import FileError, InputError
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 _KINDS = {"u": "UInt", "i": "Int", "f": "Float"}
 _TYPES = {f"{name}{8 * size}": f"{kind}{size}" for kind, name in _KINDS.items() for size in (1, 2, 4, 8)}

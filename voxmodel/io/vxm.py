@@ -14,7 +14,7 @@ from voxmodel.octree.validity import checked_set
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
 from voxmodel.runtime.limits import require_memory
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 VERSION = 1
 _MAGIC = b"\x89VXM\r\n\x1a\n"  # Like PNG's, it shows up a transfer that took the file for text.

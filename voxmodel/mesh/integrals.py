@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.mesh.boxtree import corners, triangle_normal
+from voxmodel.mesh.bvh import corners, triangle_normal
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import Vec, add, dot, length

@@ -9,7 +9,7 @@ from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints, frozen,
 from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import InputError, VoxmodelError
 from voxmodel.runtime.notebook import ShowsItself
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 _SLAB = 1 << 17
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.mesh.boxtree import BoxTree, Triangle, build_box_trees, corners, triangle_normal
+from voxmodel.mesh.bvh import BoxTree, Triangle, build_box_trees, corners, triangle_normal
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import (

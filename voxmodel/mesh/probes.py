@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.mesh.boxtree import BoxTree, build_box_trees
+from voxmodel.mesh.bvh import BoxTree, build_box_trees
 from voxmodel.mesh.nearest import drums_around, find_distances
 from voxmodel.mesh.surface import Surface
 from voxmodel.mesh.winding import winding_number

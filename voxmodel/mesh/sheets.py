@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.mesh.boxtree import (
+from voxmodel.mesh.bvh import (
     BoxTree,
     Triangle,
     build_box_trees,
@@ -16,7 +16,7 @@ from voxmodel.mesh.surface import Surface
 from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import Bools, Floats, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import Vec, add, along, cross, dot, length, row, scaled, store_row, sub
 
 _TILE = 8192

@@ -6,7 +6,7 @@ if moved an infinitesimal step along +x, then +y. So no ray slips between triang
 
 import math
 
-from voxmodel.mesh.boxtree import BoxTree, Triangle, corners, next_leaf, triangle_box, triangle_normal
+from voxmodel.mesh.bvh import BoxTree, Triangle, corners, next_leaf, triangle_box, triangle_normal
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import Vec, determinant, leading_sign, reach
 

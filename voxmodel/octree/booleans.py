@@ -22,12 +22,12 @@ from voxmodel.octree.nodes import (
     unsigned,
 )
 from voxmodel.octree.reduce import DROPPED, joined, level_of
-from voxmodel.octree.simd import Brick, repeated, store
 from voxmodel.octree.tiles import TILE_NODES, key_ranges, run_sized
 from voxmodel.octree.voxelset import VoxelSet, canonical, common_window, rebased
 from voxmodel.runtime.arrays import Ints, Words
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.registers import highest_bit
+from voxmodel.runtime.jit.registers import highest_bit
+from voxmodel.runtime.jit.simd_words import Brick, repeated, store
 
 # Truth tables: bit 2·a + b says whether a voxel is kept.
 UNION, INTERSECTION, DIFFERENCE, XOR = 0b1110, 0b1000, 0b0100, 0b0110

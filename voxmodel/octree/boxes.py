@@ -15,11 +15,11 @@ from voxmodel.octree.nodes import (
     last_key,
 )
 from voxmodel.octree.reduce import sweep
-from voxmodel.octree.simd import store
 from voxmodel.octree.tiles import TILE_NODES, trimmed
 from voxmodel.octree.voxelset import VoxelSet, no_voxels, triple, window_for
 from voxmodel.runtime.arrays import Ints
 from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.jit.simd_words import store
 
 
 def box_of(low: Ints, high: Ints) -> VoxelSet:

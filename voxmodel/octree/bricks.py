@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT
-from voxmodel.octree.simd import Brick, load, repeated, words_from
 from voxmodel.runtime.arrays import Ints, frozen
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.jit import inlined
+from voxmodel.runtime.jit.simd_words import Brick, load, repeated, words_from
 
 Triple = tuple[int, int, int]
 X, Y, Z = range(3)

@@ -14,11 +14,11 @@ from voxmodel.octree.bricks import Triple, X, Y, Z, layers, lowered, raised, ste
 from voxmodel.octree.contacts import ABSENT, mask_rows, node_across, node_brick
 from voxmodel.octree.links import WINDOW
 from voxmodel.octree.nodes import BRICK, PARTIAL, Nodes, blank_nodes, corner_of
-from voxmodel.octree.simd import Brick, has_voxels, load, repeated, store
 from voxmodel.octree.tiles import run_pieces, run_rows, trimmed
 from voxmodel.octree.voxelset import VoxelSet, canonical
 from voxmodel.runtime.arrays import Bools, Ints, Words
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.simd_words import Brick, has_voxels, load, repeated, store
 from voxmodel.runtime.limits import require_memory
 
 _OBJECT_BYTES = 2000  # What Python needs for even the smallest octree.

@@ -14,11 +14,11 @@ from voxmodel.octree.nodes import (
     last_key,
     node_before,
 )
-from voxmodel.octree.simd import Brick, load, repeated, voxels_in
 from voxmodel.octree.tiles import run_rows
 from voxmodel.octree.voxelset import VoxelSet
 from voxmodel.runtime.arrays import Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.simd_words import Brick, load, repeated, voxels_in
 
 ABSENT = -1
 

@@ -17,12 +17,12 @@ from voxmodel.octree.nodes import (
     last_key,
 )
 from voxmodel.octree.reduce import reduced
-from voxmodel.octree.simd import load, repeated, store
 from voxmodel.octree.tiles import trimmed
 from voxmodel.octree.voxelset import VoxelSet, no_voxels, triple, window_for
 from voxmodel.runtime.arrays import Ints, Words
-from voxmodel.runtime.intrinsics import lowest_bit
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import lowest_bit
+from voxmodel.runtime.jit.simd_words import load, repeated, store
 from voxmodel.runtime.limits import require_memory
 
 _LEAF_BYTES = 128  # With the copies that are made on the way.

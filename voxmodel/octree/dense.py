@@ -11,7 +11,7 @@ from voxmodel.octree.reduce import reduced
 from voxmodel.octree.voxelset import VoxelSet, canonical, no_voxels, triple, window_for
 from voxmodel.runtime.arrays import Bools, Ints, Words
 from voxmodel.runtime.jit import kernel
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 _SLAB_VOXELS = 1 << 22
 

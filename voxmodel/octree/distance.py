@@ -27,13 +27,13 @@ from voxmodel.octree.nodes import (
     unsigned,
 )
 from voxmodel.octree.reduce import sweep
-from voxmodel.octree.simd import Brick, halves_at_most, lesser_halves, load, repeated, store
 from voxmodel.octree.tiles import trimmed
 from voxmodel.octree.voxelset import VoxelSet, no_voxels, rebased, window_for
 from voxmodel.runtime.arrays import Bools, Words
 from voxmodel.runtime.errors import LimitError
-from voxmodel.runtime.intrinsics import lowest_bit
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import lowest_bit
+from voxmodel.runtime.jit.simd_words import Brick, halves_at_most, lesser_halves, load, repeated, store
 
 _BLOCK_LEVEL = 2
 _BLOCK = BRICK << _BLOCK_LEVEL

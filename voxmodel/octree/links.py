@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from voxmodel.octree.bricks import Triple
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT, PARTIAL, TOP_LEVEL, TOP_SIDE, Nodes
-from voxmodel.octree.simd import Brick, load, repeated
 from voxmodel.runtime.arrays import Words, frozen
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.registers import highest_bit
+from voxmodel.runtime.jit.registers import highest_bit
+from voxmodel.runtime.jit.simd_words import Brick, load, repeated
 
 EMPTY, FULL, MIXED = range(3)
 ROOT = MIXED

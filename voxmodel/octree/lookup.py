@@ -18,11 +18,11 @@ from voxmodel.octree.links import (
     next_cell,
 )
 from voxmodel.octree.nodes import BRICK
-from voxmodel.octree.simd import has_voxels, load
 from voxmodel.octree.tiles import run_rows
 from voxmodel.octree.voxelset import VoxelSet
 from voxmodel.runtime.arrays import Bools, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.simd_words import has_voxels, load
 
 
 @inlined

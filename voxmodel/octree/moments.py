@@ -7,10 +7,10 @@ import numpy as np
 
 from voxmodel.octree.bricks import stripes
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT, PARTIAL, TOP_LEVEL, Nodes, corner_of
-from voxmodel.octree.simd import Brick, load, voxels_in
 from voxmodel.octree.tiles import run_pieces
 from voxmodel.runtime.arrays import Array, Floats, Ints
 from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.jit.simd_words import Brick, load, voxels_in
 
 if TYPE_CHECKING:
     from voxmodel.octree.tree import Octree

@@ -10,11 +10,11 @@ from voxmodel.octree.bricks import X, Y, Z, beside, steps_within
 from voxmodel.octree.links import EMPTY, FULL, MIXED, WINDOW, brick_of
 from voxmodel.octree.moves import shifted
 from voxmodel.octree.nodes import BRICK
-from voxmodel.octree.simd import Brick, repeated, store
 from voxmodel.octree.stencil import Slots, Stencil
 from voxmodel.octree.voxelset import VoxelSet, no_voxels, window_for
 from voxmodel.runtime.arrays import Ints, Words, frozen
 from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.jit.simd_words import Brick, repeated, store
 
 _DILATE, _ERODE, _BORDER = range(3)
 _OUTCOMES = frozen(

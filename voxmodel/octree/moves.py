@@ -8,11 +8,11 @@ from voxmodel.octree import stencil
 from voxmodel.octree.bricks import Triple, X, Y, Z, lowered, raised, slide, stripes
 from voxmodel.octree.links import brick_of
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT
-from voxmodel.octree.simd import Brick, load, store
 from voxmodel.octree.stencil import Slots, Stencil
 from voxmodel.octree.voxelset import OCTANTS, VoxelSet, triple, window_for
 from voxmodel.runtime.arrays import Ints, Words, frozen
 from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.jit.simd_words import Brick, load, store
 
 _IDENTITY = frozen(np.eye(3, dtype=np.int64))
 

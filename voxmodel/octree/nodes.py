@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voxmodel.runtime.arrays import Ints, Words
-from voxmodel.runtime.intrinsics import lowest_bit
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import lowest_bit
 
 BRICK_SHIFT = 3
 BRICK = 1 << BRICK_SHIFT

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from voxmodel.octree.bricks import EACH_BYTE
 from voxmodel.octree.nodes import PARTIAL, TOP_LEVEL, Nodes, blank_nodes, unsigned
-from voxmodel.octree.simd import Brick, has_voxels, load, store
 from voxmodel.octree.tiles import key_ranges, run_sized, spans
 from voxmodel.runtime.arrays import Array, Ints, Words
 from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.jit.simd_words import Brick, has_voxels, load, store
 from voxmodel.runtime.limits import require_memory
-from voxmodel.runtime.threads import checkpoint, run_tiles
+from voxmodel.runtime.parallel.threads import checkpoint, run_tiles
 
 DROPPED = -2  # The level of a brick that turned out to be empty.
 _SEAM = np.arange(-7, 7)

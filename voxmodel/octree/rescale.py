@@ -12,13 +12,13 @@ from voxmodel.octree.links import WINDOW, brick_of
 from voxmodel.octree.moves import shifted
 from voxmodel.octree.nodes import BRICK, PARTIAL, TOP_LEVEL, Nodes, blank_nodes
 from voxmodel.octree.reduce import reduced
-from voxmodel.octree.simd import Brick, load, store
 from voxmodel.octree.stencil import Slots, Stencil
 from voxmodel.octree.tiles import run_pieces
 from voxmodel.octree.voxelset import OCTANTS, VoxelSet, window_for
 from voxmodel.runtime.arrays import Words
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.simd_words import Brick, load, store
 from voxmodel.runtime.limits import require_memory
 
 Rule = Literal["center", "inner", "outer"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from voxmodel.octree.nodes import LAST_KEY, PARTIAL, Nodes
 from voxmodel.runtime.arrays import Ints
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 TILE_NODES = 1 << 14  # Enough work to be worth a thread, and little enough to stay in its cache.
 

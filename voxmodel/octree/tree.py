@@ -34,7 +34,7 @@ from voxmodel.octree.faces import Faces, list_faces
 from voxmodel.octree.leaves import Leaves
 from voxmodel.octree.rescale import Rule
 from voxmodel.octree.voxelset import VoxelSet, triple
-from voxmodel.runtime import arrays, matrices
+from voxmodel.runtime import arrays, hooks, matrices
 from voxmodel.runtime.arrays import Bools, Floats, Ints, frozen
 from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import InputError
@@ -303,10 +303,8 @@ class Octree(VoxelSet, Doubtful, ShowsItself):
             return with_doubts(moved, self._doubts)
         if not self:
             return self
-        # Resampling is the voxelizer's work, and that is built on top of this class.
-        import voxmodel
-
-        return voxmodel.to_octree(voxmodel.as_solid(self).transform(checked), voxel=self._voxel, rule=rule)
+        resampled: Octree = hooks.resampled(self, checked, rule)
+        return resampled
 
     @functools.cached_property
     def _leaves(self) -> Leaves:

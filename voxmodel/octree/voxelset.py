@@ -10,10 +10,10 @@ import numpy as np
 from voxmodel.octree.bricks import Triple, layers
 from voxmodel.octree.links import WINDOW, Links, link_nodes
 from voxmodel.octree.nodes import BRICK, PARTIAL, TOP_LEVEL, TOP_SIDE, Nodes, blank_nodes, corner_of
-from voxmodel.octree.simd import has_voxels, load, voxels_in
 from voxmodel.runtime.arrays import Ints, Words, frozen
 from voxmodel.runtime.errors import LimitError
 from voxmodel.runtime.jit import kernel
+from voxmodel.runtime.jit.simd_words import has_voxels, load, voxels_in
 
 LARGEST_INDEX = 1 << 52  # Beyond this a float cannot name a voxel.
 _KEY_BITS = 3 * TOP_LEVEL

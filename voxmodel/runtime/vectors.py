@@ -4,8 +4,8 @@ import math
 from typing import TypeAlias
 
 from voxmodel.runtime.arrays import Array
-from voxmodel.runtime.intrinsics import fma
 from voxmodel.runtime.jit import inlined
+from voxmodel.runtime.jit.intrinsics import fma
 
 Vec: TypeAlias = tuple[float, float, float]
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from voxmodel.datasets import is_pyvista_grid
 from voxmodel.grid import Grid
+from voxmodel.grid.datasets import is_pyvista_grid
 from voxmodel.mesh import Mesh
 from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import InputError

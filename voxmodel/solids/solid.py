@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.runtime import arrays, matrices
+from voxmodel.runtime import arrays, hooks, matrices
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.notebook import ShowsItself
@@ -30,9 +30,8 @@ class Solid(Node, ShowsItself):
     @functools.cached_property
     def bounds(self) -> Floats:
         """A box that holds the solid, as its low and high corner. Cheap: it may be loose, or infinite."""
-        from voxmodel.solids.bounds import cheap_bounds
-
-        return frozen(cheap_bounds(self))
+        box: Floats = hooks.cheap_bounds(self)
+        return frozen(box)
 
     def __or__(self, other: object) -> Solid:
         return union(self, other)
@@ -191,9 +190,8 @@ def as_solid(thing: object) -> Solid:
     """`thing` itself if it is a solid, or the solid that a mesh, a grid or an octree stands for."""
     if isinstance(thing, Solid):
         return thing
-    from voxmodel.solids.adopt import adopt
-
-    return adopt(thing)
+    adopted: Solid = hooks.adopt(thing)
+    return adopted
 
 
 def _combine(operation: Operation, solids: Iterable[object]) -> Solid:

@@ -7,7 +7,7 @@ import numpy as np
 
 from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.runtime.jit import inlined
-from voxmodel.runtime.threads import thread_count
+from voxmodel.runtime.parallel.threads import thread_count
 from voxmodel.runtime.vectors import Vec, dot
 from voxmodel.viz.camera import Camera, Window, as_vec
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from voxmodel.analysis.clash.interference import Interference
 from voxmodel.analysis.clash.verdict import Pair
-from voxmodel.classify.extent import tight_bounds
+from voxmodel.query.extent import tight_bounds
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.primitives import box

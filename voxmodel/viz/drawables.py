@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from voxmodel.classify.extent import finite_box
-from voxmodel.classify.placed import Placed
-from voxmodel.convert.voxelize import to_octree
+from voxmodel.engine.lowering.instances import Placed
 from voxmodel.grid import Grid
 from voxmodel.octree.tree import Octree
+from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.matrices import scaling
@@ -20,6 +19,7 @@ from voxmodel.viz.camera import Camera
 from voxmodel.viz.canvas import Canvas
 from voxmodel.viz.painter import paint
 from voxmodel.viz.raycast import Body, cast
+from voxmodel.voxelize.octrees import to_octree
 
 _FINENESS = 5e-5  # Of sweeps, whose facets must be too small to notice.
 _OUTLINE_CELLS = 40

@@ -17,7 +17,7 @@ from voxmodel.octree.voxelset import VoxelSet, common_window, rebased
 from voxmodel.runtime.arrays import Floats, Ints, frozen
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.matrices import affine
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import Vec, add, along, dot, length, row, scaled
 from voxmodel.viz.camera import (
     Camera,
@@ -41,7 +41,7 @@ from voxmodel.viz.canvas import (
     is_glass,
     plot,
 )
-from voxmodel.viz.surroundings import SIDE, exposed_faces, gather, leaf_level, outward, row_at
+from voxmodel.viz.voxel_normals import SIDE, exposed_faces, gather, leaf_level, outward, row_at
 
 CUBE_STYLES = ("cubes", "levels")
 _X, _Y, _Z, _LEVEL, _FIRST, _END, _NEXT_CHILD = range(7)

@@ -10,12 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.classify.lowering import lower
-from voxmodel.classify.placed import Placed
-from voxmodel.classify.scene import TOUCHING_CUTS, Scene
-from voxmodel.classify.surfaces import MESH, OPAQUE
-from voxmodel.classify.tape import FALSE, OPERATION, A, B, Span, Tapes, fits_table, truth_table
-from voxmodel.classify.walk import (
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.model import lower
+from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
+from voxmodel.engine.surfaces.rays import (
+    Crossings,
+    Stretch,
+    cross,
+    gradient_at,
+    new_crossings,
+    sample_function,
+)
+from voxmodel.engine.surfaces.record import MESH, OPAQUE
+from voxmodel.engine.tape import FALSE, OPERATION, A, B, Span, Tapes, fits_table, truth_table
+from voxmodel.engine.walk import (
     NO_NOTES,
     Cell,
     Walk,
@@ -30,7 +38,7 @@ from voxmodel.classify.walk import (
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.matrices import affine
-from voxmodel.runtime.threads import run_tiles, threads
+from voxmodel.runtime.parallel.threads import run_tiles, threads
 from voxmodel.runtime.vectors import (
     Vec,
     add,
@@ -71,7 +79,6 @@ from voxmodel.viz.canvas import (
     is_glass,
     plot,
 )
-from voxmodel.viz.crossings import Crossings, Stretch, cross, gradient_at, new_crossings, sample_function
 
 # A cell is small enough at these half-widths, in samples.
 _CROWDED_CELL, _FIELD_CELL, _PLAIN_CELL = 2.0, 6.0, 12.0

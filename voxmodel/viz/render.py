@@ -6,13 +6,11 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.classify.extent import tight_bounds
-from voxmodel.convert.lattice import CellChoice
-from voxmodel.convert.voxelize import to_octree
 from voxmodel.grid import Grid
 from voxmodel.io.text import FilePath
 from voxmodel.octree.quadtree import Quadtree
 from voxmodel.octree.tree import Octree
+from voxmodel.query.extent import tight_bounds
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
@@ -24,10 +22,12 @@ from voxmodel.viz.drawables import Cells, Solids, box_around, corners_of
 from voxmodel.viz.marks import Key, marked
 from voxmodel.viz.painter import CUBE_STYLES
 from voxmodel.viz.picture import Picture, check_png_path
+from voxmodel.viz.pipeline import Studio
 from voxmodel.viz.planes import Plane, axis_and_position, plane_of
+from voxmodel.viz.scene import Subject, subject_of
 from voxmodel.viz.slices import grid_picture, quadtree_picture
-from voxmodel.viz.studio import Studio
-from voxmodel.viz.subject import Subject, subject_of
+from voxmodel.voxelize.cells import CellChoice
+from voxmodel.voxelize.octrees import to_octree
 
 Mode: TypeAlias = Literal["csg", "octree"]
 Style: TypeAlias = Literal["shaded", "lines", "cubes", "levels"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from voxmodel.runtime.arrays import Array, Bools, Floats
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import Vec, add, along, dot, length, row, scaled, sub
 from voxmodel.viz.camera import Camera, Lens, Window, point_at
 from voxmodel.viz.canvas import ALPHA, GLASS, LEVELS, SOLID, UNWANTED, Canvas, bands, normal_at, want

@@ -10,7 +10,7 @@ import numpy as np
 
 from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.runtime.jit import inlined, kernel
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import Vec, along, dot, length, sub
 from voxmodel.viz.camera import Camera, Lens, Window, point_at, ray_of
 from voxmodel.viz.canvas import bands

@@ -4,16 +4,16 @@ import math
 from typing import NamedTuple
 
 from voxmodel.analysis.clash.cells import PATIENT, STATE, Cutup, Kit, cut_up, middle_of, rows_of, thinnest
-from voxmodel.analysis.clash.convex import extent_along, hull_distance
-from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import AS_COMPUTED, TOUCHING_CUTS, Scene
-from voxmodel.classify.surfaces import INSIDE, OUTSIDE
-from voxmodel.classify.tape import FALSE, Span, Tapes, new_tapes
-from voxmodel.classify.walk import SPARE_ROWS, Cell, narrow
-from voxmodel.classify.walls import TOO_MANY
+from voxmodel.analysis.clash.gjk import extent_along, hull_distance
+from voxmodel.engine.clipping.slabs import TOO_MANY
+from voxmodel.engine.lowering.model import Model
+from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, TOUCHING_CUTS, Scene
+from voxmodel.engine.surfaces.record import INSIDE, OUTSIDE
+from voxmodel.engine.tape import FALSE, Span, Tapes, new_tapes
+from voxmodel.engine.walk import SPARE_ROWS, Cell, narrow
 from voxmodel.runtime.arrays import Floats
-from voxmodel.runtime.intrinsics import stack_floats
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.vectors import Vec, add, along, dot, largest_axis, length, store_row, sub, vec
 
 # A film counts as lying at the surface if it is within this many times its greatest thickness of the outside.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.convex import extent_along
-from voxmodel.classify.pieces import (
+from voxmodel.analysis.clash.gjk import extent_along
+from voxmodel.engine.clipping.cell_bsp import (
     FINISHED,
     OVERFLOW,
     Cutter,
@@ -15,12 +15,12 @@ from voxmodel.classify.pieces import (
     next_piece,
     start_cutting,
 )
-from voxmodel.classify.polytope import make_box
-from voxmodel.classify.scene import Scene
-from voxmodel.classify.surfaces import CUT, INSIDE
-from voxmodel.classify.tape import TRUE, Tapes
-from voxmodel.classify.walk import Cell
-from voxmodel.classify.walls import TOO_MANY, busiest_axis, crowding, most_curved_axis, raise_walls
+from voxmodel.engine.clipping.polytope import make_box
+from voxmodel.engine.clipping.slabs import TOO_MANY, busiest_axis, crowding, most_curved_axis, raise_walls
+from voxmodel.engine.surfaces.dispatch import Scene
+from voxmodel.engine.surfaces.record import CUT, INSIDE
+from voxmodel.engine.tape import TRUE, Tapes
+from voxmodel.engine.walk import Cell
 from voxmodel.runtime.arrays import Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, largest_axis, length, row, store_row, vec

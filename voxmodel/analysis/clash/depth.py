@@ -11,12 +11,13 @@ import numpy as np
 
 from voxmodel.analysis.clash.burial import BURIED, EXPOSED, Host, ball_fits, exposure, reaches
 from voxmodel.analysis.clash.cells import STATE, Kit, cut_up, middle_of, new_kit, rows_of, thinnest
-from voxmodel.analysis.clash.convex import extent_along
-from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import AS_COMPUTED, Scene
-from voxmodel.classify.surfaces import INSIDE, OUTSIDE
-from voxmodel.classify.tape import FALSE
-from voxmodel.classify.walk import (
+from voxmodel.analysis.clash.gjk import extent_along
+from voxmodel.engine.clipping.slabs import TOO_MANY
+from voxmodel.engine.lowering.model import Model
+from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
+from voxmodel.engine.surfaces.record import INSIDE, OUTSIDE
+from voxmodel.engine.tape import FALSE
+from voxmodel.engine.walk import (
     Cell,
     Walk,
     can_divide,
@@ -27,10 +28,9 @@ from voxmodel.classify.walk import (
     steps,
     whole_model,
 )
-from voxmodel.classify.walls import TOO_MANY
 from voxmodel.runtime.arrays import Array, Floats
-from voxmodel.runtime.intrinsics import stack_floats
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.vectors import Vec, add, largest_axis, length, row, store, store_row
 
 _MOST_PLANKS = 8

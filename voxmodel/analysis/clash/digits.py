@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.classify.placed import Placed
+from voxmodel.engine.lowering.instances import Placed
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.solids.digits import WORLD, relative_errors, volume_error
 from voxmodel.solids.nearby import moved_box

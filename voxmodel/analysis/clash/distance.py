@@ -6,7 +6,7 @@ from dataclasses import replace
 from voxmodel.analysis.clash.cells import new_kit
 from voxmodel.analysis.clash.pairs import Body, Distance, Encounter, Setting
 from voxmodel.analysis.clash.verdict import BUDGET, RTOL, Rules, default_tolerance, gap_within, with_digits
-from voxmodel.classify.displacement import DEEPEST_EXCUSED
+from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.nearby import Cropper

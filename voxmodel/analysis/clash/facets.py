@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from voxmodel.analysis.clash.burial import Host
-from voxmodel.analysis.clash.convex import hull_distance
-from voxmodel.classify.layers import stray_facets
-from voxmodel.classify.placed import Placed
-from voxmodel.classify.scene import TOUCHING_CUTS
-from voxmodel.classify.tape import FALSE
-from voxmodel.classify.walk import narrow
+from voxmodel.analysis.clash.gjk import hull_distance
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS
+from voxmodel.engine.tape import FALSE
+from voxmodel.engine.walk import narrow
+from voxmodel.integrate.surface_errors import stray_facets
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.vectors import add, highest, lowest, row, scaled, sub

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.analysis.clash.cells import END, FIRST, MAX_CORNERS, MAX_PIECES, STATE, Kit, cut_up, keep_whole
-from voxmodel.analysis.clash.convex import aspect_ratio, hull_distance
+from voxmodel.analysis.clash.gjk import aspect_ratio, hull_distance
 from voxmodel.analysis.clash.knife import edge_error
-from voxmodel.classify.lowering import Model
-from voxmodel.classify.scene import TOUCHING_CUTS, Scene
-from voxmodel.classify.surfaces import CUT, INSIDE, OUTSIDE
-from voxmodel.classify.tape import FALSE, Span, Tapes, copy_tape, new_tapes
-from voxmodel.classify.walk import SPARE_ROWS, Cell, narrow
-from voxmodel.classify.walls import TOO_MANY
+from voxmodel.engine.clipping.slabs import TOO_MANY
+from voxmodel.engine.lowering.model import Model
+from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
+from voxmodel.engine.surfaces.record import CUT, INSIDE, OUTSIDE
+from voxmodel.engine.tape import FALSE, Span, Tapes, copy_tape, new_tapes
+from voxmodel.engine.walk import SPARE_ROWS, Cell, narrow
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.threads import checkpoint
+from voxmodel.runtime.parallel.threads import checkpoint
 from voxmodel.runtime.vectors import (
     Vec,
     highest,

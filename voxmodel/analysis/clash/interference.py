@@ -17,12 +17,12 @@ from voxmodel.analysis.clash.verdict import (
     default_tolerance,
     judge,
 )
-from voxmodel.classify.displacement import DEEPEST_EXCUSED
-from voxmodel.classify.walk import PerThread
+from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED
+from voxmodel.engine.walk import PerThread
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError, VoxmodelError, warn
-from voxmodel.runtime.jobs import Client, on_cluster, run_job
-from voxmodel.runtime.threads import threads
+from voxmodel.runtime.parallel.jobs import Client, on_cluster, run_job
+from voxmodel.runtime.parallel.threads import threads
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.bounds import OUTWARD, meeting_pairs
 from voxmodel.solids.nearby import Cropper

@@ -2,7 +2,7 @@
 
 import math
 
-from voxmodel.classify.walls import Walls
+from voxmodel.engine.clipping.slabs import Walls
 from voxmodel.runtime.arrays import Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, along, dot, length, reach, row, vec

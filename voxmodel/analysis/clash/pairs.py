@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.analysis.clash.aspect_ratio import Girth, girth_of
 from voxmodel.analysis.clash.burial import SHALLOW, Host, ball_fits, host_of
 from voxmodel.analysis.clash.cells import Kit
 from voxmodel.analysis.clash.depth import Depth, Limits, probe_depth
 from voxmodel.analysis.clash.digits import Digits, digits_between, digits_within
 from voxmodel.analysis.clash.facets import Facets, deviation_of
 from voxmodel.analysis.clash.gap import GapSearch
-from voxmodel.analysis.clash.girth import Girth, girth_of
 from voxmodel.analysis.estimate import Estimate, between
-from voxmodel.classify.extent import close_box
-from voxmodel.classify.layers import Layers, box_with_films, hull_of
-from voxmodel.classify.lowering import Model, lower
-from voxmodel.classify.placed import Placed
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.model import Model, lower
+from voxmodel.integrate.surface_errors import Layers, box_with_films, hull_of
+from voxmodel.query.extent import close_box
 from voxmodel.runtime.arrays import EPS, Floats, frozen
 from voxmodel.runtime.matrices import affine, axes_of
 from voxmodel.solids.bounds import OUTWARD

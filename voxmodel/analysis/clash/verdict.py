@@ -8,7 +8,7 @@ from voxmodel.analysis.clash.depth import Depth
 from voxmodel.analysis.clash.pairs import Body, Distance, Encounter
 from voxmodel.analysis.estimate import Estimate, between
 from voxmodel.analysis.mass import measure
-from voxmodel.classify.displacement import DEEPEST_EXCUSED
+from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.solid import Solid, union

@@ -12,7 +12,7 @@ import numpy as np
 from voxmodel.analysis.clash.distance import written_distance
 from voxmodel.analysis.motion.squashing import lost_to_rounding, squashed
 from voxmodel.analysis.motion.strokes import Slide, Turn, speed_of
-from voxmodel.classify.placed import Placed
+from voxmodel.engine.lowering.instances import Placed
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.matrices import affine
 from voxmodel.solids.shapes import TORUS, Primitive

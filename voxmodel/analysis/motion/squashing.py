@@ -5,9 +5,9 @@ Surfaces that are within rounding of each other are merged, and squashing brings
 
 import numpy as np
 
-from voxmodel.classify.extent import finite_box
-from voxmodel.classify.lowering import lower
-from voxmodel.classify.placed import Placed
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.model import lower
+from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.solid import Solid
 

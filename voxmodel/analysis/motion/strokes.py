@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.classify.extent import finite_box
-from voxmodel.classify.placed import Placed
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.query.extent import finite_box
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import frozen
 from voxmodel.runtime.errors import InputError

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from voxmodel.analysis.motion.strokes import Motion, Slide, speed_of
-from voxmodel.convert.voxelize import to_octree
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import LimitError
 from voxmodel.runtime.progress import Task
 from voxmodel.solids.solid import as_solid
+from voxmodel.voxelize.octrees import to_octree
 
 _MOST_POSES = 1_000_000
 

@@ -1,1 +1,1 @@
-"""Readers for mesh formats. Each module has `read(path)`."""
+"""Mesh formats. Each module has `read(path)`, and most have `write(mesh, path)`."""

@@ -1,6 +1,8 @@
 """glTF 2 and its binary form GLB: the meshes of the default scene, in their nodes' places."""
 
+import json
 import re
+import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,16 +10,19 @@ from typing import Any
 import numpy as np
 
 from voxmodel.io import scenes
+from voxmodel.io.atomic import replacing
 from voxmodel.io.budget import TriangleBudget
 from voxmodel.io.meshes import reading
 from voxmodel.io.meshes.gltf_asset import Asset
+from voxmodel.io.meshes.writing import single_precision
 from voxmodel.io.scenes import Member
 from voxmodel.io.text import FilePath
+from voxmodel.mesh import Mesh
 from voxmodel.mesh.polygons import strip_triangles
 from voxmodel.mesh.rounding import SINGLE
 from voxmodel.runtime import arrays, matrices
-from voxmodel.runtime.arrays import Array, Floats, Ints
-from voxmodel.runtime.errors import FileError, warn
+from voxmodel.runtime.arrays import Array, Floats, Ints, slabs
+from voxmodel.runtime.errors import FileError, InputError, warn
 from voxmodel.solids.assembly import Assembly, Color
 from voxmodel.solids.solid import Solid
 
@@ -30,6 +35,10 @@ _HARMLESS = re.compile(
 )
 _ROUNDING = 1e-6  # Of the last row of a matrix that was worked out in float32.
 _POSE = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
+
+_FLOAT, _UNSIGNED_INT = 5126, 5125
+_VERTICES, _INDICES = 34962, 34963
+_HEADER_BYTES = 28  # The file's, and those of its two chunks.
 
 
 def read(path: FilePath) -> Solid | Assembly:
@@ -226,3 +235,35 @@ def _pose(translation: Any = (0, 0, 0), rotation: Any = (0, 0, 0, 1), scale: Any
     return matrices.affine(
         turn * arrays.vector(scale, "the scale"), arrays.vector(translation, "the translation")
     )
+
+
+def write(mesh: Mesh, path: FilePath) -> None:
+    """Binary glTF. The vertices are in millimetres, and their node scales them to the format's metres."""
+    vertices, index_bytes = single_precision(mesh), 4 * mesh.faces.size
+    size = vertices.nbytes + index_bytes
+    extremes = {"min": vertices.min(axis=0).tolist(), "max": vertices.max(axis=0).tolist()}
+    document = {
+        "asset": {"version": "2.0", "generator": "voxmodel"},
+        "scene": 0,
+        "scenes": [{"nodes": [0]}],
+        "nodes": [{"mesh": 0, "scale": [0.001] * 3}],
+        "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "indices": 1}]}],
+        "accessors": [
+            {"bufferView": 0, "componentType": _FLOAT, "count": len(vertices), "type": "VEC3", **extremes},
+            {"bufferView": 1, "componentType": _UNSIGNED_INT, "count": mesh.faces.size, "type": "SCALAR"},
+        ],
+        "bufferViews": [
+            {"buffer": 0, "byteLength": vertices.nbytes, "target": _VERTICES},
+            {"buffer": 0, "byteOffset": vertices.nbytes, "byteLength": index_bytes, "target": _INDICES},
+        ],
+        "buffers": [{"byteLength": size}],
+    }
+    text = json.dumps(document).encode()
+    text += b" " * (-len(text) % 4)
+    total = _HEADER_BYTES + len(text) + size
+    if total >= 1 << 32:
+        raise InputError("a .glb file holds at most 4 GB. Use .ply or .vtp.")
+    with replacing(path) as file:
+        file.write(struct.pack("<4sIII4s", b"glTF", 2, total, len(text), b"JSON") + text)
+        file.write(struct.pack("<I4s", size, b"BIN") + vertices.tobytes())
+        file.writelines(faces.astype("<u4").tobytes() for faces in slabs(mesh.faces))

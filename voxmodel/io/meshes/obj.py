@@ -4,8 +4,11 @@ import re
 
 import numpy as np
 
+from voxmodel.io.atomic import replacing
 from voxmodel.io.meshes import reading
+from voxmodel.io.meshes.writing import lines
 from voxmodel.io.text import FilePath, read_text
+from voxmodel.mesh import Mesh
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.solid import Solid
@@ -73,3 +76,11 @@ def _joined(text: str) -> str:
     if "\\" not in text:
         return text
     return _CONTINUED.sub(lambda found: re.sub(r"[\\\n]", " ", found[0]) + "\n" * found[0].count("\n"), text)
+
+
+def write(mesh: Mesh, path: FilePath) -> None:
+    """Wavefront OBJ, with every digit."""
+    with replacing(path) as file:
+        file.write(b"# voxmodel, millimetres\n")
+        file.writelines(lines("v %r %r %r\n", mesh.vertices))
+        file.writelines(lines("f %d %d %d\n", mesh.faces, plus=1))

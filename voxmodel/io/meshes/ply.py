@@ -6,11 +6,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from voxmodel.io.atomic import replacing
 from voxmodel.io.meshes import reading
 from voxmodel.io.text import FilePath, decode, read_bytes, text_to_parse
+from voxmodel.mesh import Mesh
 from voxmodel.mesh.polygons import strip_triangles
 from voxmodel.mesh.rounding import SINGLE
-from voxmodel.runtime.arrays import Array, Ints
+from voxmodel.runtime.arrays import Array, Ints, slabs
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.solid import Solid
 
@@ -23,6 +25,20 @@ _CODES = {
 _BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
 _END_OF_HEADER = r"(?im)(?:^|\r)[ \t]*end_header[ \t]*"
 _BINARY = re.compile(rb"(?im)^[ \t]*format[ \t]+binary")
+
+_FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
+_HEADER = """\
+ply
+format binary_little_endian 1.0
+comment voxmodel, millimetres
+element vertex {vertices}
+property double x
+property double y
+property double z
+element face {faces}
+property list uchar int vertex_indices
+end_header
+"""
 
 
 class _Property(NamedTuple):
@@ -209,3 +225,14 @@ class _Rows(NamedTuple):
         return {
             kind.name: _Column(np.array(v, kind.code), np.array(n, np.int64)) for kind, v, n in columns
         }, at
+
+
+def write(mesh: Mesh, path: FilePath) -> None:
+    """Binary PLY, in double precision."""
+    with replacing(path) as file:
+        file.write(_HEADER.format(vertices=len(mesh.vertices), faces=len(mesh.faces)).encode())
+        file.writelines(vertices.astype("<f8").tobytes() for vertices in slabs(mesh.vertices))
+        for faces in slabs(mesh.faces):
+            records = np.empty(len(faces), _FACE)
+            records["count"], records["corners"] = 3, faces
+            file.write(records.tobytes())

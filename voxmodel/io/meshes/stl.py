@@ -4,10 +4,13 @@ import re
 
 import numpy as np
 
+from voxmodel.io.atomic import replacing
 from voxmodel.io.meshes.reading import checked_vertices, numbers, solid_of
+from voxmodel.io.meshes.writing import single_precision
 from voxmodel.io.text import FilePath, decode, read_bytes, text_to_parse
+from voxmodel.mesh import Mesh
 from voxmodel.mesh.rounding import SINGLE, Rounding, rounding_of
-from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.arrays import Floats, slabs
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.solid import Solid
 
@@ -114,3 +117,17 @@ def _unexpected(path: FilePath, text: str, at: int, expected: str) -> FileError:
 
 def _line(text: str, at: int) -> str:
     return "line " + str(text.count("\n", 0, at) + 1)
+
+
+def write(mesh: Mesh, path: FilePath) -> None:
+    """Binary STL."""
+    vertices = single_precision(mesh)
+    with replacing(path) as file:
+        file.write(b"voxmodel, millimetres".ljust(80) + len(mesh.faces).to_bytes(4, "little"))
+        for faces in slabs(mesh.faces):
+            a, b, c = mesh.vertices.take(faces.T, axis=0)
+            normals, records = np.cross(b - a, c - a), np.zeros(len(faces), TRIANGLE)
+            lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+            records["normal"] = normals / np.where(lengths > 0, lengths, 1)
+            records["corners"] = vertices.take(faces, axis=0)
+            file.write(records.tobytes())

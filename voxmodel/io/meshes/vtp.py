@@ -7,7 +7,8 @@ import numpy as np
 
 from voxmodel.io.meshes.reading import check_faces, checked_segments, checked_vertices, solid_of
 from voxmodel.io.text import FilePath
-from voxmodel.io.vtkxml import Document
+from voxmodel.io.vtkxml import Document, Draft
+from voxmodel.mesh import Mesh
 from voxmodel.mesh.polygons import strip_triangles
 from voxmodel.mesh.rounding import SINGLE
 from voxmodel.runtime.arrays import Array, Floats, Ints
@@ -81,3 +82,17 @@ def _array(piece: Element, where: str) -> Element:
     if (tag := piece.find(where)) is None:
         raise InputError(f"an array of the {where.partition('/')[0]} is missing")
     return tag
+
+
+def write(mesh: Mesh, path: FilePath) -> None:
+    """VTK's `.vtp`, compressed."""
+    draft, count = Draft(), len(mesh.faces)
+    body = [
+        f'<PolyData><Piece NumberOfPoints="{len(mesh.vertices)}" NumberOfPolys="{count}">',
+        f"<Points>{draft.array('Points', mesh.vertices, 3)}</Points>",
+        "<Polys>",
+        draft.array("connectivity", mesh.faces),
+        draft.array("offsets", 3 * np.arange(1, count + 1)),
+        "</Polys></Piece></PolyData>",
+    ]
+    draft.save(path, "PolyData", body)

@@ -262,7 +262,7 @@ def _sizes_of(child: Geometry) -> tuple[Floats, float]:
         parts, error = clean_outlines(child)
         points = np.concatenate([np.empty((0, 2)), *(rings[0] for rings in parts)])
     else:
-        from voxmodel.classify.extent import ACCURACY, tight_bounds
+        from voxmodel.query.extent import ACCURACY, tight_bounds
 
         points, flat = tight_bounds(child), flatten(child, FINE)
         leaves = list(zip(flat.leaves, flat.norms))

@@ -24,7 +24,7 @@ from voxmodel.io.openscad.uncertainty import doubted
 from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.solids.assembly import Assembly, Color, Part
 from voxmodel.solids.solid import Solid
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 from voxmodel.io.text import decode, reason
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.limits import memory_limit, setting
+from voxmodel.runtime.parallel.threads import checkpoint
 from voxmodel.runtime.progress import Task
 from voxmodel.runtime.stopping import undone_by
-from voxmodel.runtime.threads import checkpoint
 
 PLACE = re.compile(r",? in file \"?(?:.*/)?<stdin>\"?, line (\d+)")
 

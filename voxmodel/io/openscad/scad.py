@@ -15,7 +15,7 @@ from voxmodel.io.openscad.syntax import Node, walk, with_text_escaped
 from voxmodel.io.text import FilePath, decode, read_text, reason
 from voxmodel.runtime.arrays import number
 from voxmodel.runtime.errors import FileError, InputError, warn
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid
 

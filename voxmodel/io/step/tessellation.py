@@ -30,7 +30,7 @@ from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import Ints
 from voxmodel.runtime.errors import InputError, VoxmodelWarning, warn
 from voxmodel.runtime.limits import setting
-from voxmodel.runtime.threads import thread_count
+from voxmodel.runtime.parallel.threads import thread_count
 from voxmodel.solids.polyhedron import Polyhedron, from_mesh
 
 # Of volume / area. The deviation widens the volume's bracket both ways, and must leave some of its 1e-3.

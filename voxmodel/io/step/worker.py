@@ -7,7 +7,6 @@ it takes a second or two, so a process that has done its job waits for the next.
 import atexit
 import contextlib
 import faulthandler
-import importlib
 import os
 import pickle
 import subprocess
@@ -19,9 +18,9 @@ from typing import Any, NamedTuple
 
 from voxmodel.runtime.errors import FileError, VoxmodelError, VoxmodelWarning, warn
 from voxmodel.runtime.limits import setting
+from voxmodel.runtime.parallel.threads import thread_count, threads
 from voxmodel.runtime.progress import Task
 from voxmodel.runtime.stopping import undone_by
-from voxmodel.runtime.threads import thread_count, threads
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid
 
@@ -106,7 +105,8 @@ class _Process:
     def run(self, job: _Job, task: Task) -> tuple[Solid | Assembly | Exception, list[str]]:
         """The outcome and the warnings. Before them comes a None for each part that is done."""
         heard = time.monotonic()
-        importlib.import_module("voxmodel.runtime.jit")  # Slow, and best done while the other process starts.
+        import voxmodel.runtime.jit  # noqa: F401  Slow, and best done while the other process starts.
+
         try:
             pickle.dump(job, self._child.stdin, pickle.HIGHEST_PROTOCOL)
             self._child.stdin.flush()

@@ -13,7 +13,7 @@ from voxmodel.io.volumes.dicom_files import Frame, frames_of, pixels_of, quietly
 from voxmodel.io.volumes.stored import Stored, centred
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, warn
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 # Numbers are stored as text, often with few digits.
 _SLACK = 0.02  # Of a cell, between where a slice says it is and where the grid puts it.

@@ -17,7 +17,7 @@ from voxmodel.io.volumes.notes import NOTES_KEY
 from voxmodel.io.volumes.stored import Stored
 from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
-from voxmodel.runtime.threads import run_tiles
+from voxmodel.runtime.parallel.threads import run_tiles
 
 # Not Image.open, which tries every format whatever the name, and has a limit of its own.
 _KINDS: dict[bytes, Any] = {

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from voxmodel.datasets import ARRAY_NAME, image_layout, rectilinear_layout
 from voxmodel.grid import Grid
+from voxmodel.grid.datasets import ARRAY_NAME, image_layout, rectilinear_layout
 from voxmodel.io.text import FilePath
 from voxmodel.io.volumes.header import spaced
 from voxmodel.io.volumes.notes import NOTES_KEY, notes_of

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import voxmodel
+from voxmodel import __version__
 from voxmodel.grid import Grid
 from voxmodel.io.volumes.notes import NOTES_KEY, notes_of
 from voxmodel.runtime.arrays import Floats
@@ -113,7 +113,7 @@ def documents(
         for index in range(channels or 1)
     ]
     notes = meaning_of(cells) | {
-        "version": voxmodel.__version__,
+        "version": __version__,
         "corner": cells.origin.tolist(),
         "count": count,
         "values": values,

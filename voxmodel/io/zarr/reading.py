@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from voxmodel.convert.chunks import SHAPE
-from voxmodel.convert.lattice import blank, slices_of
 from voxmodel.grid import Grid
 from voxmodel.io.options import Reading
 from voxmodel.io.text import FilePath
@@ -29,10 +27,12 @@ from voxmodel.octree.voxelset import canonical, triple
 from voxmodel.runtime.arrays import Array, Bools, frozen
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import LimitError, warn
-from voxmodel.runtime.jobs import stream_job
 from voxmodel.runtime.limits import memory_limit, require_memory
-from voxmodel.runtime.threads import checkpoint, run_tiles, threads
+from voxmodel.runtime.parallel.jobs import stream_job
+from voxmodel.runtime.parallel.threads import checkpoint, run_tiles, threads
 from voxmodel.solids.solid import Solid, as_solid
+from voxmodel.voxelize.cells import blank, slices_of
+from voxmodel.voxelize.chunks import SHAPE
 
 _LARGEST_MASK = 1 << 30  # Cells. If only the solid ones of more are wanted, an octree is the better form.
 _COPIES = 3  # Of the values or the nodes, on the way.

@@ -15,7 +15,6 @@ import google_crc32c
 import numpy as np
 from numcodecs import Zstd
 
-from voxmodel.convert.chunks import SHAPE, Chunk, chunk_corners
 from voxmodel.io.text import reason
 from voxmodel.io.zarr.draft import write_through
 from voxmodel.io.zarr.metadata import Layout
@@ -24,7 +23,8 @@ from voxmodel.octree.chunks import CHUNK
 from voxmodel.octree.voxelset import triple
 from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.errors import FileError, InputError
-from voxmodel.runtime.threads import checkpoint
+from voxmodel.runtime.parallel.threads import checkpoint
+from voxmodel.voxelize.chunks import SHAPE, Chunk, chunk_corners
 
 _ABSENT = 2**64 - 1
 _CHECKSUM_BYTES = 4

@@ -11,11 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-import voxmodel
-from voxmodel.convert.chunks import SHAPE, Chunk, Dense, Solids, Source, digest_of
-from voxmodel.convert.grids import cells_like, plan_grid, warn_of_missed_parts
-from voxmodel.convert.lattice import blank
-from voxmodel.convert.voxelize import warn_if_missed
+from voxmodel import __version__
 from voxmodel.grid import Grid
 from voxmodel.io.atomic import reported
 from voxmodel.io.text import FilePath
@@ -30,8 +26,12 @@ from voxmodel.octree.voxelset import OCTANTS, triple
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import FileError, InputError, LimitError
-from voxmodel.runtime.jobs import current_cluster, stream_job
-from voxmodel.runtime.threads import threads
+from voxmodel.runtime.parallel.jobs import current_cluster, stream_job
+from voxmodel.runtime.parallel.threads import threads
+from voxmodel.voxelize.cells import blank
+from voxmodel.voxelize.chunks import SHAPE, Chunk, Dense, Solids, Source, digest_of
+from voxmodel.voxelize.grids import cells_like, plan_grid, warn_of_missed_parts
+from voxmodel.voxelize.octrees import warn_if_missed
 
 _SMALLEST_SHARD, _LARGEST_SHARD, _SHARDS_ACROSS = 2 * CHUNK, 8 * CHUNK, 8
 _COARSEST = 2 * CHUNK  # The last level is no longer than this.
@@ -126,7 +126,7 @@ def _stream(
     Work with no `digest` of its source is not resumed.
     """
     levels = _levels(cells)
-    settings = (voxmodel.__version__, digest, meaning_of(cells), levels, cells.origin, cells.spacing, _TILES)
+    settings = (__version__, digest, meaning_of(cells), levels, cells.origin, cells.spacing, _TILES)
     with Draft(path, digest and digest_of(settings)) as draft:
         for level, layout in enumerate(levels):
             shards = Shards(draft.folder / str(level), layout)

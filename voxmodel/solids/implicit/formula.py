@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from voxmodel.runtime import arrays
+from voxmodel.runtime import arrays, hooks
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.pickling import Node
 
@@ -80,14 +80,12 @@ class Formula(Node):
         return _call(Op.ABS, self)
 
     def __lt__(self, other: Any) -> Solid:
-        from voxmodel.solids.implicit.fields import inequality
-
-        return inequality(self - other, strict=True)
+        region: Solid = hooks.inequality(self - other, strict=True)
+        return region
 
     def __le__(self, other: Any) -> Solid:
-        from voxmodel.solids.implicit.fields import inequality
-
-        return inequality(self - other, strict=False)
+        region: Solid = hooks.inequality(self - other, strict=False)
+        return region
 
     def __gt__(self, other: Any) -> Solid:
         return as_formula(other) < self

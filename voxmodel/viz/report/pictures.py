@@ -4,8 +4,8 @@ import numpy as np
 
 from voxmodel.analysis.clash.interference import Interference
 from voxmodel.analysis.clash.verdict import Pair
-from voxmodel.classify.extent import is_empty
-from voxmodel.classify.points import contains
+from voxmodel.query.extent import is_empty
+from voxmodel.query.points import contains
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.assembly import Assembly, Part
 from voxmodel.solids.solid import Solid

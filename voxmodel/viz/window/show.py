@@ -7,9 +7,9 @@ import sys
 import time
 from collections.abc import Callable
 
-from voxmodel.convert.lattice import CellChoice
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import VoxmodelError
+from voxmodel.voxelize.cells import CellChoice
 
 _IDLE = 0.008  # Seconds between looks at the events.
 
@@ -34,7 +34,7 @@ def run_window(
     if voxel is not None or resolution is not None:
         choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
     _require_display()
-    from voxmodel.viz.window.exhibit import Exhibit
+    from voxmodel.viz.window.model import Exhibit
     from voxmodel.viz.window.viewer import Viewer
 
     viewer = Viewer(Exhibit(read(), choice), title)

@@ -17,7 +17,7 @@ from voxmodel.viz.lettering import printable
 from voxmodel.viz.palette import FADED, RED, level_key
 from voxmodel.viz.planes import Plane, plane_of
 from voxmodel.viz.window import panel
-from voxmodel.viz.window.exhibit import Exhibit, Piece
+from voxmodel.viz.window.model import Exhibit, Piece
 from voxmodel.viz.window.panel import Choice, Panel, Row
 from voxmodel.viz.window.stage import Event, Figure, Stage
 

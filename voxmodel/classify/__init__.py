@@ -1,1 +1,0 @@
-"""Solids as tapes, and classifying cells, points and rays against them."""

@@ -1,1 +1,0 @@
-"""Formulas and Python functions as smooth surfaces."""

@@ -1,1 +1,0 @@
-"""From solids to the evaluated forms."""

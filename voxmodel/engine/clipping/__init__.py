@@ -1,0 +1,1 @@
+"""Clipping a cut cell into convex pieces that are each inside or outside."""

@@ -1,0 +1,1 @@
+"""From a CSG tree to the flat arrays that kernels read."""

@@ -1,0 +1,5 @@
+"""Dense grids."""
+
+from voxmodel.grid.grid import Grid
+
+__all__ = ["Grid"]

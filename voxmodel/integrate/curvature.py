@@ -1,0 +1,166 @@
+"""The sliver between a curved surface and the wall that stands for it, and how well that is known.
+
+Seen along a direction d, the surface is a height over its wall. `lift` is that height as a polynomial of
+degree 4, which is integrated exactly. What is left is of third order in the cell's size or higher: the
+polynomial's residual, and the strips where a column leaves the cell or meets another surface.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.engine.surfaces.patch import Patch, curve_times, slab
+from voxmodel.runtime.arrays import Floats, Record
+from voxmodel.runtime.jit import inlined, lanes, subkernel
+from voxmodel.runtime.vectors import Vec, along, cross, dot, length, reach, scaled, vec, with_component
+
+_LEAST_STEEPNESS = 0.3
+
+
+def _triangle_rule() -> Floats:
+    """Rows s, t and weight for Radon's seven points, which integrate degree 5 exactly, padded to fill the lanes."""
+    rule = [(1 / 3, 1 / 3, 9 / 40)]
+    for root in (math.sqrt(15), -math.sqrt(15)):
+        a, weight = (6 + root) / 21, (155 + root) / 1200
+        rule += [(a, a, weight), (a, 1 - 2 * a, weight), (1 - 2 * a, a, weight)]
+    return np.array(rule + [(1 / 3, 1 / 3, 0.0)] * (lanes.WIDTH - len(rule))).T.copy()
+
+
+_RULE = _triangle_rule()
+EDGE_RULE = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))  # Each has half the weight.
+
+
+@inlined
+def triangle_nodes(apex: Vec, one: Vec, other: Vec, area: float) -> tuple[Vec, lanes.Lanes]:
+    """The points and weights, in lanes, for the triangle with these two edges from its apex."""
+    return along(along(apex, one, lanes.load(_RULE[0])), other, lanes.load(_RULE[1])), area * lanes.load(
+        _RULE[2]
+    )
+
+
+class Bend(NamedTuple):
+    """Along d from a wall's point p, the function over its slope is (1 + lean·p)·w + bow·w² − δ(p)."""
+
+    shift: float
+    run: float  # 1 / the slope along d.
+    lean: Vec
+    bow: float
+    steepness: float  # The least that the slope along d falls to, as a share of its value at the centre.
+    height: float  # Neither the surface nor `lift` is further from the wall.
+    residual: float  # They are no further from each other.
+    drift: float  # Bounds, for a unit of area, the error in the first moments about the cell's centre.
+    spread: float  # The same for the second moments.
+    valid: bool  # If not, the surface may fold over: `lift` is no use, and `residual` is the whole slab.
+
+
+@inlined
+def bend_along(patch: Patch, half: Vec, direction: Vec) -> Bend:
+    shift, spread = slab(patch, half)
+    run = 1 / dot(patch.gradient, direction)
+    turned = curve_times(patch, direction)
+    lean, bow, thickness = scaled(turned, 2 * run), dot(turned, direction) * run, spread * run
+    tilt = reach(lean, half)
+    higher_terms = tilt * tilt + abs(bow) * thickness
+    excess = tilt + higher_terms
+    height = thickness * (1 + excess)
+    steepness = 1 - tilt - 2 * abs(bow) * height
+    if not steepness > _LEAST_STEEPNESS:
+        return Bend(shift, run, lean, bow, steepness, thickness, 2 * thickness, 0.0, 0.0, False)
+    left_over = thickness * (tilt**3 + abs(bow) * thickness * (excess * (2 + excess) + tilt))
+    residual = (left_over + patch.remainder * run) / steepness
+    # The rule is exact for `lift` times a coordinate, and for all but its highest terms times two of them.
+    radius = max(half) + height
+    second = 2 * radius * (height * height + thickness * higher_terms * radius)
+    return Bend(shift, run, lean, bow, steepness, height, residual, height * height, second, True)
+
+
+@inlined
+def lift(patch: Patch, bend: Bend, point: Vec) -> float:
+    """The height of the surface over a point of its wall."""
+    first = (bend.shift - dot(point, curve_times(patch, point))) * bend.run
+    tilt = dot(bend.lean, point)
+    return first * (1 - tilt + tilt * tilt - bend.bow * first)
+
+
+@inlined
+def largest_section(normal: Vec, offset: float, thickness: float, half: Vec) -> float:
+    """Bounds the area in the cell of any plane within `thickness` of normal·p + offset = 0."""
+    x, y, z = abs(normal[0]) * half[0], abs(normal[1]) * half[1], abs(normal[2]) * half[2]
+    most, depth = max(x, y, z), x + y + z + thickness - abs(offset)
+    if depth <= 0:
+        return 0.0
+    # A section is at most that of the whole prism, of its corner wedge, or of its corner tetrahedron.
+    density = 1 / max(2 * most, 4 * max(x * y, y * z, z * x) / depth, 16 * x * y * z / (depth * depth))
+    return 8 * half[0] * half[1] * half[2] * density
+
+
+@inlined
+def _line_in_rectangle(foot: float, step: float, half: float) -> tuple[float, float]:
+    if step == 0:
+        return -math.inf, math.inf
+    return (-foot - math.copysign(half, step)) / step, (-foot + math.copysign(half, step)) / step
+
+
+@subkernel
+def _strip_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float, middle: float) -> float:
+    """On a face the surface and its wall are two nearby curves. What is miscounted lies over the strip
+    between them, and is a wedge whose section is the square of their difference over twice the slope.
+    """
+    u, v = (axis + 1) % 3, (axis + 2) % 3
+    in_face = with_component(patch.gradient, axis, 0.0)
+    steepness = length(in_face)
+    uphill, slope = scaled(in_face, 1 / steepness), steepness * bend.run
+    width = bend.height / slope
+    wider = (
+        half[0] + width * abs(uphill[0]),
+        half[1] + width * abs(uphill[1]),
+        half[2] + width * abs(uphill[2]),
+    )
+    least_slope = slope - 2 * reach(curve_times(patch, uphill), wider) * bend.run
+    if not least_slope > 0:
+        return math.inf
+    foot = with_component(scaled(uphill, -middle / slope), axis, side * half[axis])
+    step = cross(uphill, with_component((0.0, 0.0, 0.0), axis, 1.0))
+    from_u, to_u = _line_in_rectangle(foot[u], step[u], wider[u])
+    from_v, to_v = _line_in_rectangle(foot[v], step[v], wider[v])
+    start, end = max(from_u, from_v), min(to_u, to_v)
+    if end <= start:
+        return 0.0
+    # Along the wall's line the difference is a + b·s + c·s², for s from −1 to 1.
+    centre, step = along(foot, step, (start + end) / 2), scaled(step, (end - start) / 2)
+    turned = curve_times(patch, centre)
+    a, b, c = dot(centre, turned) - bend.shift, 2 * dot(step, turned), dot(step, curve_times(patch, step))
+    typical = (math.sqrt((a + c / 3) ** 2 + b * b / 3 + c * c * (4 / 45)) + patch.remainder) * bend.run
+    return (end - start) * typical * typical / (2 * least_slope * bend.steepness)
+
+
+@inlined
+def face_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float) -> float:
+    """Bounds what is miscounted where columns pass through the cell's face at `side` (±1) of `axis`."""
+    u, v = (axis + 1) % 3, (axis + 2) % 3
+    rise_u, rise_v = abs(patch.gradient[u]) * half[u] * bend.run, abs(patch.gradient[v]) * half[v] * bend.run
+    middle = (patch.value + bend.shift + side * patch.gradient[axis] * half[axis]) * bend.run
+    depth = rise_u + rise_v + bend.height - abs(middle)
+    if depth <= 0 or bend.height == 0 or not bend.valid:
+        return 0.0
+    span = max(bend.height, 2 * max(rise_u, rise_v), 4 * rise_u * rise_v / depth)
+    whole_slab = 4 * half[u] * half[v] * bend.height * bend.height / span
+    return min(whole_slab, _strip_error(patch, bend, half, axis, side, middle))
+
+
+@inlined
+def crossing_error(wall: Record, height: float, other: Record, thickness: float, half: Vec) -> float:
+    """Bounds what is miscounted where the columns over `wall` may cross the surface of `other`."""
+    normal, others = vec(wall.normal), vec(other.normal)
+    slant = height * abs(dot(normal, others))
+    line, run = cross(normal, others), math.inf
+    for axis in range(3):
+        # Seen along each axis, the line where the walls meet may pass the cell by.
+        across = along(scaled(others, normal[axis]), normal, -others[axis])
+        distance = abs(other.offset * normal[axis] - wall.offset * others[axis])
+        if distance > reach(across, half) + (thickness + slant) * abs(normal[axis]):
+            return 0.0
+        if line[axis] != 0:
+            run = min(run, 2 * half[axis] / abs(line[axis]))
+    return run if run == math.inf else height * (2 * thickness + slant) * run

@@ -1,0 +1,131 @@
+"""The volume that is in doubt because surfaces may be out of place: for each of them, area times shift."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.engine.lowering.displacement import displacements
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.leaves import RIM, faces_of, shadows_within
+from voxmodel.engine.lowering.model import Model, lower
+from voxmodel.engine.surfaces.record import BLOCKS, MESH
+from voxmodel.integrate.active_zones import active_zones
+from voxmodel.query.extent import finite_box, horizons
+from voxmodel.runtime.arrays import Array, Floats
+from voxmodel.solids.bounds import OUTWARD, placed_vertices
+from voxmodel.solids.digits import relative_errors
+from voxmodel.solids.polyhedron import LocalDeviation, Polyhedron
+from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
+from voxmodel.solids.voxels import Voxels
+
+
+class Layers:
+    """The surfaces of a model as they were written, each with how far it may be out of place within `region`."""
+
+    def __init__(self, placed: Placed, model: Model, region: Floats) -> None:
+        self._placed, self._model = placed, model
+        self._leaves, self._surfaces = model.written.leaves, model.scene.surfaces[model.written.surfaces]
+        self.digits = displacements(placed, region)
+        self._ours = self._surfaces["slack"] + model.written.moved
+        self.theirs = np.linalg.norm(self.digits.relative[self._leaves], axis=1)
+        self._shifts = self._ours + self.theirs + self._surfaces["deviation"]
+        self._region = region + self.theirs.max(initial=0) * OUTWARD  # A surface may move in from outside.
+
+    def zones(self) -> Floats:
+        return active_zones(self._placed, self._model, self._region, self._shifts)
+
+    def charged(self, zones: Floats | None = None) -> Model:
+        """The model with its digits in `stray_volume`. With `zones`, surfaces are charged only within those."""
+        model, flat = self._model, self._placed.flat
+        if zones is None and not self.theirs.any():
+            return model
+        boxes = self._placed.boxes[self._leaves] + self._shifts[:, None, None] * OUTWARD
+        limits = np.broadcast_to(self._region, boxes.shape) if zones is None else zones
+        boxes = np.stack([np.maximum(boxes[:, 0], limits[:, 0]), np.minimum(boxes[:, 1], limits[:, 1])], 1)
+        present = np.flatnonzero((boxes[:, 0] <= boxes[:, 1]).all(axis=1))
+        boxes, leaves, surfaces = boxes[present], self._leaves[present], self._surfaces[present]
+        errors = relative_errors(flat.steps, flat.last_steps[leaves], self.digits.references[leaves], boxes)
+        errors += self._ours[present, None]
+
+        shadows, facets = _analytic_shadows(surfaces, boxes), 0.0
+        soups = np.cumsum(model.scene.surfaces["kind"] == MESH)[model.written.surfaces[present]] - 1
+        for index in np.flatnonzero(np.isin(surfaces["kind"], (MESH, BLOCKS))).tolist():
+            leaf, matrix, norm = (each[leaves[index]] for each in (flat.leaves, flat.matrices, flat.norms))
+            if isinstance(leaf, Voxels):
+                shadows[index] = leaf.tree.area * (norm / leaf.tree.voxel) ** 2
+                continue
+            shadows[index] = shadows_within(model.soups[soups[index]], boxes[index] - model.origin).sum(
+                axis=0
+            )
+            if zones is not None and leaf.deviation:
+                triangles, distances = stray_facets(leaf, matrix, norm, boxes[index])
+                within = shadows_within(triangles, boxes[index] + distances[:, None, None] * OUTWARD)
+                facets += RIM * float(np.linalg.norm(within, axis=1) @ distances)
+        facets = model.facet_volume if zones is None else min(facets, model.facet_volume)
+        return replace(model, stray_volume=RIM * float((shadows * errors).sum()), facet_volume=facets)
+
+    @property
+    def formula_shift(self) -> float:
+        """The most for the surfaces whose area has no bound until it is measured."""
+        kinds = self._surfaces["kind"]
+        return float(self.theirs[~np.isin(kinds, (PLANE, QUADRIC, TORUS, MESH, BLOCKS))].max(initial=0))
+
+
+def hull_of(boxes: Floats) -> Floats:
+    return np.array([boxes[:, 0].min(axis=0, initial=np.inf), boxes[:, 1].max(axis=0, initial=-np.inf)])
+
+
+def box_with_films(placed: Placed) -> tuple[Floats | None, list[str]]:
+    """`finite_box`, grown to hold the films that its search cannot see, as their two sides have merged.
+
+    Also gives the doubt that there is if digits leave room for a film without end.
+    """
+    box = finite_box(placed)
+    if box is placed.box:
+        return box, []
+    found = np.empty((0, 2, 3)) if box is None else box[None]
+    for horizon in horizons(placed)[:2]:
+        region = hull_of(np.vstack([found, horizon[None]]))
+        model = lower(placed, region)
+        layers = Layers(placed, model, region)
+        suspects = model.written.is_merged | (layers.theirs > 0)
+        if not suspects.any():
+            return box, []
+        zones = layers.zones()
+        rounded, inner = hull_of(zones[layers.theirs > 0]), region - 1e-6 * np.ptp(region, axis=0) * OUTWARD
+        if (rounded[0] > inner[0]).all() and (rounded[1] < inner[1]).all():
+            whole = hull_of(np.vstack([found, zones[suspects]]))
+            return (whole if np.isfinite(whole).all() else None), []
+    return box, ["unbounded surfaces coincide only to within their digits, and may leave a film without end"]
+
+
+class StrayFacets(NamedTuple):
+    """A leaf differs from the true solid only within `distances[i]` of `triangles[i]`."""
+
+    triangles: Floats
+    distances: Floats
+
+
+def stray_facets(leaf: Polyhedron, matrix: Floats, norm: float, box: Floats) -> StrayFacets:
+    """Those that may stray into `box`, once the leaf is placed by `matrix`."""
+    mesh, distances, _ = leaf.local_deviation or LocalDeviation(
+        leaf.mesh, np.full(len(leaf.faces), leaf.deviation)
+    )
+    vertices, wide = placed_vertices(mesh, matrix), box + norm * leaf.deviation * OUTWARD
+    # Outcodes: a triangle misses the box if all of its corners are beyond the same face.
+    beyond = np.packbits(np.hstack([vertices < wide[0], vertices > wide[1]]), axis=1)[:, 0]
+    a, b, c = beyond.take(mesh.faces.T)
+    kept = (a & b & c == 0) & (distances > 0)
+    return StrayFacets(vertices.take(mesh.faces[kept], axis=0), norm * distances[kept])
+
+
+def _analytic_shadows(surfaces: Array, boxes: Floats) -> Floats:
+    """Bounds on ∫|n| dA along each axis, for the part of each plane, quadric or torus that is in its box."""
+    faces, kinds = faces_of(boxes[:, 1] - boxes[:, 0]), surfaces["kind"]
+    # A line crosses a quadric at most twice, and a torus four times.
+    shadows = faces * np.select([kinds == QUADRIC, kinds == TORUS], [2, 4])[:, None]
+    normals = np.abs(surfaces["frame"][kinds == PLANE, 0, :3])
+    areas = (faces[kinds == PLANE] * normals).sum(axis=1, keepdims=True)
+    shadows[kinds == PLANE] = np.minimum(areas * normals, faces[kinds == PLANE])
+    return np.asarray(shadows)

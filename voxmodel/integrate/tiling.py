@@ -1,0 +1,151 @@
+"""How a model is laid out for integrating: in which axes, in which tiles, and how their sums are joined."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.model import Model
+from voxmodel.engine.surfaces.dispatch import AS_COMPUTED
+from voxmodel.engine.surfaces.record import BLOCKS, MESH
+from voxmodel.engine.walk import NO_NOTES, Tile, divide_tiles, narrow, whole_model
+from voxmodel.integrate.periodic import find_repeats, fitted_to_pitch
+from voxmodel.integrate.totals import SECOND, Integrals, powers_of
+from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
+from voxmodel.runtime.arrays import EPS, Array, Floats, Ints
+from voxmodel.runtime.matrices import axes_of
+from voxmodel.solids.shapes import BALL, PLANE
+
+# Margins of no simple ratio keep the faces of cells off the faces of the model, whose area they would miss.
+_MARGINS = np.array([[-0.003791372, -0.005313941, -0.004447213], [0.008129563, 0.002707691, 0.006953809]])
+_FEWEST_TILES, _MOST_TILES = 4, 96
+_TILING_ROUNDS = 12
+_UPRIGHT, _ROUND = 1 - 1e-8, 0.99
+_JOINING_ROUNDINGS = 32
+_NEXT = [1, 2, 0]
+
+
+class Frame(NamedTuple):
+    """`placed` is the solid with `axes`, the rows of a rotation, for its own. `box` is around that."""
+
+    placed: Placed
+    box: Floats
+    axes: Floats | None  # None for the world's.
+    periods: Ints | None  # How often a pattern may repeat within the box.
+
+
+def frame_for(placed: Placed, box: Floats) -> Frame:
+    """Cells can stay long beside a round part only if it lies along their axes, so the model may be turned."""
+    frame = _boxed(placed, box, None)
+    axes = _better_axes(placed) if frame.periods is None and box is placed.box else None
+    turned = None if axes is None else Placed(placed.solid.transform(axes), placed.fineness, placed.merging)
+    return frame if turned is None or turned.box is None else _boxed(turned, turned.box, axes)
+
+
+def with_margins(box: Floats) -> Floats:
+    return np.asarray(box + _MARGINS * (box[1] - box[0] + 1e-9 * np.abs(box).max()))
+
+
+def _boxed(placed: Placed, box: Floats, axes: Floats | None) -> Frame:
+    box = with_margins(box)
+    box, periods = fitted_to_pitch(placed, box) or (box, None)
+    return Frame(placed, box, axes, periods)
+
+
+def _better_axes(placed: Placed) -> Floats | None:
+    if not placed.primitives.shapes:
+        return None
+    linear = placed.flat.matrices[:, :3, :3]
+    lengths = np.sqrt((linear**2).sum(axis=1))
+    is_ball = np.array([getattr(leaf, "shape", None) is BALL for leaf in placed.flat.leaves])
+    has_spine = ~is_ball | (lengths.min(axis=1) < _ROUND * lengths.max(axis=1))
+    linear, spines = linear[has_spine], (linear[:, :, 2] / lengths[:, 2:])[has_spine]
+    upright = np.abs(spines).max(axis=1, initial=0) > _UPRIGHT
+    if upright.all():
+        return None
+    axes = axes_of(linear[upright.argmin()])
+    return axes if (np.abs(spines @ axes.T).max(axis=1) > _UPRIGHT).sum() > upright.sum() else None
+
+
+class Layout:
+    """`tiles[i]` stands for `weights[i]` tiles of the model. `rtol` is a hint of how much work is to come."""
+
+    def __init__(self, model: Model, frame: Frame, rtol: float) -> None:
+        self.model, self.half = model, (frame.box[1] - frame.box[0]) / 2
+        self.axes = np.eye(3) if frame.axes is None else frame.axes
+        # Turning the model, and turning the sums back, each move its surfaces as far as rounding does.
+        self._doubt = model.stray_volume * (1 if frame.axes is None else 2) + model.facet_volume
+        repeats = None if frame.periods is None else find_repeats(model, self.half, frame.periods)
+        self.is_repeated = repeats is not None
+        tiles, kinds, shifts, doubt = repeats or (
+            [whole_model(model, (0, 0, 0), self.half.tolist())],
+            np.zeros(1, np.int64),
+            np.zeros((1, 3)),
+            0.0,
+        )
+        self._doubt += doubt
+        self._copies = np.zeros(
+            (2, len(tiles), MOMENTS)
+        )  # The sums of the shifts' powers, then of their sizes.
+        powers = powers_of(shifts @ self.axes)
+        for sums, terms in zip(self._copies, (powers, np.abs(powers))):
+            np.add.at(sums, kinds, terms)
+
+        leaves = sum(tile.cell.span.leaves for tile in tiles)
+        is_flat = np.isin(model.scene.surfaces["kind"], (PLANE, MESH, BLOCKS)).all()
+        work = (
+            leaves / 30 + len(model.scene.meshes.triangles) / 400 + (0 if is_flat else 0.1 * rtol ** (-2 / 3))
+        )
+        self.tiles, self._kinds = _divided(model, tiles, min(max(work, _FEWEST_TILES), _MOST_TILES))
+        self.weights = self._copies[0, self._kinds, VOLUME]
+
+    def floor(self, totals: Array) -> float:
+        """The volume in doubt for reasons that smaller cells do not cure."""
+        roundings = totals["cells"] + len(totals) + self.weights + _JOINING_ROUNDINGS
+        summing = EPS * roundings * np.abs(totals["moments"][:, VOLUME])
+        return float(self.weights @ (summing + totals["rounding"])) + self._doubt
+
+    def joined(self, totals: Array) -> Integrals:
+        """The whole model's, in the world's axes, from those of its tiles."""
+        copies, sizes = self._copies[:, self._kinds]
+        errors = totals["errors"].copy()
+        errors[:, VOLUME] = np.maximum(totals["under"], totals["over"])
+        return Integrals(
+            self.model.origin @ self.axes,
+            self.half @ np.abs(self.axes),
+            _copied(self._turned_back(totals["moments"]), copies),
+            _copied(errors, sizes),
+            _copied(self._turned_back(totals["polish"]), copies),
+            *(float(self.weights @ totals[name]) for name in ("under", "over", "area")),
+        ).widened(self.floor(totals))
+
+    def _turned_back(self, moments: Floats) -> Floats:
+        second = self.axes.T @ moments[:, SECOND] @ self.axes
+        first = moments[:, FIRST:SQUARE] @ self.axes
+        return np.hstack([moments[:, :FIRST], first, second[:, [0, 1, 2] * 2, [0, 1, 2, *_NEXT]]])
+
+
+def _copied(moments: Floats, copies: Floats) -> Floats:
+    """The moments of all copies of all tiles, by expanding (point + shift)ⁿ."""
+    pairs = moments.T @ copies
+    total = pairs[:, VOLUME] + pairs[VOLUME]
+    total[VOLUME] = pairs[VOLUME, VOLUME]
+    mixed = pairs[FIRST:SQUARE, FIRST:SQUARE]
+    total[SQUARE:PRODUCT] += 2 * mixed.diagonal()
+    total[PRODUCT:] += (mixed + mixed.T)[[0, 1, 2], _NEXT]
+    return np.asarray(total)
+
+
+def _divided(model: Model, kinds: list[Tile], wanted: float) -> tuple[list[Tile], Ints]:
+    """About `wanted` tiles that hold surface, and which of `kinds` each is a part of."""
+    tiles = [Tile(cell._replace(notes=(kind, 0)), rows) for kind, (cell, rows) in enumerate(kinds)]
+    sides = list(tiles[0].cell.half) if tiles else []
+    for _ in range(_TILING_ROUNDS):
+        if not 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < wanted:
+            break
+        axis = sides.index(max(sides))
+        sides[axis] /= 2
+        tiles = divide_tiles(tiles, [axis], functools.partial(narrow, model.scene, touching=AS_COMPUTED))
+    numbers = np.array([tile.cell.notes[0] for tile in tiles], np.int64)
+    return [Tile(cell._replace(notes=NO_NOTES), rows) for cell, rows in tiles], numbers

@@ -1,0 +1,85 @@
+"""The conversions to grids, which can take their cells from a file."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from voxmodel.grid import Grid
+from voxmodel.octree.rescale import Rule
+from voxmodel.octree.tree import Octree
+from voxmodel.runtime.errors import FileError
+from voxmodel.runtime.parallel.jobs import Client, on_cluster
+from voxmodel.voxelize.grids import grid_of
+
+if TYPE_CHECKING:
+    from voxmodel.io.text import FilePath
+    from voxmodel.io.zarr.metadata import Streamed
+
+
+def to_grid(
+    solid: object,
+    voxel: ArrayLike | None = None,
+    resolution: int | None = None,
+    rule: Rule = "center",
+    *,
+    like: object = None,
+    fractions: bool = False,
+    labels: bool = False,
+    distance: bool = False,
+    padding: ArrayLike = 0,
+    client: Client | None = None,
+) -> Grid:
+    """Like `to_octree`, but a dense Boolean grid over the solid's tight box. `voxel` may be three sizes.
+
+    `like` takes the cells of a grid, an octree, a volume file or a pyvista grid instead. `padding` adds that many
+    cells on every side, and may be three numbers.
+
+    `fractions` gives the share of each cell that is solid. `labels` gives the number of the part in each cell,
+    from 1; with `fractions`, each part's share along a fourth axis. The part listed first owns shared space.
+    `distance` gives the distance from each cell's centre to the surface, negative inside.
+
+    With a Dask `client`, its workers do the work.
+    """
+    return grid_of(solid, voxel, resolution, rule, _cells(like), fractions, labels, distance, padding, client)
+
+
+def to_zarr(
+    solid: object,
+    path: FilePath,
+    voxel: ArrayLike | None = None,
+    resolution: int | None = None,
+    rule: Rule = "center",
+    *,
+    like: object = None,
+    fractions: bool = False,
+    labels: bool = False,
+    padding: ArrayLike = 0,
+    client: Client | None = None,
+) -> Streamed:
+    """Write the grid of `to_grid` to an OME-Zarr store, chunk by chunk, without ever holding it.
+
+    The work is kept in a folder beside `path` until it is finished, and the same call resumes it if it was
+    stopped. With a Dask `client`, its workers do the work, and must see that folder under the same name.
+    """
+    from voxmodel.io.files import WRITERS, writer_for
+
+    if writer_for(path) != WRITERS[".zarr"]:
+        raise FileError(path, "the name of a store must end in .zarr")
+    from voxmodel.io.zarr.writing import stream_solid
+
+    with on_cluster(client):
+        return stream_solid(solid, path, voxel, resolution, rule, _cells(like), fractions, labels, padding)
+
+
+def _cells(like: object) -> object:
+    if not isinstance(like, str | os.PathLike):
+        return like
+    from voxmodel.io.files import load_cells
+
+    cells = load_cells(like)
+    if not isinstance(cells, Grid | Octree):
+        raise FileError(like, "like needs a volume file, but this one holds no cells")
+    return cells

@@ -1,0 +1,1 @@
+"""Questions to a solid: points, rays, extent and emptiness."""

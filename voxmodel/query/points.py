@@ -1,0 +1,196 @@
+"""Classifying batches of points. They are sorted into cells, so that each meets only the surfaces near it."""
+
+import math
+import weakref
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from voxmodel.engine.clipping.cell_bsp import Cutter, new_cutter, start_cutting, states_found
+from voxmodel.engine.clipping.slabs import TOO_MANY, raise_walls
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.model import Model, lower
+from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene, holds_point, patch_of
+from voxmodel.engine.surfaces.patch import NO_CURVE
+from voxmodel.engine.surfaces.record import is_faceted
+from voxmodel.engine.tape import A, Span, Tapes, prune
+from voxmodel.engine.walk import Cell, PerThread, Tile, Walk, can_divide, has_cell, narrow, pop, push, steps
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, Ints
+from voxmodel.runtime.errors import warn
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.vectors import (
+    Vec,
+    add,
+    along,
+    cross,
+    dot,
+    highest,
+    largest_axis,
+    length,
+    lowest,
+    row,
+    scaled,
+    sub,
+    with_component,
+)
+from voxmodel.solids.refinable import FINE
+from voxmodel.solids.solid import Solid, as_solid
+
+IN, ON, OUT = 1, 0, -1
+
+_TILE = 1 << 16
+_SHORT_TAPE = 6
+_FEW_POINTS = 4
+_NEIGHBOURHOOD = 1000  # In units of rounding.
+_PROBES = 8
+_PROBE_ANGLE = 1e-4
+
+_models: weakref.WeakKeyDictionary[Solid, Model] = weakref.WeakKeyDictionary()
+
+
+def contains(solid: object, points: ArrayLike) -> Bools:
+    """Which of `points`, of shape (..., 3), are in the solid.
+
+    A point on the surface is judged like a voxel's centre: as if moved an infinitesimal step along +x, then
+    +y, then +z. So adjoining solids never share or lose one.
+    """
+    return _for_points(model_of(solid), arrays.points_of(points), lambda: None).astype(bool)
+
+
+def classify_points(solid: object, points: ArrayLike) -> NDArray[np.int8]:
+    """`IN` (1), `ON` (0) or `OUT` (−1) for each of `points`, of shape (..., 3). ON is to within rounding."""
+    return states_of(model_of(solid), arrays.points_of(points))
+
+
+def states_of(model: Model, points: Floats) -> NDArray[np.int8]:
+    return _for_points(model, points, PerThread(new_cutter).get)
+
+
+def model_of(thing: object) -> Model:
+    """Kept for as long as the solid lives, since points and rays often come one at a time."""
+    solid = as_solid(thing)
+    model = _models.get(solid)
+    if model is None:
+        placed = Placed(solid, FINE)
+        for doubt in placed.doubts:
+            warn(doubt)
+        model = _models[solid] = lower(placed, placed.neighbourhood())
+    return model
+
+
+def _for_points(model: Model, points: Floats, cutter: Callable[[], Cutter | None]) -> NDArray[np.int8]:
+    local = (points - model.origin).reshape(-1, 3)
+    results, order = np.empty(len(local), np.int8), np.arange(len(local))
+
+    def classify(first: int) -> None:
+        cell = Cell(NO_CURVE, NO_CURVE, model.span, (first, min(first + _TILE, len(local))))
+        for walk in steps(Tile(cell, model.rows)):
+            _classify(model.scene, walk, local, order, cutter(), results)
+
+    model.run(classify, range(0, len(local), _TILE), "Classifying points")
+    return results.reshape(points.shape[:-1])
+
+
+@subkernel
+def tape_holds(scene: Scene, tapes: Tapes, span: Span, point: Vec) -> int:
+    for leaf in range(1, span.leaves + 1):
+        tapes.known[leaf] = holds_point(scene, scene.surfaces[tapes.rows[span.base + leaf, A]], point)
+    return prune(tapes, span).result
+
+
+@subkernel
+def _sides_near(
+    scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, point: Vec, slack: float
+) -> tuple[bool, bool]:
+    """Whether there is solid, and whether there is space, right beside a point. Surfaces count as flat."""
+    radius = _NEIGHBOURHOOD * slack
+    cell = Cell(point, (radius, radius, radius), span, (0, 0))
+    count = raise_walls(scene, tapes, cutter.walls, cell)
+    if count == TOO_MANY:
+        return True, True
+    start_cutting(cutter, cell, count, 4 * slack, slack)
+    return states_found(scene, tapes, cutter)
+
+
+@inlined
+def _parts_further_off(
+    scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, point: Vec, slack: float
+) -> bool:
+    """Tangent surfaces part only a little way along them: looks there for a boundary that reaches the point."""
+    for leaf in range(1, span.leaves + 1):
+        surface = scene.surfaces[tapes.rows[span.base + leaf, A]]
+        if is_faceted(surface):
+            continue
+        patch = patch_of(scene, surface, point, NO_CURVE)
+        curve, steepness = length(patch.squares) + length(patch.products), length(patch.gradient)
+        if curve == 0 or steepness == 0:
+            continue
+        radius, normal = steepness / curve, scaled(patch.gradient, 1 / steepness)
+        one = cross(normal, with_component(NO_CURVE, (largest_axis(normal) + 1) % 3, 1.0))
+        one = scaled(one, max(_PROBE_ANGLE * radius, math.sqrt(100 * slack * radius)) / length(one))
+        for probe in range(_PROBES):
+            angle = 2 * math.pi * probe / _PROBES + 0.1
+            beside = along(along(point, one, math.cos(angle)), cross(normal, one), math.sin(angle))
+            there = patch_of(scene, surface, beside, NO_CURVE)
+            beside = along(beside, there.gradient, -there.value / dot(there.gradient, there.gradient))
+            near = narrow(scene, tapes, span, beside, (slack, slack, slack), TOUCHING_CUTS)
+            if near.leaves and _sides_near(scene, tapes, cutter, near, beside, slack) == (True, True):
+                return True
+    return False
+
+
+@subkernel
+def _state(scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, point: Vec) -> int:
+    slack = 4 * EPS * length(point)
+    span = narrow(scene, tapes, span, point, (slack, slack, slack), TOUCHING_CUTS)
+    if span.leaves == 0:
+        return IN if span.result else OUT
+    for leaf in range(1, span.leaves + 1):
+        surface = scene.surfaces[tapes.rows[span.base + leaf, A]]
+        slack = max(slack, surface.slack)
+        if span.size == 1 and not is_faceted(surface):
+            return ON
+    solid, space = _sides_near(scene, tapes, cutter, span, point, slack)
+    if (solid and space) or _parts_further_off(scene, tapes, cutter, span, point, slack):
+        return ON
+    return IN if solid else OUT
+
+
+@inlined
+def _divide(points: Floats, order: Ints, first: int, end: int, axis: int, middle: float) -> int:
+    for index in range(first, end):
+        order[index], order[first] = order[first], order[index]
+        first += points[order[first], axis] < middle
+    return first
+
+
+@kernel
+def _classify(
+    scene: Scene, walk: Walk, points: Floats, order: Ints, cutter: Cutter | None, results: Array
+) -> None:
+    """A cell's notes are its range of `order`. With no `cutter`, only tells which points are contained."""
+    while has_cell(walk):
+        cell = pop(walk)
+        first, end = cell.notes
+        low = high = row(points, order[first])
+        for index in range(first, end):
+            low, high = lowest(low, row(points, order[index])), highest(high, row(points, order[index]))
+        centre, half = scaled(add(low, high), 0.5), scaled(sub(high, low), 0.5)
+        margin = 8 * EPS * (length(centre) + length(half))
+        span = narrow(
+            scene, walk.tapes, cell.span, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS
+        )
+        if span.leaves > _SHORT_TAPE and end - first > _FEW_POINTS and can_divide(walk):
+            axis = largest_axis(half)
+            middle = _divide(points, order, first, end, axis, centre[axis])
+            if first < middle < end:
+                push(walk, Cell(centre, half, span, (first, middle)))
+                push(walk, Cell(centre, half, span, (middle, end)))
+                continue
+        for index in order[first:end]:
+            if cutter is None:
+                results[index] = tape_holds(scene, walk.tapes, span, row(points, index))
+            else:
+                results[index] = _state(scene, walk.tapes, cutter, span, row(points, index))

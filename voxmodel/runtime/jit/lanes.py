@@ -1,0 +1,84 @@
+"""Eight floats as one value, which LLVM keeps in vector registers. Only for compiled code.
+
+Arithmetic on lanes reads like arithmetic on floats, and mixes with them, so the same helpers serve both.
+numba has no such type, and LLVM vectorizes no sum of floats unless it may change its rounding.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.jit.registers import Vector
+
+WIDTH = 8
+Lanes = float  # For the type checker, as they are used in the place of floats.
+
+
+class _LanesType(Vector):
+    pass
+
+
+_LANES = _LanesType(types.float64, WIDTH)
+_LANES.define((operator.add, operator.iadd), "fadd")
+_LANES.define((operator.sub,), "fsub")
+_LANES.define((operator.mul,), "fmul")
+_LANES.define((operator.truediv,), "fdiv")
+_INDEX, _VECTOR = ir.IntType(32), _LANES.machine
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _spread(context: Any, number: Any) -> Any:
+    def emit(target: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _LANES.widened(target, builder, args[0], types.float64)
+
+    return _LANES(types.float64), emit
+
+
+def _load(context: Any, array: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = target.make_array(signature.args[0])(target, builder, args[0]).data
+        return builder.load(builder.bitcast(data, _VECTOR.as_pointer()), align=8)
+
+    return (_LANES(array), emit) if array.layout == "C" and array.dtype == types.float64 else None
+
+
+def _root(context: Any, lanes: Any) -> Any:
+    def emit(target: Any, builder: Any, _: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), args
+        )
+
+    return _LANES(_LANES), emit
+
+
+def _total(context: Any, lanes: Any) -> Any:
+    def emit(target: Any, builder: Any, _: Any, args: Any) -> Any:
+        vector = args[0]
+        for step in (4, 2, 1):
+            vector = builder.fadd(vector, _shuffled(builder, vector, [lane ^ step for lane in range(WIDTH)]))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float64(_LANES), emit
+
+
+spread: Callable[[float], Lanes] = intrinsic(_spread)
+"""One number in every lane."""
+
+load: Callable[[Floats], Lanes] = intrinsic(_load)
+"""The first WIDTH numbers of an array, which must have as many."""
+
+root: Callable[[Lanes], Lanes] = intrinsic(_root)
+"""The square root of each lane."""
+
+total: Callable[[Lanes], float] = intrinsic(_total)
+"""The sum of the lanes, always in the same order."""

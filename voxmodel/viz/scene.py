@@ -1,0 +1,86 @@
+"""What is to be drawn: parts with their colours, and the solids to show in red."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from voxmodel.grid import Grid
+from voxmodel.grid.datasets import is_pyvista_grid
+from voxmodel.octree.tree import Octree
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.errors import InputError
+from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.foreign import from_foreign
+from voxmodel.solids.primitives import sphere
+from voxmodel.solids.solid import Solid, as_solid
+from voxmodel.viz.palette import FADED, RED, part_color
+
+_GREYED = 0.4
+_DOT = 0.06  # Of the smaller part.
+_MOST_UNNAMED = 32
+
+
+class Subject(NamedTuple):
+    """`parts` are solids, or else one octree or the materials of one grid."""
+
+    parts: list[Any]
+    colors: Floats  # Red, green, blue and opacity, for the parts and then the highlights.
+    highlights: list[Solid]
+
+
+def subject_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Subject:
+    marked = highlight if isinstance(highlight, Iterable) else [] if highlight is None else [highlight]
+    highlights = [as_solid(each) for each in marked]
+    if hasattr(thing, "pairs") and hasattr(thing, "assembly"):
+        failed = [pair for pair in thing.pairs if pair.status != "contact" and not pair.allowed]
+        highlights += [mark for pair in failed if (mark := _mark_of(pair, thing.assembly)) is not None]
+        thing = thing.assembly
+    thing = Grid.from_pyvista(thing) if is_pyvista_grid(thing) else thing
+    if not isinstance(thing, Solid | Assembly | Grid | Octree):
+        thing = from_foreign(thing) or as_solid(thing)
+
+    if isinstance(thing, Assembly):
+        parts: list[Any] = [part.solid for part in thing.parts]
+        tints: list[Any] = [part.color or part_color(index) for index, part in enumerate(thing.parts)]
+    else:
+        parts = _materials(thing) if isinstance(thing, Grid) else [thing]
+        tints = [part_color(index) for index in range(len(parts))]
+    colors = np.ones((len(parts) + len(highlights), 4))
+    colors[: len(parts), :3], colors[len(parts) :, :3] = np.reshape(tints, (-1, 3)), RED
+    if opacity is not None:
+        colors[: len(parts), 3] = _opacities(opacity, len(parts))
+    elif highlights:
+        colors[: len(parts), :3] += _GREYED * (np.array([0.62, 0.68, 0.76]) - colors[: len(parts), :3])
+        colors[: len(parts), 3] = FADED
+    return Subject(parts, colors, highlights)
+
+
+def _mark_of(pair: Any, assembly: Assembly) -> Solid | None:
+    """What two parts share, or else a dot where they are too close."""
+    if pair.status == "overlap":
+        return as_solid(pair.region)
+    size = min(np.ptp(assembly.parts[index].solid.bounds, axis=0).max() for index in (pair.a, pair.b))
+    return None if pair.point is None or size == np.inf else sphere(_DOT * size).translate(pair.point)
+
+
+def _materials(grid: Grid) -> list[Grid]:
+    """A grid for each label. Many labels with no names are more likely to be grey values."""
+    if grid.label is not None or grid.data.dtype == bool:
+        return [grid]
+    labels = [each for each in grid.names if each] or np.unique(grid.labels[grid.occupied]).tolist()
+    if len(labels) < 2 or (len(labels) > _MOST_UNNAMED and not grid.names):
+        return [grid]
+    labelled = grid.with_data(grid.labels, names=grid.names)
+    return [labelled.replace(label=label) for label in labels]
+
+
+def _opacities(opacity: ArrayLike, parts: int) -> Floats:
+    values = arrays.finite(opacity, "opacity")
+    if values.shape not in ((), (parts,)) or not ((values > 0) & (values <= 1)).all():
+        raise InputError(
+            f"opacity must be above 0 and at most 1, for all parts or for each, not {opacity!r:.80}"
+        )
+    return values

@@ -1,0 +1,165 @@
+"""Descending one tile of a lattice to full nodes and bricks, in Morton order."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.engine.clipping.cell_bsp import Cutter, start_cutting, states_found
+from voxmodel.engine.clipping.slabs import TOO_MANY, raise_walls
+from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, TOUCHING_MISSES, Scene, cell_state
+from voxmodel.engine.surfaces.record import CUT, MESH
+from voxmodel.engine.tape import FALSE, TRUE, A, Span, Tapes, shorten
+from voxmodel.engine.walk import NO_NOTES, Cell, Tile, Walk, has_cell, narrow, pop, push, steps
+from voxmodel.octree.nodes import BRICK, BRICK_SHIFT, NO_BITS, ONE_BIT, PARTIAL, Nodes, blank_nodes, brick_key
+from voxmodel.octree.reduce import DROPPED, level_of, merged
+from voxmodel.query.points import tape_holds
+from voxmodel.runtime.arrays import Array, Words
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import lowest_bit
+from voxmodel.runtime.jit.simd_words import load, store
+from voxmodel.runtime.vectors import Vec, add, sub
+from voxmodel.voxelize.even.blocks import BLOCK, BLOCK_BRICKS, brick_offset, evaluate_block, suits_block
+from voxmodel.voxelize.even.bricks import VOXEL_HALF, bit_at, evaluate_brick, voxel_centre
+from voxmodel.voxelize.scanline.lookup import Scans, scanned_state
+
+CENTER, INNER, OUTER = range(3)
+_BUFFER = 8192
+
+
+class Job(NamedTuple):
+    scene: Scene
+    scans: Scans
+    rule: int
+    corner: tuple[int, int, int]  # Where the model's origin is among the octree's voxels.
+
+
+@kernel
+def narrow_cube(job: Job, tapes: Tapes, span: Span, centre: Vec, half: Vec) -> Span:
+    """The tape of the surfaces that matter to the voxels of a cube of whole bricks."""
+    tested, touching = (
+        (sub(half, VOXEL_HALF), TOUCHING_CUTS) if job.rule == CENTER else (half, TOUCHING_MISSES)
+    )
+    cutting = 0
+    for leaf in range(1, span.leaves + 1):
+        index = tapes.rows[span.base + leaf, A]
+        if job.scene.surfaces[index].kind == MESH:
+            state = scanned_state(job.scans, index, centre, half[0])
+        else:
+            state = cell_state(job.scene, job.scene.surfaces[index], centre, tested, touching)
+        tapes.known[leaf] = 2 * leaf if state >= CUT else state
+        cutting += state >= CUT
+    return shorten(tapes, span, cutting)
+
+
+def tile_nodes(job: Job, tile: Tile, cutter: Cutter | None) -> Iterator[Nodes]:
+    """The tile's nodes in order, in reduced pieces. A `cutter` settles the voxels that several surfaces cut."""
+    span, buffer = tile.cell.span, blank_nodes(_BUFFER, _BUFFER)
+    sure = np.empty((2 * span.size + 2, BRICK), np.uint64)
+    states = np.empty((span.leaves + 1, BLOCK_BRICKS), np.int32)
+    for walk in steps(tile):
+        nodes, partial = _descend(job, walk, states, sure, cutter, buffer)
+        keys, levels = merged(buffer.keys[:nodes], buffer.levels[:nodes])
+        yield Nodes(keys.copy(), levels.copy(), buffer.masks[:partial].copy())
+
+
+@subkernel
+def _voxel_state(scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, centre: Vec) -> tuple[bool, bool]:
+    """Whether a voxel that several surfaces cut may hold solid, and whether it may hold space."""
+    span = narrow(scene, tapes, span, centre, VOXEL_HALF, TOUCHING_MISSES)
+    if span.leaves == 0:
+        return span.result == TRUE, span.result == FALSE
+    slack = 0.0
+    for leaf in range(1, span.leaves + 1):
+        surface = scene.surfaces[tapes.rows[span.base + leaf, A]]
+        slack = max(slack, surface.slack)
+        if surface.deviation > surface.tolerance or span.leaves == 1:
+            return True, True
+    cell = Cell(centre, VOXEL_HALF, span, NO_NOTES)
+    count = raise_walls(scene, tapes, cutter.walls, cell)
+    if count == TOO_MANY:
+        return True, True
+    start_cutting(cutter, cell, count, 2 * slack, 0.0)
+    return states_found(scene, tapes, cutter)
+
+
+@inlined
+def _settle_junctions(
+    scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, centre: Vec, sure: Words
+) -> None:
+    """Logic alone leaves in doubt a voxel where surfaces meet or coincide, though it may be full or empty."""
+    for word in range(BRICK):
+        once = twice = NO_BITS
+        for leaf in range(1, span.leaves + 1):
+            cut = ~(sure[2 * leaf, word] | sure[2 * leaf + 1, word])
+            once, twice = once | cut, twice | (once & cut)
+        doubtful = ~(sure[span.result, word] | sure[span.result ^ 1, word])
+        if span.size < 2 * span.leaves:
+            doubtful &= twice
+        while doubtful:
+            bit = lowest_bit(doubtful)
+            doubtful &= doubtful - ONE_BIT
+            point = voxel_centre(centre, word, bit)
+            solid, space = _voxel_state(scene, tapes, cutter, span, point)
+            # The centre may lie in a crack that merging has closed, and the rules must still nest.
+            if solid != space and tape_holds(scene, tapes, span, point) == solid:
+                sure[span.result ^ space, word] |= bit_at(bit)
+
+
+@inlined
+def _push_octants(walk: Walk, centre: Vec, step: float, span: Span) -> None:
+    for child in range(7, -1, -1):
+        x, y, z = (child >> 1 & 2) - 1, (child & 2) - 1, (child << 1 & 2) - 1
+        middle = centre[0] + x * step, centre[1] + y * step, centre[2] + z * step
+        push(walk, Cell(middle, (step, step, step), span, NO_NOTES))
+
+
+@kernel
+def _descend(
+    job: Job, walk: Walk, states: Array, sure: Words, cutter: Cutter | None, out: Nodes
+) -> tuple[int, int]:
+    (scene, scans, rule, corner), rows = job, walk.tapes.rows
+    nodes = partial = 0
+    while nodes + BLOCK_BRICKS <= len(out.keys) and has_cell(walk):
+        centre, half, span, _ = pop(walk)
+        span = narrow_cube(job, walk.tapes, span, centre, half)
+        if span.result == FALSE:
+            continue
+        side, low = int(2 * half[0]), sub(centre, half)
+        key = brick_key(
+            int(low[0]) + corner[0] >> BRICK_SHIFT,
+            int(low[1]) + corner[1] >> BRICK_SHIFT,
+            int(low[2]) + corner[2] >> BRICK_SHIFT,
+        )
+        if span.leaves == 0:
+            out.keys[nodes], out.levels[nodes] = key, lowest_bit(np.uint64(side)) - BRICK_SHIFT
+            nodes += 1
+            continue
+        if side == BRICK:
+            full, cut = NO_BITS, ONE_BIT
+            for leaf in range(1, span.leaves + 1):
+                index = rows[span.base + leaf, A]
+                is_mesh = scene.surfaces[index].kind == MESH
+                states[leaf, 0] = scanned_state(scans, index, centre, half[0]) if is_mesh else CUT
+        elif side == BLOCK and rule == CENTER and suits_block(scene.surfaces, rows, span):
+            full, empty = evaluate_block(scene.surfaces, scans, rows, span, centre, states, sure)
+            cut = ~(full | empty)
+        else:
+            _push_octants(walk, centre, half[0] / 2, span)
+            continue
+
+        waiting = full | cut
+        while waiting:
+            brick, level = lowest_bit(waiting), 0
+            waiting &= waiting - ONE_BIT
+            if cut & bit_at(brick):
+                middle = centre if side == BRICK else add(centre, brick_offset(brick))
+                evaluate_brick(scene, scans.masks, rows, span, states[:, brick], middle, rule != CENTER, sure)
+                if cutter is not None:
+                    _settle_junctions(scene, walk.tapes, cutter, span, middle, sure)
+                mask = ~load(sure, span.result ^ 1) if rule == OUTER else load(sure, span.result)
+                store(out.masks, partial, mask)
+                level = level_of(mask)
+            out.keys[nodes], out.levels[nodes] = key + brick, level
+            nodes, partial = nodes + (level != DROPPED), partial + (level == PARTIAL)
+    return nodes, partial

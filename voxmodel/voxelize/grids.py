@@ -1,0 +1,220 @@
+"""Solids to dense grids: of Booleans, fractions, labels or distances."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.grid import Grid
+from voxmodel.grid.datasets import is_pyvista_grid
+from voxmodel.octree.rescale import Rule, check_rule
+from voxmodel.octree.tree import Octree
+from voxmodel.query.extent import ACCURACY, tight_box
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Array, Floats, frozen
+from voxmodel.runtime.doubts import with_doubts
+from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.limits import require_memory
+from voxmodel.runtime.parallel.jobs import Client, on_cluster
+from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.foreign import from_foreign
+from voxmodel.solids.solid import Solid, union
+from voxmodel.voxelize.cells import CellChoice, blank, slices_of
+from voxmodel.voxelize.grid_frame import Frame
+from voxmodel.voxelize.octrees import place, warn_if_missed
+
+_FRACTION_FACET_ERROR = 2e-3  # Of a voxel.
+_NAMES_SHOWN = 5
+
+
+def grid_of(
+    solid: object,
+    voxel: ArrayLike | None,
+    resolution: int | None,
+    rule: Rule,
+    like: object,
+    fractions: bool,
+    labels: bool,
+    distance: bool,
+    padding: ArrayLike,
+    client: Client | None,
+) -> Grid:
+    """`to_grid`, for a `like` that is no file."""
+    if distance and (fractions or labels):
+        raise InputError("distance cannot be combined with fractions or labels")
+    if distance and rule != "center":
+        raise InputError(f'the rule "{rule}" does not apply to distances')
+
+    def require_room(shape: tuple[int, ...], parts: int) -> None:
+        cell_bytes = (
+            8 * (parts + 2) if fractions and labels else 8 if fractions or distance else 3 if labels else 1
+        )
+        what = f"a grid of {' × '.join(f'{side:,}' for side in shape)}"
+        advice = "Use a larger voxel" if distance else "Use a larger voxel, an octree or a .zarr store"
+        require_memory(cell_bytes * math.prod(shape), what, advice)
+
+    with on_cluster(client):
+        plan = plan_grid(solid, voxel, resolution, rule, like, fractions, labels, padding, require_room)
+        frame, placed = plan.frame, plan.frame.whole
+        if distance:
+            from voxmodel.voxelize.distances import signed_distances
+
+            return frame.cells.with_data(frozen(signed_distances(frame)), below=True)
+        if plan.assembly:
+            data = _materials(frame, plan.assembly) if fractions else _labels(frame, plan.assembly, rule)
+        elif fractions:
+            data = frame.shares(placed.solid, frame.everything)
+        else:
+            data = frame.filled(placed.solid, rule, frame.everything)
+            if data.size and not data.any():
+                warn_if_missed(frame.place(placed.solid), frame.box, frame.cells.spacing, rule)
+    return frame.cells.with_data(frozen(data), **plan.meaning)
+
+
+class Plan(NamedTuple):
+    """A grid that has yet to be filled."""
+
+    frame: Frame
+    assembly: Assembly | None  # If the parts are to be told apart.
+    meaning: dict[str, Any]  # For `Grid.with_data`.
+
+
+def plan_grid(
+    solid: object,
+    voxel: ArrayLike | None,
+    resolution: int | None,
+    rule: Rule,
+    like: object,
+    fractions: bool,
+    labels: bool,
+    padding: ArrayLike,
+    require_room: Callable[[tuple[int, ...], int], None],
+) -> Plan:
+    """Checks the arguments of `to_grid` and chooses the cells. `require_room(shape, parts)` may refuse them."""
+    check_rule(rule)
+    if fractions and rule != "center":
+        raise InputError(f'the rule "{rule}" does not apply to fractions')
+    if (voxel is None and resolution is None) == (like is None):
+        raise InputError(
+            "give either voxel (the size of a cell), resolution (cells along the longest side) "
+            "or like (a grid whose cells to use)"
+        )
+    margins = [arrays.whole(cells, "padding") for cells in arrays.per_axis(padding, "padding")]
+    given = None if like is None else cells_like(like)
+    choice = CellChoice.of(voxel if given is None else given.spacing, resolution)
+    assembly = _as_assembly(solid) if labels else None
+    names = [str(part.name) for part in assembly.parts] if assembly else []
+    whole = assembly or solid
+    placed = place(whole, choice, _FRACTION_FACET_ERROR) if fractions else place(whole, choice)
+
+    def check(shape: tuple[int, ...]) -> None:
+        require_room(tuple(side + 2 * margin for side, margin in zip(shape, margins)), len(names))
+
+    cells = _fitted(placed, choice, rule, check) if given is None else given
+    check(cells.shape)
+    for doubt in placed.doubts:
+        warn(doubt)
+    frame = Frame(with_doubts(_padded(cells, margins), placed.doubts), placed)
+    if given is not None and placed.box is not None and not np.ptp(frame.window(placed.solid), axis=0).all():
+        warn("the solid lies wholly outside the cells that like gives")
+    return Plan(frame, assembly, {"threshold": 0.5 if fractions else 0, "names": names})
+
+
+def _as_assembly(thing: object) -> Assembly:
+    found = from_foreign(thing) or thing
+    return found if isinstance(found, Assembly) else Assembly([found])
+
+
+def cells_like(like: object) -> Grid:
+    if is_pyvista_grid(like):
+        like = Grid.from_pyvista(like)
+    if isinstance(like, Octree):
+        return Grid(blank(like.shape), like.origin, like.spacing)
+    if not isinstance(like, Grid):
+        raise InputError(
+            f"like must be a grid, an octree, a volume file or a pyvista grid, not {type(like).__name__}"
+        )
+    return like
+
+
+def _fitted(placed: Placed, choice: CellChoice, rule: str, check: Callable[[tuple[int, ...]], None]) -> Grid:
+    box = tight_box(placed)
+    # The box is a little too large where it rests on curved surfaces, which must not add an empty layer.
+    lattice, loose = choice.lattice(box, slack=ACCURACY), choice.lattice(box)
+    check(lattice.shape)
+    if rule == "outer" and lattice.shape != loose.shape:
+        from voxmodel.voxelize.even.cubes import outer_extent
+
+        lattice = outer_extent(placed, lattice, loose)
+    return lattice.cells
+
+
+def _padded(cells: Grid, margins: list[int]) -> Grid:
+    shape = tuple(side + 2 * margin for side, margin in zip(cells.shape, margins))
+    if not any(margins):
+        return cells
+    if cells.is_even:
+        return Grid(blank(shape), cells.positions(np.negative(margins)), cells.spacing, axes=cells.axes)
+    edges = []
+    for ends, margin in zip(cells.edges, margins):
+        steps, widths = np.arange(1, margin + 1), np.diff(ends)
+        edges.append(np.concatenate([-steps[::-1] * widths[0], ends, ends[-1] + steps * widths[-1]]))
+    return Grid(blank(shape), cells.origin, axes=cells.axes, edges=edges)
+
+
+def _labels(frame: Frame, assembly: Assembly, rule: str) -> Array:
+    data = np.zeros(frame.cells.shape, np.min_scalar_type(len(assembly.parts)))
+    missed = []
+    for label, part in enumerate(assembly.parts, 1):
+        window = frame.window(part.solid)
+        cells = data[slices_of(window)]
+        own = frame.filled(part.solid, rule, window) & (cells == 0)
+        np.copyto(cells, label, where=own)
+        if own.size and not own.any():
+            missed.append(str(part.name))
+    warn_of_missed_parts(missed)
+    return data
+
+
+def warn_of_missed_parts(names: list[str]) -> None:
+    if names:
+        more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+        warn(
+            f"no cell has the label of {', '.join(map(repr, names[:_NAMES_SHOWN]))}{more}: "
+            "such a part is thinner than a cell, or lies within those listed before it"
+        )
+
+
+def own_spaces(solids: list[Solid]) -> Iterator[Solid]:
+    """Each solid less those before it."""
+    boxes = np.array([solid.bounds for solid in solids])
+    for index, solid in enumerate(solids):
+        meets = ((boxes[:index, 0] < boxes[index, 1]) & (boxes[:index, 1] > boxes[index, 0])).all(axis=1)
+        yield solid - union(*(solids[other] for other in np.flatnonzero(meets))) if meets.any() else solid
+
+
+def _materials(frame: Frame, assembly: Assembly) -> Floats:
+    solids = [part.solid for part in assembly.parts]
+    data, taken = np.zeros((*frame.cells.shape, len(solids))), np.zeros(frame.cells.shape)
+    for index, (solid, own) in enumerate(zip(solids, own_spaces(solids))):
+        window = frame.window(solid)
+        cells = slices_of(window)
+        # Each share has its own small error. They add without rounding, so this keeps every sum within 1.
+        shares = np.minimum(frame.shares(own, window), 1 - taken[cells])
+        data[cells][..., index] = shares
+        taken[cells] += shares
+    return data
+
+
+def part_volumes(grid: Grid) -> tuple[float, ...]:
+    """For a grid of labels or fractions: the volume that each label has, or that its fractions sum to."""
+    shear, widths = abs(float(np.linalg.det(grid.axes))), [np.diff(ends) for ends in grid.edges]
+    count, is_shares = max(len(grid.names), 1), grid.data.dtype.kind == "f"
+    areas, volumes = np.outer(*widths[1:]).ravel(), np.zeros(count)
+    for width, layer in zip(widths[0] * shear, grid.data):
+        cells = layer.reshape(len(areas), count if is_shares else 1)
+        volumes += width * (areas @ cells if is_shares else np.bincount(cells[:, 0], areas, count + 1)[1:])
+    return tuple(volumes.tolist())

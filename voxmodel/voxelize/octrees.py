@@ -1,0 +1,142 @@
+"""Solids to octrees."""
+
+import functools
+import itertools
+from dataclasses import replace
+from typing import cast
+
+from voxmodel.engine.clipping.cell_bsp import Cutter
+from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.model import Model
+from voxmodel.engine.walk import PerThread, Tile
+from voxmodel.octree.build import assemble
+from voxmodel.octree.nodes import TOP_SIDE, Nodes
+from voxmodel.octree.rescale import Rule, check_rule
+from voxmodel.octree.tree import Octree
+from voxmodel.octree.voxelset import window_for
+from voxmodel.query.extent import finite_box, holds_nothing, tight_box
+from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.doubts import with_doubts
+from voxmodel.runtime.errors import warn
+from voxmodel.runtime.limits import memory_limit, require_memory
+from voxmodel.runtime.parallel.jobs import Client, cluster_threads, on_cluster, stream_job
+from voxmodel.solids.solid import as_solid
+from voxmodel.voxelize.cells import CellChoice, Lattice
+from voxmodel.voxelize.even.descent import Job, tile_nodes
+from voxmodel.voxelize.even.lowered import Lowered, octants_of
+
+_TILES = 24
+_TILES_PER_THREAD = 8  # Of a cluster.
+_SMALLEST_TILE = 64
+_FACET_ERROR = 0.02  # Of a voxel.
+_FINEST_FACETS = 1e-6
+
+
+def to_octree(
+    solid: object,
+    voxel: float | None = None,
+    resolution: int | None = None,
+    rule: Rule = "center",
+    *,
+    client: Client | None = None,
+) -> Octree:
+    """The voxels of a solid, as a reduced linear octree.
+
+    `voxel=h` puts cell i at [i·h, (i + 1)·h); `resolution=n` fits n cells along the longest side of the
+    solid's tight box. `rule` fills the cells whose centre is inside ("center"), that are proved to be
+    wholly inside ("inner"), or whose interior may meet the solid ("outer"). With a Dask `client`, its
+    workers do the work.
+    """
+    choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
+    check_rule(rule)
+    placed, box = prepare(solid, choice, tight=voxel is None or rule == "outer")
+    with on_cluster(client):
+        return voxelize(placed, choice.lattice(box), rule)
+
+
+def resampled(tree: Octree, matrix: Floats, rule: Rule) -> Octree:
+    return to_octree(as_solid(tree).transform(matrix), voxel=tree.voxel, rule=rule)
+
+
+def place(solid: object, choice: CellChoice, facet_error: float = _FACET_ERROR) -> Placed:
+    """With its swept shapes faceted to within `facet_error` of a voxel."""
+    placed = Placed(solid)
+    if placed.flat.refinable and (box := finite_box(placed)) is not None:
+        return Placed(placed.solid, max(facet_error / max(choice.cells_across(box), 20), _FINEST_FACETS))
+    return placed
+
+
+def prepare(solid: object, choice: CellChoice, tight: bool) -> tuple[Placed, Floats | None]:
+    placed = place(solid, choice)
+    box = tight_box(placed) if tight else finite_box(placed)
+    if not tight and box is not None and choice.cells_across(box) > TOP_SIDE:
+        box = tight_box(placed)
+    return placed, box
+
+
+def voxels_of(placed: Placed, lattice: Lattice, rule: str) -> Octree:
+    """Right within the lattice's box. If the solid reaches beyond that, so may the result."""
+    offset = window_for(lattice.low, lattice.high)
+    pieces = _nodes(Lowered(placed, lattice, rule)) if all(lattice.shape) else []
+    tree = assemble(pieces, offset, float(lattice.spacing[0]), lattice.anchor)
+    return Octree(tree, tree.voxel, tree.anchor, cast(Rule, rule))
+
+
+def voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
+    """`voxels_of`, with the warnings that go with them."""
+    tree = voxels_of(placed, lattice, rule)
+    for doubt in placed.doubts:
+        warn(doubt)
+    if not tree and all(lattice.shape):
+        warn_if_missed(placed, lattice.box, lattice.spacing, rule)
+    return with_doubts(tree, placed.doubts)
+
+
+def warn_if_missed(placed: Placed, box: Floats, spacing: Floats, rule: str) -> None:
+    """For a result with no voxel."""
+    if not holds_nothing(placed, box, effort=0.01):  # It only decides on a warning.
+        missed = "passes between the cell centres" if rule == "center" else "holds no whole cell"
+        warn(
+            f"no voxel is filled: the solid is thinner than a voxel of {spacing.max():g}, and {missed}. "
+            'Use a smaller voxel, or the rule "outer".'
+        )
+
+
+def _nodes(lowered: Lowered) -> list[Nodes]:
+    model, tiles, side = lowered.model, lowered.roots(), lowered.side
+    job = lowered.job(lowered.box - lowered.first, model.soups)
+    # Tiles are nodes of the one descent, so their number changes nothing in the result.
+    wanted = max(_TILES, _TILES_PER_THREAD * cluster_threads())
+    while side > _SMALLEST_TILE and 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < wanted:
+        tiles, side = octants_of(job, tiles), side // 2
+    received = _Tally()
+    descend = functools.partial(_descend, replace(model, soups=[]), job, lowered.cutters, _Tally())
+    found: list[list[Nodes]] = [[] for _ in tiles]
+
+    def take(index: int, pieces: list[Nodes]) -> None:
+        found[index] = list(map(received.counted, pieces))
+
+    with model.threads():
+        stream_job(descend, tiles, "Voxelizing", take)
+    return list(itertools.chain.from_iterable(found))
+
+
+class _Tally:
+    """Stops an octree that outgrows the memory. The pieces are counted where they are made and gathered."""
+
+    def __init__(self) -> None:
+        self._limit = memory_limit()
+        self._sizes: list[int] = []
+
+    def counted(self, piece: Nodes) -> Nodes:
+        self._sizes.append(sum(array.nbytes for array in piece))
+        # Joining the pieces takes as much again.
+        if len(self._sizes) % 256 == 0 and 2 * sum(self._sizes) > self._limit:
+            require_memory(2 * sum(self._sizes), "the octree, though unfinished,", "Use a larger voxel")
+        return piece
+
+
+def _descend(_: Model, job: Job, cutters: PerThread[Cutter] | None, made: _Tally, tile: Tile) -> list[Nodes]:
+    """The model travels with its scene, for the sake of its callbacks."""
+    return list(map(made.counted, tile_nodes(job, tile, cutters.get() if cutters else None)))

@@ -1,0 +1,1 @@
+"""Voxels of any sizes, found one by one, and their volume fractions."""
