@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import voxmodel as vm
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
-from voxmodel.integrate.tiling import Layout, frame_for
+from voxmodel.integrate.tiling import Tiling, domain_for
 from voxmodel.runtime.matrices import rotation
 
 TURN = rotation(37, np.array([1, 2, 3]) / math.sqrt(14))[:3, :3]
@@ -17,9 +17,9 @@ SHIFT = np.array([40.0, -300.0, 7.0])
 
 
 def layout_of(solid):
-    placed = Placed(solid)
-    frame = frame_for(placed, placed.box)
-    return Layout(lower(frame.placed, frame.box), frame, 1e-3)
+    placed = Instances(solid)
+    frame = domain_for(placed, placed.box)
+    return Tiling(lower(frame.placed, frame.box), frame, 1e-3)
 
 
 def block(size, corner, sign=1):

@@ -28,15 +28,15 @@ def _facets(found):
 
 def _repeats():
     """Tiles that are only nearly alike pass for the same, and nothing is allowed for that."""
-    find_repeats = tiling.find_repeats
+    find_periodic = tiling.find_periodic
 
     def carelessly(model, *rest):
         surfaces = model.scene.surfaces.copy()
-        surfaces["slack"] *= 1e6
-        found = find_repeats(replace(model, scene=model.scene._replace(surfaces=surfaces)), *rest)
-        return found and found._replace(doubt=0.0)
+        surfaces["rounding_error"] *= 1e6
+        found = find_periodic(replace(model, scene=model.scene._replace(surfaces=surfaces)), *rest)
+        return found and found._replace(error=0.0)
 
-    return mock.patch.object(tiling, "find_repeats", carelessly)
+    return mock.patch.object(tiling, "find_periodic", carelessly)
 
 
 def _box(box):
@@ -53,22 +53,22 @@ def _depth():
     return mock.patch.object(pairs, "Limits", lambda thin, *rest: limits(4 * thin, *rest))
 
 
-def _slack(sites):
+def _slack(instances):
     """Lets a surface reach this much further into a voxel that it is said only to touch."""
-    sites["slack"] *= 1e4
-    return sites
+    instances["rounding_error"] *= 1e4
+    return instances
 
 
 SABOTAGE = {
-    "volume": functools.partial(_altered, tiling.Layout, "joined", _volume),
+    "volume": functools.partial(_altered, tiling.Tiling, "joined", _volume),
     "moments": functools.partial(
-        _altered, tiling.Layout, "joined", lambda found: replace(found, errors=found.errors / 4)
+        _altered, tiling.Tiling, "joined", lambda found: replace(found, errors=found.errors / 4)
     ),
-    "rounding": functools.partial(_altered, tiling.Layout, "floor", lambda floor: floor / 1000),
-    "facets": functools.partial(_altered, leaves.Leaves, "meshes", _facets),
+    "rounding": functools.partial(_altered, tiling.Tiling, "floor", lambda floor: floor / 1000),
+    "facets": functools.partial(_altered, leaves.LeafSet, "meshes", _facets),
     "repeats": _repeats,
     "gap": _gap,
     "depth": _depth,
-    "slack": functools.partial(_altered, leaves, "sites_of", _slack),
+    "slack": functools.partial(_altered, leaves, "rounding_of", _slack),
     "bounds": functools.partial(_altered, extent._Searcher, "box", _box),
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 import voxmodel as vm
 from tests.search import cases, oracles, pair_checks, patterns, solid_checks
-from tests.search.subjects import BrokenPromiseError, Record, Subject
+from tests.search.subjects import BrokenPromiseError, DisplayScene, Record
 from voxmodel.integrate import tiling
 from voxmodel.query import extent
 
@@ -75,7 +75,7 @@ class Outcome(NamedTuple):
     is_slow: bool = False  # If so, it was stopped before it could fail.
 
 
-def _noting_route(record, original=tiling.Layout.__init__):
+def _noting_route(record, original=tiling.Tiling.__init__):
     def lay_out(self, model, frame, rtol):
         original(self, model, frame, rtol)
         taken = {"one period": self.is_repeated, "own axes": frame.axes is not None}
@@ -133,12 +133,12 @@ class Trial:
                 warnings.catch_warnings(record=True) as self.maker.warnings,
                 vm.threads(1),
                 mock.patch.object(extent, "_MOST_CELLS", extent_cells),
-                mock.patch.object(tiling.Layout, "__init__", _noting_route(self.record)),
+                mock.patch.object(tiling.Tiling, "__init__", _noting_route(self.record)),
             ):
                 warnings.simplefilter("error", RuntimeWarning)
                 warnings.simplefilter("always", vm.VoxmodelWarning)
                 self.check(
-                    Subject(self.case, self.figure, self.maker.rng, self.record), self.maker, self.record
+                    DisplayScene(self.case, self.figure, self.maker.rng, self.record), self.maker, self.record
                 )
         except BrokenPromiseError as error:
             promise, *details = error.args

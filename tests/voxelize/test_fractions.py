@@ -7,7 +7,7 @@ import pytest
 
 import voxmodel as vm
 from tests.meshes import CORNERS, QUADS
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.runtime.parallel.packing import pack, unpack
 from voxmodel.voxelize.rectilinear import fractions
 from voxmodel.voxelize.rectilinear.descent import BoxJob
@@ -71,7 +71,7 @@ def test_a_python_function_of_a_wire():
 
 
 def test_a_job_with_a_python_function_calls_its_own_copy():
-    job = BoxJob(Placed(function_wire(0.5)), [np.array([-1.0, 1])] * 3, np.array([[0] * 3, [1] * 3]), None)
+    job = BoxJob(Instances(function_wire(0.5)), [np.array([-1.0, 1])] * 3, np.array([[0] * 3, [1] * 3]), None)
     job = unpack(pack(job))
     (cube,) = job.cubes(np.array([[0] * 3, [1] * 3]), 1)
     assert 8 * job(cube).item() == pytest.approx(np.pi / 4, rel=0.01)

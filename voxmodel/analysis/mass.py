@@ -8,12 +8,12 @@ import numpy as np
 from voxmodel.analysis.estimate import between, exactly, mapped, minus, plus, times
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.analysis.rollup import roll_up
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.integrate.direct import integrate_directly
 from voxmodel.integrate.refine import Refinement
-from voxmodel.integrate.surface_errors import Layers, box_with_films, hull_of
-from voxmodel.integrate.tiling import Frame, Layout, frame_for, with_margins
+from voxmodel.integrate.surface_errors import SurfaceErrors, box_with_films, hull_of
+from voxmodel.integrate.tiling import Domain, Tiling, domain_for, with_margins
 from voxmodel.integrate.totals import SECOND, Integrals
 from voxmodel.mesh.integrals import FIRST, MOMENTS, SQUARE, VOLUME
 from voxmodel.query.extent import holds_nothing, horizons
@@ -51,13 +51,13 @@ def mass_properties(
         if isinstance(solid, Assembly) and solid.parts:
             found = roll_up(solid, density, rtol, measured)
         else:
-            found = measured(Placed(solid), density)
+            found = measured(Instances(solid), density)
     for message in found.warnings:
         warn(message)
     return found
 
 
-def measure(placed: Placed, density: float = 1.0, *, rtol: float, budget: float) -> MassProperties:
+def measure(placed: Instances, density: float = 1.0, *, rtol: float, budget: float) -> MassProperties:
     """For one solid. Its warnings are listed, but not issued."""
     box, doubts = box_with_films(placed)
     if box is None and placed.box is not None:  # Rounding still leaves room for a little.
@@ -87,14 +87,14 @@ def _nothing(most: float) -> Integrals:
 class _Attempt(NamedTuple):
     found: Integrals
     shortfall: str | None  # Why it misses `rtol`, if it does.
-    layers: Layers
+    layers: SurfaceErrors
     model: Model
 
 
-def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
+def _integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
     """The integrals, and the reason if they miss `rtol`."""
-    frame = frame_for(placed, box)
-    found, shortfall, layers, model = _attempt(frame, rtol, budget, zoned=False)
+    domain = domain_for(placed, box)
+    found, shortfall, layers, model = _attempt(domain, rtol, budget, zoned=False)
     doubt = model.stray_volume + model.facet_volume
     if found.width <= rtol * found.least_volume or doubt <= found.width / 8 or placed.flat.is_union():
         return found, shortfall
@@ -105,23 +105,23 @@ def _integrate(placed: Placed, box: Floats, rtol: float, budget: float) -> tuple
     charged = layers.charged(zones)
     if charged.stray_volume + charged.facet_volume > _WORTH_REDOING * doubt:
         return found, shortfall
-    if np.ptp(hull, axis=0).max() < np.ptp(frame.box, axis=0).max() / 2:
-        frame = frame._replace(box=with_margins(hull), periods=None)
-    again = _attempt(frame, rtol, budget, zoned=True)
+    if np.ptp(hull, axis=0).max() < np.ptp(domain.box, axis=0).max() / 2:
+        domain = domain._replace(box=with_margins(hull), periods=None)
+    again = _attempt(domain, rtol, budget, zoned=True)
     return (again.found, again.shortfall) if again.found.width < found.width else (found, shortfall)
 
 
-def _lowered(frame: Frame, zoned: bool) -> tuple[Layers, Model]:
-    layers = Layers(frame.placed, lower(frame.placed, frame.box), frame.box)
+def _lowered(domain: Domain, zoned: bool) -> tuple[SurfaceErrors, Model]:
+    layers = SurfaceErrors(domain.placed, lower(domain.placed, domain.box), domain.box)
     return layers, layers.charged(layers.zones() if zoned else None)
 
 
-def _attempt(frame: Frame, rtol: float, budget: float, zoned: bool) -> _Attempt:
-    placed, (layers, model) = frame.placed, _lowered(frame, zoned)
+def _attempt(domain: Domain, rtol: float, budget: float, zoned: bool) -> _Attempt:
+    placed, (layers, model) = domain.placed, _lowered(domain, zoned)
     swelling = layers.digits.swelling
     aim = max(rtol - 3 * swelling, swelling / 2)
-    found, refinement = _first_look(frame, model, max(aim, 0.1) if placed.flat.refinable else aim, budget)
-    if found.least_volume == 0 and holds_nothing(placed, frame.box):
+    found, refinement = _first_look(domain, model, max(aim, 0.1) if placed.flat.refinable else aim, budget)
+    if found.least_volume == 0 and holds_nothing(placed, domain.box):
         return _Attempt(_nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, layers, model)
     coarse = model
     while (
@@ -129,10 +129,10 @@ def _attempt(frame: Frame, rtol: float, budget: float, zoned: bool) -> _Attempt:
         and placed.fineness > _FINEST
         and (finer := _finer_facets(model, found, aim)) < 0.95
     ):
-        placed = Placed(placed.solid, placed.fineness * finer, placed.merging)
-        layers, model = _lowered(frame._replace(placed=placed), zoned)
+        placed = Instances(placed.solid, placed.fineness * finer, placed.merging)
+        layers, model = _lowered(domain._replace(placed=placed), zoned)
     if model is not coarse:
-        found, refinement = _first_look(frame._replace(placed=placed), model, aim, budget)
+        found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget)
     if refinement is not None and not found.width <= aim * found.least_volume:
         refinement.narrow(aim)
         found = refinement.result()
@@ -154,12 +154,12 @@ def _attempt(frame: Frame, rtol: float, budget: float, zoned: bool) -> _Attempt:
 
 
 def _first_look(
-    frame: Frame, model: Model, rtol: float, budget: float
+    domain: Domain, model: Model, rtol: float, budget: float
 ) -> tuple[Integrals, Refinement | None]:
-    found = integrate_directly(frame.placed, model, (frame.box[1] - frame.box[0]) / 2)
+    found = integrate_directly(domain.placed, model, (domain.box[1] - domain.box[0]) / 2)
     if found is not None:
         return found, None
-    refinement = Refinement(Layout(model, frame, rtol), budget / model.cost)
+    refinement = Refinement(Tiling(model, domain, rtol), budget / model.cost)
     refinement.narrow(rtol, stop_if_doubtful=True)
     return refinement.result(), refinement
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from voxmodel.analysis.estimate import between, exactly
 from voxmodel.analysis.properties import MassProperties, added, denser, moved
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, LimitError
@@ -23,7 +23,7 @@ from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.bounds import meeting_pairs
 from voxmodel.solids.solid import Solid, Transformed, difference, union
 
-Measure: TypeAlias = Callable[[Placed], MassProperties]  # At a density of 1.
+Measure: TypeAlias = Callable[[Instances], MassProperties]  # At a density of 1.
 
 _UNEVENNESS = 1e-5  # A matrix that stretches less unevenly than this scales an area by one factor.
 _TOUCHING = 1e-9  # Of a box's coordinates: boxes that are only a rounding apart may still share a face.
@@ -50,9 +50,9 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure) -
         # All of it at the least density, and the rest of the mass on top: no term is negative, so the sum's
         # bracket is as narrow as theirs, and the area has no faces between materials.
         lightest, *heavier = sorted({densities[index] for index in group})
-        terms.append(denser(measure(Placed(union(*(solids[index] for index in group)))), lightest))
+        terms.append(denser(measure(Instances(union(*(solids[index] for index in group)))), lightest))
         for each in heavier:
-            owned = Placed(_owned(each, group, solids, densities, earlier))
+            owned = Instances(_owned(each, group, solids, densities, earlier))
             terms.append(denser(_mass_only(measure(owned), boxes[group]), each - lightest))
 
     total = added(terms)
@@ -68,7 +68,7 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure) -
 
 def _box(solid: Solid) -> Floats:
     """NaN, which meets nothing, if the solid is empty."""
-    box = finite_box(Placed(solid))
+    box = finite_box(Instances(solid))
     return np.full((2, 3), np.nan) if box is None else box + _TOUCHING * np.abs(box).max() * np.c_[[-1, 1]]
 
 
@@ -95,7 +95,7 @@ def _each_alone(names: Sequence[str], solids: Sequence[Solid], measure: Measure)
 def _measure_part(measure: Measure, parts: list[tuple[str, Solid]], index: int) -> MassProperties:
     name, solid = parts[index]
     try:
-        placed = Placed(solid)
+        placed = Instances(solid)
         found, doubts = measure(placed), placed.doubts
     except (InputError, LimitError) as error:
         raise type(error)(f"{name}: {error}") from None

@@ -60,9 +60,9 @@ def _describe(thing: Any, title: str) -> Report:
 def _facet_error(thing: Any) -> float:
     """A box is grown by the deviation of a part's facets, which may themselves lie outside by as much."""
     from voxmodel.analysis.clash.facets import deviation_of
-    from voxmodel.engine.lowering.instances import Placed
+    from voxmodel.engine.lowering.instances import Instances
 
-    placed = Placed(thing)
+    placed = Instances(thing)
     return 0.0 if placed.flat.refinable else 2 * deviation_of(placed)
 
 

@@ -25,7 +25,7 @@ _ALWAYS = ~np.uint64(0)
 _NEVER = np.uint64(0)
 
 
-class Span(NamedTuple):
+class TapeRef(NamedTuple):
     """One tape within a stack of them: its row n is `rows[base + n]`. With no leaves, `result` is a constant."""
 
     base: int
@@ -74,21 +74,21 @@ def _renumbered(tapes: Tapes, literal: int) -> int:
 
 
 @kernel
-def prune(tapes: Tapes, span: Span) -> Span:
-    """The tape that is left, given `tapes.known` for each leaf. It is written just after `span`."""
-    rows, known, renumbered = tapes.rows[span.base :], tapes.known, tapes.renumbered
-    for row in range(span.leaves + 1, span.size + 1):
+def prune(tapes: Tapes, tape: TapeRef) -> TapeRef:
+    """The tape that is left, given `tapes.known` for each leaf. It is written just after `tape`."""
+    rows, known, renumbered = tapes.rows[tape.base :], tapes.known, tapes.renumbered
+    for row in range(tape.leaves + 1, tape.size + 1):
         a, b = _resolved(known, rows[row, A]), _resolved(known, rows[row, B])
         known[row] = _shortcut(rows[row, OPERATION], a, b, 2 * row)
-    result = _resolved(known, span.result)
-    base, last = span.base + span.size, result >> 1
+    result = _resolved(known, tape.result)
+    base, last = tape.base + tape.size, result >> 1
     if last == 0:
-        return Span(base, 0, 0, result)
+        return TapeRef(base, 0, 0, result)
 
     for row in range(last):
         renumbered[row] = 0
     renumbered[last] = 1
-    for row in range(last, span.leaves, -1):
+    for row in range(last, tape.leaves, -1):
         if renumbered[row]:
             renumbered[known[rows[row, A] >> 1] >> 1] = renumbered[known[rows[row, B] >> 1] >> 1] = 1
 
@@ -98,32 +98,32 @@ def prune(tapes: Tapes, span: Span) -> Span:
             size += 1
             renumbered[row] = size
             a, b = rows[row, A], rows[row, B]
-            if row <= span.leaves:
+            if row <= tape.leaves:
                 leaves = size
             else:
                 a, b = _renumbered(tapes, a), _renumbered(tapes, b)
-            copy = span.size + size
+            copy = tape.size + size
             rows[copy, OPERATION], rows[copy, A], rows[copy, B] = rows[row, OPERATION], a, b
-    return Span(base, leaves, size, 2 * size + (result & 1))
+    return TapeRef(base, leaves, size, 2 * size + (result & 1))
 
 
 @inlined
-def fits_table(span: Span) -> bool:
-    return span.leaves <= TABLE_LEAVES and span.size <= TABLE_ROWS
+def fits_table(tape: TapeRef) -> bool:
+    return tape.leaves <= TABLE_LEAVES and tape.size <= TABLE_ROWS
 
 
 @subkernel
-def truth_table(tapes: Tapes, span: Span) -> np.uint64:
-    rows, tables = tapes.rows[span.base :], tapes.tables
-    for row in range(1, span.size + 1):
-        if row <= span.leaves:
+def truth_table(tapes: Tapes, tape: TapeRef) -> np.uint64:
+    rows, tables = tapes.rows[tape.base :], tapes.tables
+    for row in range(1, tape.size + 1):
+        if row <= tape.leaves:
             table = _COLUMNS[row - 1]
         elif rows[row, OPERATION] == AND:
             table = tables[rows[row, A]] & tables[rows[row, B]]
         else:
             table = tables[rows[row, A]] ^ tables[rows[row, B]]
         tables[2 * row], tables[2 * row + 1] = table, ~table
-    return np.uint64(tables[span.result])
+    return np.uint64(tables[tape.result])
 
 
 @inlined
@@ -135,29 +135,29 @@ def influence(table: np.uint64, leaf: int) -> tuple[bool, bool]:
 
 
 @subkernel
-def _drop_idle_leaves(tapes: Tapes, span: Span) -> Span:
+def _drop_idle_leaves(tapes: Tapes, tape: TapeRef) -> TapeRef:
     """Removes leaves that cannot change the result, such as a face that two parts of a union share."""
-    if span.size < 2 * span.leaves or span.leaves == 0 or not fits_table(span):
-        return span  # Where each leaf is read once, each matters.
-    table, idle = truth_table(tapes, span), False
+    if tape.size < 2 * tape.leaves or tape.leaves == 0 or not fits_table(tape):
+        return tape  # Where each leaf is read once, each matters.
+    table, idle = truth_table(tapes, tape), False
     if table in (_NEVER, _ALWAYS):
-        return Span(span.base + span.size, 0, 0, int(table == _ALWAYS))
-    for leaf in range(1, span.leaves + 1):
+        return TapeRef(tape.base + tape.size, 0, 0, int(table == _ALWAYS))
+    for leaf in range(1, tape.leaves + 1):
         raises, lowers = influence(table, leaf)
         tapes.known[leaf] = 2 * leaf if raises or lowers else FALSE
         idle |= not (raises or lowers)
-    return prune(tapes, span) if idle else span
+    return prune(tapes, tape) if idle else tape
 
 
 @inlined
-def shorten(tapes: Tapes, span: Span, undecided: int) -> Span:
+def shorten(tapes: Tapes, tape: TapeRef, undecided: int) -> TapeRef:
     """The shortest tape that we can find, given `tapes.known` for each leaf and how many are undecided."""
-    if span.size == 1:
-        return span if undecided else Span(span.base + 1, 0, 0, tapes.known[1] ^ span.result & 1)
-    return _drop_idle_leaves(tapes, span if undecided == span.leaves else prune(tapes, span))
+    if tape.size == 1:
+        return tape if undecided else TapeRef(tape.base + 1, 0, 0, tapes.known[1] ^ tape.result & 1)
+    return _drop_idle_leaves(tapes, tape if undecided == tape.leaves else prune(tapes, tape))
 
 
-def write_tape(flat: Flat, owners: Ints, literals: Ints, surfaces: int) -> tuple[Array, Span]:
+def write_tape(flat: Flat, owners: Ints, literals: Ints, surfaces: int) -> tuple[Array, TapeRef]:
     """The tape of a tree whose leaf `owners[i]` lies within surface literal `literals[i]`."""
     starts = np.searchsorted(owners, np.arange(len(flat.leaves) + 1))
     operations = np.array([gate.operation for gate in flat.gates], np.int64)
@@ -172,12 +172,12 @@ def write_tape(flat: Flat, owners: Ints, literals: Ints, surfaces: int) -> tuple
     lookup = np.zeros(2 << most.bit_length(), np.int32)
     size = _write_gates(tapes.rows, surfaces, lookup, operations, ends, operands, starts, literals, written)
     result = int(written[flat.result >> 1]) ^ flat.result & 1
-    return cut_out(tapes, prune(tapes, Span(0, surfaces, size, result)))
+    return cut_out(tapes, prune(tapes, TapeRef(0, surfaces, size, result)))
 
 
-def cut_out(tapes: Tapes, span: Span) -> tuple[Array, Span]:
+def cut_out(tapes: Tapes, tape: TapeRef) -> tuple[Array, TapeRef]:
     """A copy of one tape, on its own."""
-    return tapes.rows[span.base : span.base + span.size + 1].copy(), Span(0, *span[1:])
+    return tapes.rows[tape.base : tape.base + tape.size + 1].copy(), TapeRef(0, *tape[1:])
 
 
 @inlined

@@ -13,7 +13,7 @@ import numpy as np
 
 from voxmodel.engine.surfaces.dispatch import Scene, cell_state
 from voxmodel.engine.surfaces.record import CUT
-from voxmodel.engine.tape import FALSE, A, Span, Tapes, cut_out, new_tapes, shorten
+from voxmodel.engine.tape import FALSE, A, TapeRef, Tapes, cut_out, new_tapes, shorten
 from voxmodel.runtime.arrays import Array, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.parallel.threads import checkpoint
@@ -26,8 +26,10 @@ MAX_PENDING = 512
 SPARE_ROWS = 1 << 16  # Left free at each cell, for the tapes of its pieces.
 _CELLS_PER_CALL = 20_000
 _PENDING, _ALLOWANCE, _SHORT_OF_ROWS = range(3)
-_CELL = np.dtype([("centre", "f8", 3), ("half", "f8", 3), ("span", "i8", 4), ("notes", "i8", 2)], align=True)
-NO_NOTES = (0, 0)
+_CELL = np.dtype(
+    [("centre", "f8", 3), ("half", "f8", 3), ("tape", "i8", 4), ("payload", "i8", 2)], align=True
+)
+NO_PAYLOAD = (0, 0)
 
 _T = TypeVar("_T")
 
@@ -35,8 +37,8 @@ _T = TypeVar("_T")
 class Cell(NamedTuple):
     centre: Vec
     half: Vec
-    span: Span
-    notes: tuple[int, int]  # Whatever the job hands down.
+    tape: TapeRef
+    payload: tuple[int, int]  # Whatever the job hands down.
 
 
 class Walk(NamedTuple):
@@ -58,18 +60,18 @@ def push(walk: Walk, cell: Cell) -> None:
     walk.state[_PENDING] += 1
     store(slot.centre, cell.centre)
     store(slot.half, cell.half)
-    slot.span[0], slot.span[1], slot.span[2], slot.span[3] = cell.span
-    slot.notes[0], slot.notes[1] = cell.notes
+    slot.tape[0], slot.tape[1], slot.tape[2], slot.tape[3] = cell.tape
+    slot.payload[0], slot.payload[1] = cell.payload
 
 
 @inlined
-def push_halves(walk: Walk, cell: Cell, axis: int, first_side: float, notes: tuple[int, int]) -> None:
+def push_halves(walk: Walk, cell: Cell, axis: int, first_side: float, payload: tuple[int, int]) -> None:
     """The half on `first_side` (±1) comes out first."""
     quarter = cell.half[axis] / 2
     half = with_component(cell.half, axis, quarter)
     for side in (-first_side, first_side):
         centre = with_component(cell.centre, axis, cell.centre[axis] + side * quarter)
-        push(walk, Cell(centre, half, cell.span, notes))
+        push(walk, Cell(centre, half, cell.tape, payload))
 
 
 @inlined
@@ -82,8 +84,8 @@ def has_cell(walk: Walk) -> bool:
     """False when the walk is over, and also when the kernel should return for a moment."""
     if walk.state[_PENDING] == 0 or walk.state[_ALLOWANCE] <= 0:
         return False
-    span = walk.cells[walk.state[_PENDING] - 1].span
-    walk.state[_SHORT_OF_ROWS] = span[0] + 5 * span[2] + SPARE_ROWS >= len(walk.tapes.rows)
+    tape = walk.cells[walk.state[_PENDING] - 1].tape
+    walk.state[_SHORT_OF_ROWS] = tape[0] + 5 * tape[2] + SPARE_ROWS >= len(walk.tapes.rows)
     return not walk.state[_SHORT_OF_ROWS]
 
 
@@ -93,31 +95,31 @@ def pop(walk: Walk) -> Cell:
     walk.state[_PENDING] -= 1
     walk.state[_ALLOWANCE] -= 1
     slot = walk.cells[walk.state[_PENDING]]
-    span = Span(slot.span[0], slot.span[1], slot.span[2], slot.span[3])
-    return Cell(vec(slot.centre), vec(slot.half), span, (slot.notes[0], slot.notes[1]))
+    tape = TapeRef(slot.tape[0], slot.tape[1], slot.tape[2], slot.tape[3])
+    return Cell(vec(slot.centre), vec(slot.half), tape, (slot.payload[0], slot.payload[1]))
 
 
 @kernel
-def narrow(scene: Scene, tapes: Tapes, span: Span, centre: Vec, half: Vec, touching: int) -> Span:
+def simplify(scene: Scene, tapes: Tapes, tape: TapeRef, centre: Vec, half: Vec, touching: int) -> TapeRef:
     """The tape of the surfaces that matter in a box."""
     cutting = 0
-    for leaf in range(1, span.leaves + 1):
-        state = cell_state(scene, scene.surfaces[tapes.rows[span.base + leaf, A]], centre, half, touching)
+    for leaf in range(1, tape.leaves + 1):
+        state = cell_state(scene, scene.surfaces[tapes.rows[tape.base + leaf, A]], centre, half, touching)
         tapes.known[leaf] = 2 * leaf if state == CUT else state
         cutting += state == CUT
-    return shorten(tapes, span, cutting)
+    return shorten(tapes, tape, cutting)
 
 
 @subkernel
 def next_cell(scene: Scene, walk: Walk, touching: int) -> Cell:
     cell = pop(walk)
-    span = narrow(scene, walk.tapes, cell.span, cell.centre, cell.half, touching)
-    return Cell(cell.centre, cell.half, span, cell.notes)
+    tape = simplify(scene, walk.tapes, cell.tape, cell.centre, cell.half, touching)
+    return Cell(cell.centre, cell.half, tape, cell.payload)
 
 
 def steps(tile: Tile) -> Iterator[Walk]:
     """Yields the walk of a tile, to be given to a kernel, until that has dealt with all cells."""
-    size = tile.cell.span.size
+    size = tile.cell.tape.size
     walk = Walk(
         new_tapes(size, 12 * size + 2 * SPARE_ROWS), np.empty(MAX_PENDING, _CELL), np.zeros(3, np.int64)
     )
@@ -134,28 +136,28 @@ def steps(tile: Tile) -> Iterator[Walk]:
 
 def whole_model(model: "Model", centre: Iterable[float], half: Iterable[float]) -> Tile:
     (x, y, z), (dx, dy, dz) = map(float, centre), map(float, half)
-    return Tile(Cell((x, y, z), (dx, dy, dz), model.span, NO_NOTES), model.rows)
+    return Tile(Cell((x, y, z), (dx, dy, dz), model.tape, NO_PAYLOAD), model.rows)
 
 
 def divide_tiles(
-    tiles: list[Tile], axes: Sequence[int], narrowed: Callable[[Tapes, Span, Vec, Vec], Span]
+    tiles: list[Tile], axes: Sequence[int], narrowed: Callable[[Tapes, TapeRef, Vec, Vec], TapeRef]
 ) -> list[Tile]:
     """Halves along `axes` each tile that holds surface, in Morton order, and leaves out the empty parts."""
-    size = max(tile.cell.span.size for tile in tiles)
+    size = max(tile.cell.tape.size for tile in tiles)
     tapes = new_tapes(size, 3 * size + 1)
     parts = []
     for tile in tiles:
-        (x, y, z), whole, span, notes = tile.cell
-        if span.leaves == 0:
+        (x, y, z), whole, tape, payload = tile.cell
+        if tape.leaves == 0:
             parts.append(tile)
             continue
-        tapes.rows[: span.size + 1] = tile.rows
+        tapes.rows[: tape.size + 1] = tile.rows
         dx, dy, dz = (whole[axis] / 2 if axis in axes else whole[axis] for axis in range(3))
         for i, j, k in itertools.product(*((-1, 1) if axis in axes else (0,) for axis in range(3))):
             centre, half = (x + i * dx, y + j * dy, z + k * dz), (dx, dy, dz)
-            rows, short = cut_out(tapes, narrowed(tapes, span, centre, half))
+            rows, short = cut_out(tapes, narrowed(tapes, tape, centre, half))
             if short.result != FALSE:
-                parts.append(Tile(Cell(centre, half, short, notes), rows))
+                parts.append(Tile(Cell(centre, half, short, payload), rows))
     checkpoint()
     return parts
 

@@ -7,14 +7,14 @@ from voxmodel.engine.clipping.faces import clip_polygon
 from voxmodel.engine.surfaces.patch import Patch, gradient_at
 from voxmodel.integrate.curvature import (
     EDGE_RULE,
-    Bend,
-    bend_along,
+    Curvature,
+    curvature_along,
     face_error,
     largest_section,
     lift,
     triangle_nodes,
 )
-from voxmodel.integrate.totals import Doubt
+from voxmodel.integrate.totals import ErrorBound
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME, add_point
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, lanes, subkernel
@@ -29,7 +29,7 @@ class Upright(NamedTuple):
 
     patch: Patch
     half: Vec
-    bend: Bend
+    curvature: Curvature
     axis: int
     sign: float
 
@@ -48,30 +48,35 @@ def stand_upright(patch: Patch, half: Vec) -> Upright:
         patch.value, (x, y, abs(z)), squares, (xy, sign * yz, sign * zx), patch.remainder, patch.convex
     )
     half = _turned(half, axis)
-    return Upright(patch, half, bend_along(patch, half, _UP), axis, sign)
+    return Upright(patch, half, curvature_along(patch, half, _UP), axis, sign)
 
 
 @inlined
-def column_doubt(cell: Upright, negated: bool) -> Doubt:
-    patch, half, bend = cell.patch, cell.half, cell.bend
-    offset = (patch.value + bend.shift) * bend.run
-    shadow = largest_section(scaled(patch.gradient, bend.run), offset, bend.height, half)
-    residual = shadow * bend.residual
+def column_error(cell: Upright, negated: bool) -> ErrorBound:
+    patch, half, curvature = cell.patch, cell.half, cell.curvature
+    offset = (patch.value + curvature.shift) * curvature.run
+    shadow = largest_section(scaled(patch.gradient, curvature.run), offset, curvature.height, half)
+    residual = shadow * curvature.residual
     # Cutting columns off at the top can only lower the volume, and at the bottom only raise it.
-    top, bottom = face_error(patch, bend, half, 2, 1.0), face_error(patch, bend, half, 2, -1.0)
+    top, bottom = face_error(patch, curvature, half, 2, 1.0), face_error(patch, curvature, half, 2, -1.0)
     under, over = (bottom, top) if negated else (top, bottom)
     misplaced = residual + top + bottom
-    return Doubt(
-        residual + under, residual + over, misplaced, bend.height, shadow * bend.drift, shadow * bend.spread
+    return ErrorBound(
+        residual + under,
+        residual + over,
+        misplaced,
+        curvature.height,
+        shadow * curvature.drift,
+        shadow * curvature.spread,
     )
 
 
 @inlined
 def _polish_rim(cell: Upright, side: float, polygon: Floats, centre: Vec, polish: Floats) -> float:
     """The surface meets the cell's top and bottom beside where its wall does. Returns the area so gained."""
-    patch, half, bend = cell.patch, cell.half, cell.bend
-    slope = math.sqrt(patch.gradient[0] ** 2 + patch.gradient[1] ** 2) * bend.run
-    if not (bend.valid and 0 < bend.height < 2 * slope * max(half[0], half[1])):
+    patch, half, curvature = cell.patch, cell.half, cell.curvature
+    slope = math.sqrt(patch.gradient[0] ** 2 + patch.gradient[1] ** 2) * curvature.run
+    if not (curvature.valid and 0 < curvature.height < 2 * slope * max(half[0], half[1])):
         return 0.0
     area = 0.0
     for corner in range(len(polygon)):
@@ -81,7 +86,7 @@ def _polish_rim(cell: Upright, side: float, polygon: Floats, centre: Vec, polish
         weight, volume = math.copysign(length(sub(end, start)) / (2 * slope), -start[2]), 0.0
         for share in EDGE_RULE:
             point = along(start, sub(end, start), share)
-            height = lift(patch, bend, point)
+            height = lift(patch, curvature, point)
             area += weight * height
             volume += weight * height * height / 2
         x, y, z = scaled(add(start, end), 0.5)
@@ -92,10 +97,10 @@ def _polish_rim(cell: Upright, side: float, polygon: Floats, centre: Vec, polish
 @subkernel
 def integrate_columns(cell: Upright, centre: Vec, negated: bool, corners: Floats, totals: Record) -> None:
     """Sets the cell's moments, and adds its area."""
-    patch, half, bend = cell.patch, cell.half, cell.bend
+    patch, half, curvature = cell.patch, cell.half, cell.curvature
     for corner in range(4):
         x, y = half[0] * (1 - (corner + 1 & 2)), half[1] * (1 - (corner & 2))
-        z = -(patch.value + bend.shift + patch.gradient[0] * x + patch.gradient[1] * y) * bend.run
+        z = -(patch.value + curvature.shift + patch.gradient[0] * x + patch.gradient[1] * y) * curvature.run
         store_row(corners, corner, (x, y, z))
     # The wall's polygon comes first, and then the part of the base where columns run from end to end.
     sign = -1.0 if negated else 1.0
@@ -117,12 +122,12 @@ def integrate_columns(cell: Upright, centre: Vec, negated: bool, corners: Floats
             )
             if not on_wall:
                 z = lanes.spread(-floor)
-            elif bend.valid:
-                z += lift(patch, bend, (x, y, z))
+            elif curvature.valid:
+                z += lift(patch, curvature, (x, y, z))
                 normal = gradient_at(patch, (x, y, z))
                 area += weight * lanes.root(dot(normal, normal)) / normal[2]
             else:
-                area += weight * (length(patch.gradient) * bend.run)
+                area += weight * (length(patch.gradient) * curvature.run)
             height, middle = sign * (z - floor), (z + floor) * 0.5
             column = weight * height
             moment = scaled((x, y, middle), column)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.surfaces.patch import Patch, curve_times, slab
+from voxmodel.engine.surfaces.patch import Patch, curve_times, slab_bounds
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, lanes, subkernel
 from voxmodel.runtime.vectors import Vec, along, cross, dot, length, reach, scaled, vec, with_component
@@ -39,7 +39,7 @@ def triangle_nodes(apex: Vec, one: Vec, other: Vec, area: float) -> tuple[Vec, l
     )
 
 
-class Bend(NamedTuple):
+class Curvature(NamedTuple):
     """Along d from a wall's point p, the function over its slope is (1 + lean·p)·w + bow·w² − δ(p)."""
 
     shift: float
@@ -55,8 +55,8 @@ class Bend(NamedTuple):
 
 
 @inlined
-def bend_along(patch: Patch, half: Vec, direction: Vec) -> Bend:
-    shift, spread = slab(patch, half)
+def curvature_along(patch: Patch, half: Vec, direction: Vec) -> Curvature:
+    shift, spread = slab_bounds(patch, half)
     run = 1 / dot(patch.gradient, direction)
     turned = curve_times(patch, direction)
     lean, bow, thickness = scaled(turned, 2 * run), dot(turned, direction) * run, spread * run
@@ -66,21 +66,21 @@ def bend_along(patch: Patch, half: Vec, direction: Vec) -> Bend:
     height = thickness * (1 + excess)
     steepness = 1 - tilt - 2 * abs(bow) * height
     if not steepness > _LEAST_STEEPNESS:
-        return Bend(shift, run, lean, bow, steepness, thickness, 2 * thickness, 0.0, 0.0, False)
+        return Curvature(shift, run, lean, bow, steepness, thickness, 2 * thickness, 0.0, 0.0, False)
     left_over = thickness * (tilt**3 + abs(bow) * thickness * (excess * (2 + excess) + tilt))
     residual = (left_over + patch.remainder * run) / steepness
     # The rule is exact for `lift` times a coordinate, and for all but its highest terms times two of them.
     radius = max(half) + height
     second = 2 * radius * (height * height + thickness * higher_terms * radius)
-    return Bend(shift, run, lean, bow, steepness, height, residual, height * height, second, True)
+    return Curvature(shift, run, lean, bow, steepness, height, residual, height * height, second, True)
 
 
 @inlined
-def lift(patch: Patch, bend: Bend, point: Vec) -> float:
+def lift(patch: Patch, curvature: Curvature, point: Vec) -> float:
     """The height of the surface over a point of its wall."""
-    first = (bend.shift - dot(point, curve_times(patch, point))) * bend.run
-    tilt = dot(bend.lean, point)
-    return first * (1 - tilt + tilt * tilt - bend.bow * first)
+    first = (curvature.shift - dot(point, curve_times(patch, point))) * curvature.run
+    tilt = dot(curvature.lean, point)
+    return first * (1 - tilt + tilt * tilt - curvature.bow * first)
 
 
 @inlined
@@ -103,21 +103,23 @@ def _line_in_rectangle(foot: float, step: float, half: float) -> tuple[float, fl
 
 
 @subkernel
-def _strip_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float, middle: float) -> float:
+def _strip_error(
+    patch: Patch, curvature: Curvature, half: Vec, axis: int, side: float, middle: float
+) -> float:
     """On a face the surface and its wall are two nearby curves. What is miscounted lies over the strip
     between them, and is a wedge whose section is the square of their difference over twice the slope.
     """
     u, v = (axis + 1) % 3, (axis + 2) % 3
     in_face = with_component(patch.gradient, axis, 0.0)
     steepness = length(in_face)
-    uphill, slope = scaled(in_face, 1 / steepness), steepness * bend.run
-    width = bend.height / slope
+    uphill, slope = scaled(in_face, 1 / steepness), steepness * curvature.run
+    width = curvature.height / slope
     wider = (
         half[0] + width * abs(uphill[0]),
         half[1] + width * abs(uphill[1]),
         half[2] + width * abs(uphill[2]),
     )
-    least_slope = slope - 2 * reach(curve_times(patch, uphill), wider) * bend.run
+    least_slope = slope - 2 * reach(curve_times(patch, uphill), wider) * curvature.run
     if not least_slope > 0:
         return math.inf
     foot = with_component(scaled(uphill, -middle / slope), axis, side * half[axis])
@@ -130,35 +132,42 @@ def _strip_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float, mi
     # Along the wall's line the difference is a + b·s + c·s², for s from −1 to 1.
     centre, step = along(foot, step, (start + end) / 2), scaled(step, (end - start) / 2)
     turned = curve_times(patch, centre)
-    a, b, c = dot(centre, turned) - bend.shift, 2 * dot(step, turned), dot(step, curve_times(patch, step))
-    typical = (math.sqrt((a + c / 3) ** 2 + b * b / 3 + c * c * (4 / 45)) + patch.remainder) * bend.run
-    return (end - start) * typical * typical / (2 * least_slope * bend.steepness)
+    a, b, c = (
+        dot(centre, turned) - curvature.shift,
+        2 * dot(step, turned),
+        dot(step, curve_times(patch, step)),
+    )
+    typical = (math.sqrt((a + c / 3) ** 2 + b * b / 3 + c * c * (4 / 45)) + patch.remainder) * curvature.run
+    return (end - start) * typical * typical / (2 * least_slope * curvature.steepness)
 
 
 @inlined
-def face_error(patch: Patch, bend: Bend, half: Vec, axis: int, side: float) -> float:
+def face_error(patch: Patch, curvature: Curvature, half: Vec, axis: int, side: float) -> float:
     """Bounds what is miscounted where columns pass through the cell's face at `side` (±1) of `axis`."""
     u, v = (axis + 1) % 3, (axis + 2) % 3
-    rise_u, rise_v = abs(patch.gradient[u]) * half[u] * bend.run, abs(patch.gradient[v]) * half[v] * bend.run
-    middle = (patch.value + bend.shift + side * patch.gradient[axis] * half[axis]) * bend.run
-    depth = rise_u + rise_v + bend.height - abs(middle)
-    if depth <= 0 or bend.height == 0 or not bend.valid:
+    rise_u, rise_v = (
+        abs(patch.gradient[u]) * half[u] * curvature.run,
+        abs(patch.gradient[v]) * half[v] * curvature.run,
+    )
+    middle = (patch.value + curvature.shift + side * patch.gradient[axis] * half[axis]) * curvature.run
+    depth = rise_u + rise_v + curvature.height - abs(middle)
+    if depth <= 0 or curvature.height == 0 or not curvature.valid:
         return 0.0
-    span = max(bend.height, 2 * max(rise_u, rise_v), 4 * rise_u * rise_v / depth)
-    whole_slab = 4 * half[u] * half[v] * bend.height * bend.height / span
-    return min(whole_slab, _strip_error(patch, bend, half, axis, side, middle))
+    span = max(curvature.height, 2 * max(rise_u, rise_v), 4 * rise_u * rise_v / depth)
+    whole_slab = 4 * half[u] * half[v] * curvature.height * curvature.height / span
+    return min(whole_slab, _strip_error(patch, curvature, half, axis, side, middle))
 
 
 @inlined
-def crossing_error(wall: Record, height: float, other: Record, thickness: float, half: Vec) -> float:
-    """Bounds what is miscounted where the columns over `wall` may cross the surface of `other`."""
-    normal, others = vec(wall.normal), vec(other.normal)
+def crossing_error(slab: Record, height: float, other: Record, thickness: float, half: Vec) -> float:
+    """Bounds what is miscounted where the columns over `slab` may cross the surface of `other`."""
+    normal, others = vec(slab.normal), vec(other.normal)
     slant = height * abs(dot(normal, others))
     line, run = cross(normal, others), math.inf
     for axis in range(3):
         # Seen along each axis, the line where the walls meet may pass the cell by.
         across = along(scaled(others, normal[axis]), normal, -others[axis])
-        distance = abs(other.offset * normal[axis] - wall.offset * others[axis])
+        distance = abs(other.offset * normal[axis] - slab.offset * others[axis])
         if distance > reach(across, half) + (thickness + slant) * abs(normal[axis]):
             return 0.0
         if line[axis] != 0:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.integrate.totals import Integrals
 from voxmodel.mesh import integrals
@@ -14,9 +14,9 @@ from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.voxels import Voxels
 
 
-def integrate_directly(placed: Placed, model: Model, half: Floats) -> Integrals | None:
+def integrate_directly(placed: Instances, model: Model, half: Floats) -> Integrals | None:
     """For an octree, or a mesh that provably does not overlap itself; otherwise None."""
-    if len(placed.flat.leaves) != 1 or model.span.result != 2:
+    if len(placed.flat.leaves) != 1 or model.tape.result != 2:
         return None
     leaf, radius = placed.flat.leaves[0], float(np.linalg.norm(half))
     if isinstance(leaf, Voxels):

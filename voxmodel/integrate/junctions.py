@@ -5,14 +5,14 @@ import math
 from voxmodel.engine.clipping.cell_bsp import (
     FINISHED,
     OVERFLOW,
-    Cutter,
+    Clipper,
     current_piece,
     next_piece,
-    start_cutting,
+    start_clipping,
 )
 from voxmodel.engine.clipping.faces import next_face, start_faces
 from voxmodel.engine.clipping.polytope import add_moments
-from voxmodel.engine.clipping.slabs import Walls, patch_at
+from voxmodel.engine.clipping.slabs import Slabs, patch_at
 from voxmodel.engine.surfaces.dispatch import Scene
 from voxmodel.engine.surfaces.patch import NO_CURVE, curve_times, gradient_at
 from voxmodel.engine.surfaces.record import INSIDE
@@ -20,14 +20,14 @@ from voxmodel.engine.tape import Tapes, fits_table, influence, truth_table
 from voxmodel.engine.walk import Cell
 from voxmodel.integrate.curvature import (
     EDGE_RULE,
-    bend_along,
     crossing_error,
+    curvature_along,
     face_error,
     largest_section,
     lift,
     triangle_nodes,
 )
-from voxmodel.integrate.totals import Doubt, box_area, set_box
+from voxmodel.integrate.totals import ErrorBound, box_area, set_box
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME, add_point
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, lanes, subkernel
@@ -40,63 +40,63 @@ _HIDDEN_LAYERS = 4  # A merged triangle can mislead the test of a piece a few ti
 @inlined
 def _swing(tapes: Tapes, cell: Cell, leaf: int) -> float:
     """2 if the solid may lie on either side of the leaf's surface, so that a face can be wrong twice over."""
-    if not fits_table(cell.span):
+    if not fits_table(cell.tape):
         return 2.0
-    raises, lowers = influence(truth_table(tapes, cell.span), leaf)
+    raises, lowers = influence(truth_table(tapes, cell.tape), leaf)
     return 2.0 if raises and lowers else 1.0
 
 
 @subkernel
-def junction_doubt(tapes: Tapes, walls: Walls, count: int, cell: Cell) -> Doubt:
+def junction_error(tapes: Tapes, slabs: Slabs, count: int, cell: Cell) -> ErrorBound:
     """The surfaces take the place of their walls one at a time, so each sees only those before it as curved."""
     half = cell.half
     misplaced = height = drift = spread = 0.0
-    for leaf in range(1, cell.span.leaves + 1):
-        wall = walls.planes[leaf]
-        if wall.thickness == 0:
+    for leaf in range(1, cell.tape.leaves + 1):
+        slab = slabs.planes[leaf]
+        if slab.thickness == 0:
             continue
-        if wall.thickness == math.inf:
-            return Doubt(math.inf, math.inf, math.inf, 0.0, 0.0, 0.0)
-        patch, normal = patch_at(wall), vec(wall.normal)
-        bend = bend_along(patch, half, normal)
-        area = largest_section(normal, wall.offset, bend.height, half)
-        misplaced += area * bend.residual
-        if not bend.valid:
+        if slab.thickness == math.inf:
+            return ErrorBound(math.inf, math.inf, math.inf, 0.0, 0.0, 0.0)
+        patch, normal = patch_at(slab), vec(slab.normal)
+        curvature = curvature_along(patch, half, normal)
+        area = largest_section(normal, slab.offset, curvature.height, half)
+        misplaced += area * curvature.residual
+        if not curvature.valid:
             continue
         for axis in range(3):
             for side in (-1.0, 1.0):
-                misplaced += abs(normal[axis]) * face_error(patch, bend, half, axis, side)
+                misplaced += abs(normal[axis]) * face_error(patch, curvature, half, axis, side)
         crossed = 0.0
         for index in range(1, count + 1):
-            other = walls.planes[index]
+            other = slabs.planes[index]
             if index != leaf and not other.faceted:
                 crossed += crossing_error(
-                    wall, bend.height, other, other.thickness if index < leaf else 0.0, half
+                    slab, curvature.height, other, other.thickness if index < leaf else 0.0, half
                 )
         if crossed > 0:
-            misplaced += min(crossed, area * bend.height) * _swing(tapes, cell, leaf)
+            misplaced += min(crossed, area * curvature.height) * _swing(tapes, cell, leaf)
         height, drift, spread = (
-            max(height, bend.height),
-            drift + area * bend.drift,
-            spread + area * bend.spread,
+            max(height, curvature.height),
+            drift + area * curvature.drift,
+            spread + area * curvature.spread,
         )
-    return Doubt(misplaced, misplaced, misplaced, height, drift, spread)
+    return ErrorBound(misplaced, misplaced, misplaced, height, drift, spread)
 
 
 @subkernel
-def _add_face(wall: Record, side: int, polygon: Floats, half: Vec, local: Floats) -> float:
+def _add_face(slab: Record, side: int, polygon: Floats, half: Vec, local: Floats) -> float:
     """Adds the sliver over a face to the moments, and returns the area of the surface there."""
-    patch, normal = patch_at(wall), vec(wall.normal)
-    bend = bend_along(patch, half, normal)
+    patch, normal = patch_at(slab), vec(slab.normal)
+    curvature = curvature_along(patch, half, normal)
     apex, area = row(polygon, 0), 0.0
     for corner in range(2, len(polygon)):
         one, other = sub(row(polygon, corner - 1), apex), sub(row(polygon, corner), apex)
         base = length(cross(one, other)) / 2
-        if wall.thickness == 0 or not bend.valid:
+        if slab.thickness == 0 or not curvature.valid:
             area += base
             continue
         point, weight = triangle_nodes(apex, one, other, base)
-        height = lift(patch, bend, point)
+        height = lift(patch, curvature, point)
         middle, volume = along(point, normal, height * 0.5), side * weight * height
         local[VOLUME] += lanes.total(volume)
         for axis in range(3):
@@ -109,51 +109,51 @@ def _add_face(wall: Record, side: int, polygon: Floats, half: Vec, local: Floats
 
 
 @inlined
-def _gap(wall: Record, point: Vec) -> float:
+def _gap(slab: Record, point: Vec) -> float:
     """Roughly the height of a surface over a point of its wall."""
-    if wall.thickness == 0:
+    if slab.thickness == 0:
         return 0.0
-    patch = patch_at(wall)
-    return float(wall.offset - (patch.value + dot(point, curve_times(patch, point))) / length(patch.gradient))
+    patch = patch_at(slab)
+    return float(slab.offset - (patch.value + dot(point, curve_times(patch, point))) / length(patch.gradient))
 
 
 @inlined
-def _edge_plane(walls: Walls, count: int, own: int, start: Vec, end: Vec, half: Vec) -> tuple[int, Vec]:
+def _edge_plane(slabs: Slabs, count: int, own: int, start: Vec, end: Vec, half: Vec) -> tuple[int, Vec]:
     """The other wall that an edge lies in, or 0 for a face of the cell, and its normal."""
     near = _ON_PLANE * max(half)
     for axis in range(3):
         if abs(start[axis] + end[axis]) > 2 * half[axis] - near:
             return 0, with_component(NO_CURVE, axis, 1.0)
     for index in range(1, count + 1):
-        wall = walls.planes[index]
-        normal = vec(wall.normal)
-        away = abs(dot(normal, start) + wall.offset) + abs(dot(normal, end) + wall.offset)
-        if index != own and not wall.faceted and away < near:
+        slab = slabs.planes[index]
+        normal = vec(slab.normal)
+        away = abs(dot(normal, start) + slab.offset) + abs(dot(normal, end) + slab.offset)
+        if index != own and not slab.faceted and away < near:
             return index, normal
     return 0, NO_CURVE
 
 
 @subkernel
 def _polish_edges(
-    walls: Walls, count: int, own: int, side: int, polygon: Floats, cell: Cell, polish: Floats
+    slabs: Slabs, count: int, own: int, side: int, polygon: Floats, cell: Cell, polish: Floats
 ) -> float:
     """Curvature moves the edges of a face within its plane. Returns the area so gained."""
-    wall, area = walls.planes[own], 0.0
-    normal, middle = vec(wall.normal), NO_CURVE
+    slab, area = slabs.planes[own], 0.0
+    normal, middle = vec(slab.normal), NO_CURVE
     for corner in range(len(polygon)):
         middle = along(middle, row(polygon, corner), 1 / len(polygon))
     for corner in range(len(polygon)):
         start, end = row(polygon, corner - 1), row(polygon, corner)
-        other, facing = _edge_plane(walls, count, own, start, end, cell.half)
-        thickness = walls.planes[other].thickness if other else 0.0
+        other, facing = _edge_plane(slabs, count, own, start, end, cell.half)
+        thickness = slabs.planes[other].thickness if other else 0.0
         cosine, sine = dot(normal, facing), length(cross(normal, facing))
-        if not 0 < thickness + wall.thickness * abs(cosine) < 2 * sine * max(cell.half):
+        if not 0 < thickness + slab.thickness * abs(cosine) < 2 * sine * max(cell.half):
             continue
         weight = math.copysign(length(sub(end, start)) / (2 * sine), dot(facing, sub(start, middle)))
         for share in EDGE_RULE:
             point = along(start, sub(end, start), share)
-            height = _gap(wall, point)
-            gained = weight * ((_gap(walls.planes[other], point) if other else 0.0) - cosine * height)
+            height = _gap(slab, point)
+            gained = weight * ((_gap(slabs.planes[other], point) if other else 0.0) - cosine * height)
             area += gained
             add_point(polish, add(cell.centre, point), side * gained * height / 2)
     return area
@@ -163,7 +163,7 @@ def _polish_edges(
 def integrate_junction(
     scene: Scene,
     tapes: Tapes,
-    cutter: Cutter,
+    clipper: Clipper,
     faces: Record,
     cell: Cell,
     count: int,
@@ -172,31 +172,31 @@ def integrate_junction(
 ) -> bool:
     """Sets the cell's moments and adds its area, unless it has too many pieces."""
     set_box(totals.local, cell.half, 0.0)
-    start_cutting(cutter, cell, count, tolerance, math.inf)
+    start_clipping(clipper, cell, count, tolerance, math.inf)
     while True:
-        state = next_piece(scene, tapes, cutter)
+        state = next_piece(scene, tapes, clipper)
         if state == FINISHED:
             break
         if state == OVERFLOW:
             return False
         if state == INSIDE:
-            add_moments(current_piece(cutter), totals.local)
+            add_moments(current_piece(clipper), totals.local)
 
     area, curved = 0.0, False
-    for leaf in range(1, cell.span.leaves + 1):
-        curved |= cutter.walls.planes[leaf].thickness > 0
+    for leaf in range(1, cell.tape.leaves + 1):
+        curved |= clipper.slabs.planes[leaf].thickness > 0
     start_faces(faces)
     while True:
-        wall, side, first, end = next_face(cutter, faces)
+        slab, side, first, end = next_face(clipper, faces)
         if side == 0:
             break
         polygon = faces.corners[first:end]
-        area += _add_face(cutter.walls.planes[wall], side, polygon, cell.half, totals.local)
+        area += _add_face(clipper.slabs.planes[slab], side, polygon, cell.half, totals.local)
         if curved:
-            area += _polish_edges(cutter.walls, count, wall, side, polygon, cell, totals.polish)
+            area += _polish_edges(clipper.slabs, count, slab, side, polygon, cell, totals.polish)
     if faces.overflowed:
         return False
-    work = cutter.work[0]
+    work = clipper.work[0]
     totals.area += area
     totals.rounding += (count * tolerance + _HIDDEN_LAYERS * work.ignored) * box_area(cell.half)
     return True

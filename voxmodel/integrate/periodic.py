@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.analytic import analytic_patch, own_reach
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
 from voxmodel.engine.surfaces.patch import curve_reach
-from voxmodel.engine.tape import FALSE, OPERATION, A, B, Span, Tapes, copy_tape
-from voxmodel.engine.walk import NO_NOTES, Cell, Tile, Walk, has_cell, next_cell, push, steps, whole_model
+from voxmodel.engine.tape import FALSE, OPERATION, A, B, TapeRef, Tapes, copy_tape
+from voxmodel.engine.walk import NO_PAYLOAD, Cell, Tile, Walk, has_cell, next_cell, push, steps, whole_model
 from voxmodel.integrate.totals import box_area
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
@@ -37,17 +37,17 @@ _OUTLINE = np.dtype(
         ("layer", "f8"),  # The volume where it is nearer 0 than some small number, over that number.
     ]
 )
-_KIND = np.dtype([("span", "i8", 4), ("centre", "f8", 3), ("key", "f8")])
-_PROGRESS = np.dtype([("kinds", "i8"), ("rows", "i8"), ("doubt", "f8")])
+_KIND = np.dtype([("tape", "i8", 4), ("centre", "f8", 3), ("key", "f8")])
+_PROGRESS = np.dtype([("kinds", "i8"), ("rows", "i8"), ("error", "f8")])
 
 
-class Repeats(NamedTuple):
-    """Every tile that is not empty is one of `tiles[kinds[i]]`, moved by `shifts[i]`, but for `doubt` of volume."""
+class Periodic(NamedTuple):
+    """Every tile that is not empty is one of `tiles[kinds[i]]`, moved by `shifts[i]`, but for `error` of volume."""
 
     tiles: list[Tile]
     kinds: Ints
     shifts: Floats
-    doubt: float
+    error: float
 
 
 class _Catalogue(NamedTuple):
@@ -58,7 +58,7 @@ class _Catalogue(NamedTuple):
     kind_of: Ints  # By tile.
 
 
-def fitted_to_pitch(placed: Placed, box: Floats) -> tuple[Floats, Ints] | None:
+def fitted_to_pitch(placed: Instances, box: Floats) -> tuple[Floats, Ints] | None:
     """`box`, grown to a whole number of periods of the commonest primitive, and that number along each axis."""
     leaves, shape_of, _ = placed.primitives
     if len(leaves) < _FEWEST_COPIES:
@@ -86,7 +86,7 @@ def _pitch_along(places: Floats, axis: int, tolerance: float) -> float | None:
     return float(regular.mean()) if 2 * len(regular) >= len(places) and regular[0] > tolerance else None
 
 
-def find_repeats(model: Model, half: Floats, periods: Ints) -> Repeats | None:
+def find_periodic(model: Model, half: Floats, periods: Ints) -> Periodic | None:
     """For the tiles that divide ±half into `periods`. None if too few are alike."""
     most = min(int(periods.prod()) // _LEAST_SAVING, _MOST_KINDS)
     catalogue = _Catalogue(
@@ -100,19 +100,19 @@ def find_repeats(model: Model, half: Floats, periods: Ints) -> Repeats | None:
     for walk in steps(whole_model(model, (0, 0, 0), half)):
         if not _sort_tiles(model.scene, walk, (dx, dy, dz), catalogue):
             return None
-    count, _, doubt = catalogue.progress[0].tolist()
+    count, _, error = catalogue.progress[0].tolist()
     tiles = [
         Tile(
-            Cell((x, y, z), (dx, dy, dz), Span(0, leaves, size, result), NO_NOTES),
+            Cell((x, y, z), (dx, dy, dz), TapeRef(0, leaves, size, result), NO_PAYLOAD),
             catalogue.rows[base : base + size + 1].copy(),
         )
         for (base, leaves, size, result), (x, y, z) in zip(
-            *(catalogue.kinds[name][:count].tolist() for name in ("span", "centre"))
+            *(catalogue.kinds[name][:count].tolist() for name in ("tape", "centre"))
         )
     ]
     present = catalogue.kind_of >= 0
     kinds, centres = catalogue.kind_of[present], (2 * np.argwhere(present) + 1 - periods) * (dx, dy, dz)
-    return Repeats(tiles, kinds, centres - catalogue.kinds["centre"][kinds], doubt)
+    return Periodic(tiles, kinds, centres - catalogue.kinds["centre"][kinds], error)
 
 
 @subkernel
@@ -130,9 +130,16 @@ def _describe(surface: Record, centre: Vec, half: Vec, outline: Record) -> None:
     size = abs(total)
     for term in range(1, _TERMS):
         total, size = total + math.sqrt(term + 1.0) * terms[term], size + abs(terms[term])
-    slack, frame = (surface.slack, surface.slack, surface.slack), surface.frame
+    rounding_error, frame = (
+        (surface.rounding_error, surface.rounding_error, surface.rounding_error),
+        surface.frame,
+    )
     outline.key = abs(total) / size
-    outline.play = reach(patch.gradient, slack) + 2 * dot(curve_reach(patch, half), slack) + patch.remainder
+    outline.play = (
+        reach(patch.gradient, rounding_error)
+        + 2 * dot(curve_reach(patch, half), rounding_error)
+        + patch.remainder
+    )
     # At each height, x² + y² takes a span of values 2g in a ring of area 2πg.
     ring = (
         4
@@ -160,60 +167,60 @@ def _twin(own: Record, others: Array) -> tuple[int, float]:
 
 
 @inlined
-def _difference(tapes: Tapes, span: Span, outlines: Array, catalogue: _Catalogue, kind: Record) -> float:
+def _difference(tapes: Tapes, tape: TapeRef, outlines: Array, catalogue: _Catalogue, kind: Record) -> float:
     """The most volume in which a tile can differ from one of this kind; infinite if it is not one."""
-    base, twins, doubt = kind.span[0], tapes.known, 0.0
-    if kind.span[1] != span.leaves or kind.span[2] != span.size:
+    base, twins, error = kind.tape[0], tapes.known, 0.0
+    if kind.tape[1] != tape.leaves or kind.tape[2] != tape.size:
         return math.inf
-    for leaf in range(1, span.leaves + 1):
-        twins[leaf], volume = _twin(outlines[leaf], catalogue.outlines[base + 1 : base + 1 + span.leaves])
+    for leaf in range(1, tape.leaves + 1):
+        twins[leaf], volume = _twin(outlines[leaf], catalogue.outlines[base + 1 : base + 1 + tape.leaves])
         if twins[leaf] == FALSE:
             return math.inf
-        doubt += volume
-    gates, found = span.size - span.leaves, -1
-    for gate in range(span.leaves + 1, span.size + 1):
-        own = tapes.rows[span.base + gate]
+        error += volume
+    gates, found = tape.size - tape.leaves, -1
+    for gate in range(tape.leaves + 1, tape.size + 1):
+        own = tapes.rows[tape.base + gate]
         a, b = twins[own[A] >> 1] ^ own[A] & 1, twins[own[B] >> 1] ^ own[B] & 1
         for _ in range(gates):  # Most come in the same order.
             found = (found + 1) % gates
-            other = catalogue.rows[base + span.leaves + 1 + found]
+            other = catalogue.rows[base + tape.leaves + 1 + found]
             if own[OPERATION] == other[OPERATION] and (other[A], other[B]) in ((a, b), (b, a)):
                 break
         else:
             return math.inf
-        twins[gate] = 2 * (span.leaves + 1 + found)
-    return doubt if twins[span.result >> 1] ^ span.result & 1 == kind.span[3] else math.inf
+        twins[gate] = 2 * (tape.leaves + 1 + found)
+    return error if twins[tape.result >> 1] ^ tape.result & 1 == kind.tape[3] else math.inf
 
 
 @inlined
 def _kind_of(scene: Scene, tapes: Tapes, cell: Cell, catalogue: _Catalogue) -> int:
     """Adds a kind if the tile is new. −1 if there is no room."""
-    progress, span, key = catalogue.progress[0], cell.span, 0.0
-    if progress.rows + span.size >= len(catalogue.rows):
+    progress, tape, key = catalogue.progress[0], cell.tape, 0.0
+    if progress.rows + tape.size >= len(catalogue.rows):
         return -1
     outlines = catalogue.outlines[progress.rows :]
-    for leaf in range(1, span.leaves + 1):
-        _describe(scene.surfaces[tapes.rows[span.base + leaf, A]], cell.centre, cell.half, outlines[leaf])
+    for leaf in range(1, tape.leaves + 1):
+        _describe(scene.surfaces[tapes.rows[tape.base + leaf, A]], cell.centre, cell.half, outlines[leaf])
         key += outlines[leaf].key
     for number in range(progress.kinds):
         if abs(catalogue.kinds[number].key - key) < _IN_LINE:
-            doubt = _difference(tapes, span, outlines, catalogue, catalogue.kinds[number])
-            if doubt < math.inf:
-                progress.doubt += doubt
+            error = _difference(tapes, tape, outlines, catalogue, catalogue.kinds[number])
+            if error < math.inf:
+                progress.error += error
                 return number
     if progress.kinds == len(catalogue.kinds):
         return -1
     kind = catalogue.kinds[progress.kinds]
-    kind.span[0], kind.span[1], kind.span[2], kind.span[3] = (
+    kind.tape[0], kind.tape[1], kind.tape[2], kind.tape[3] = (
         progress.rows,
-        span.leaves,
-        span.size,
-        span.result,
+        tape.leaves,
+        tape.size,
+        tape.result,
     )
     kind.key = key
     store(kind.centre, cell.centre)
-    copy_tape(tapes.rows, span.base, span.size, catalogue.rows, progress.rows)
-    progress.rows += span.size
+    copy_tape(tapes.rows, tape.base, tape.size, catalogue.rows, progress.rows)
+    progress.rows += tape.size
     progress.kinds += 1
     return int(progress.kinds - 1)
 
@@ -228,7 +235,7 @@ def _tiles_before(cell: Cell, half: Vec, catalogue: _Catalogue, axis: int) -> in
 def _sort_tiles(scene: Scene, walk: Walk, half: Vec, catalogue: _Catalogue) -> bool:
     while has_cell(walk):
         cell = next_cell(scene, walk, AS_COMPUTED)
-        if cell.span.result == FALSE:
+        if cell.tape.result == FALSE:
             continue
         counts = cell.half[0] / half[0], cell.half[1] / half[1], cell.half[2] / half[2]
         axis = largest_axis(counts)
@@ -248,5 +255,5 @@ def _sort_tiles(scene: Scene, walk: Walk, half: Vec, catalogue: _Catalogue) -> b
         for start, tiles in (low, high) if cell.centre[axis] < 0 else (high, low):
             middle = (2 * start + tiles - catalogue.kind_of.shape[axis]) * half[axis]
             part = with_component(cell.half, axis, tiles * half[axis])
-            push(walk, Cell(with_component(cell.centre, axis, middle), part, cell.span, NO_NOTES))
+            push(walk, Cell(with_component(cell.centre, axis, middle), part, cell.tape, NO_PAYLOAD))
     return True

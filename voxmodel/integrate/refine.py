@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.engine.walk import PerThread, Tile
-from voxmodel.integrate.tiles import Goal, Workshop, integrate_tile, new_workshop
-from voxmodel.integrate.tiling import Layout
+from voxmodel.integrate.tiles import Goal, Workspace, integrate_tile, new_workspace
+from voxmodel.integrate.tiling import Tiling
 from voxmodel.integrate.totals import TOTALS, Integrals
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import EPS, Array, Floats, Ints
@@ -46,30 +46,30 @@ class _Trial(NamedTuple):
 class Refinement:
     """The integrals of a model, which `narrow` improves."""
 
-    def __init__(self, layout: Layout, budget: float) -> None:
-        self._layout, self._budget, self._order, self.cells = layout, budget, _USUAL_ORDER, 0.0
-        self._job = functools.partial(_integrate, layout, PerThread(new_workshop))
-        model, weights, count = layout.model, layout.weights, len(layout.tiles)
+    def __init__(self, tiling: Tiling, budget: float) -> None:
+        self._tiling, self._budget, self._order, self.cells = tiling, budget, _USUAL_ORDER, 0.0
+        self._job = functools.partial(_integrate, tiling, PerThread(new_workspace))
+        model, weights, count = tiling.model, tiling.weights, len(tiling.tiles)
         # Neighbouring tiles go to different groups, so that each group is a fair sample of the model.
-        groups = 1 if layout.is_repeated or count < _GROUPS * _SMALLEST_GROUP else _GROUPS
+        groups = 1 if tiling.is_periodic or count < _GROUPS * _SMALLEST_GROUP else _GROUPS
         group_of = (np.arange(count) * _GOLDEN % 1 * groups).astype(np.int64)
         self._groups = [np.flatnonzero(group_of == group) for group in range(groups)]
         # Each pass cuts up all triangles again, so with many of them the first goes further.
-        pieces = 2e4 + 400 * model.span.leaves + len(model.scene.meshes.triangles) ** 1.6
-        self._thresholds = 8 * layout.half.prod() / pieces * weights.max(initial=1) / weights
+        pieces = 2e4 + 400 * model.tape.leaves + len(model.scene.meshes.triangles) ** 1.6
+        self._thresholds = 8 * tiling.half.prod() / pieces * weights.max(initial=1) / weights
         self._totals = self._run(np.arange(count), np.zeros(count))
 
     def result(self) -> Integrals:
-        return self._layout.joined(self._totals)
+        return self._tiling.joined(self._totals)
 
     def narrow(self, rtol: float, stop_if_doubtful: bool = False) -> None:
         """Refines until the volume's bracket is within `rtol`, or the budget or rounding forbids it.
 
         With `stop_if_doubtful`, stops after one round if the solid may still have no volume at all.
         """
-        weights, totals, count = self._layout.weights, self._totals, len(self._groups)
+        weights, totals, count = self._tiling.weights, self._totals, len(self._groups)
         for turn in range(_MOST_ROUNDS * count):
-            group, floor = turn % count, 2 * self._layout.floor(totals)
+            group, floor = turn % count, 2 * self._tiling.floor(totals)
             widths = [self._width(members) for members in self._groups]
             width, volume = sum(widths), max(float(weights @ totals["moments"][:, VOLUME]), 0.0)
             least = max(volume - float(weights @ totals["under"]) - floor / 2, 0.0)
@@ -96,7 +96,7 @@ class Refinement:
                 trial = outcome
 
     def _width(self, members: Ints) -> float:
-        return float(self._layout.weights[members] @ (self._totals["under"] + self._totals["over"])[members])
+        return float(self._tiling.weights[members] @ (self._totals["under"] + self._totals["over"])[members])
 
     def _refine(self, group: int, ratio: float, trial: _Trial) -> _Trial | None:
         """Narrows a group's bracket by `ratio`, going by the last group's `trial`. None if the budget is spent."""
@@ -130,14 +130,14 @@ class Refinement:
                 return trial
 
     def _run(self, members: Ints, expected_cells: Floats) -> Array:
-        layout, places, pieces = self._layout, [], []
-        tolerance = 8 * EPS * float(layout.half.max())
-        for place, (index, cells) in enumerate(zip(members.tolist(), expected_cells * layout.model.cost)):
+        tiling, places, pieces = self._tiling, [], []
+        tolerance = 8 * EPS * float(tiling.half.max())
+        for place, (index, cells) in enumerate(zip(members.tolist(), expected_cells * tiling.model.cost)):
             goal = Goal(float(self._thresholds[index]), tolerance, self._budget / 2)
-            boxes = _halved(layout.tiles[index], min(int(cells / _PIECE_CELLS).bit_length(), _MOST_HALVINGS))
+            boxes = _halved(tiling.tiles[index], min(int(cells / _PIECE_CELLS).bit_length(), _MOST_HALVINGS))
             pieces += [_Piece(index, centre, half, goal) for centre, half in boxes]
             places += [place] * len(boxes)
-        with layout.model.threads():
+        with tiling.model.threads():
             found = np.frombuffer(b"".join(run_job(self._job, pieces, "Measuring")), TOTALS)
         totals = np.zeros(len(members), TOTALS)
         np.add.at(_as_rows(totals), np.array(places, np.int64), _as_rows(found))
@@ -145,10 +145,10 @@ class Refinement:
         return totals
 
 
-def _integrate(layout: Layout, workshops: PerThread[Workshop], piece: _Piece) -> bytes:
-    cell, rows = layout.tiles[piece.tile]
+def _integrate(tiling: Tiling, workspaces: PerThread[Workspace], piece: _Piece) -> bytes:
+    cell, rows = tiling.tiles[piece.tile]
     tile = Tile(cell._replace(centre=piece.centre, half=piece.half), rows)
-    return integrate_tile(layout.model.scene, tile, piece.goal, workshops.get(), layout.axes).tobytes()
+    return integrate_tile(tiling.model.scene, tile, piece.goal, workspaces.get(), tiling.axes).tobytes()
 
 
 def _as_rows(totals: Array) -> Floats:

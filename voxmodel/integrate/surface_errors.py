@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.engine.lowering.displacement import displacements
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.leaves import RIM, faces_of, shadows_within
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.engine.surfaces.record import BLOCKS, MESH
@@ -20,14 +20,14 @@ from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
 from voxmodel.solids.voxels import Voxels
 
 
-class Layers:
+class SurfaceErrors:
     """The surfaces of a model as they were written, each with how far it may be out of place within `region`."""
 
-    def __init__(self, placed: Placed, model: Model, region: Floats) -> None:
+    def __init__(self, placed: Instances, model: Model, region: Floats) -> None:
         self._placed, self._model = placed, model
         self._leaves, self._surfaces = model.written.leaves, model.scene.surfaces[model.written.surfaces]
         self.digits = displacements(placed, region)
-        self._ours = self._surfaces["slack"] + model.written.moved
+        self._ours = self._surfaces["rounding_error"] + model.written.moved
         self.theirs = np.linalg.norm(self.digits.relative[self._leaves], axis=1)
         self._shifts = self._ours + self.theirs + self._surfaces["deviation"]
         self._region = region + self.theirs.max(initial=0) * OUTWARD  # A surface may move in from outside.
@@ -76,7 +76,7 @@ def hull_of(boxes: Floats) -> Floats:
     return np.array([boxes[:, 0].min(axis=0, initial=np.inf), boxes[:, 1].max(axis=0, initial=-np.inf)])
 
 
-def box_with_films(placed: Placed) -> tuple[Floats | None, list[str]]:
+def box_with_films(placed: Instances) -> tuple[Floats | None, list[str]]:
     """`finite_box`, grown to hold the films that its search cannot see, as their two sides have merged.
 
     Also gives the doubt that there is if digits leave room for a film without end.
@@ -88,7 +88,7 @@ def box_with_films(placed: Placed) -> tuple[Floats | None, list[str]]:
     for horizon in horizons(placed)[:2]:
         region = hull_of(np.vstack([found, horizon[None]]))
         model = lower(placed, region)
-        layers = Layers(placed, model, region)
+        layers = SurfaceErrors(placed, model, region)
         suspects = model.written.is_merged | (layers.theirs > 0)
         if not suspects.any():
             return box, []

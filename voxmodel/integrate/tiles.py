@@ -4,24 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.clipping.cell_bsp import Cutter, new_cutter
+from voxmodel.engine.clipping.cell_bsp import Clipper, new_clipper
 from voxmodel.engine.clipping.faces import FACES
 from voxmodel.engine.clipping.slabs import (
     TOO_MANY,
+    bounding_slabs,
     bulges,
     busiest_axis,
     crowding,
     most_curved_axis,
-    raise_walls,
 )
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene, patch_of
 from voxmodel.engine.surfaces.patch import curve_reach
 from voxmodel.engine.surfaces.record import is_faceted
 from voxmodel.engine.tape import FALSE, TRUE, A
 from voxmodel.engine.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
-from voxmodel.integrate.columns import column_doubt, integrate_columns, stand_upright
-from voxmodel.integrate.junctions import integrate_junction, junction_doubt
-from voxmodel.integrate.totals import CERTAIN, TOTALS, Doubt, box_area, box_volume, commit, set_box
+from voxmodel.integrate.columns import column_error, integrate_columns, stand_upright
+from voxmodel.integrate.junctions import integrate_junction, junction_error
+from voxmodel.integrate.totals import EXACT, TOTALS, ErrorBound, box_area, box_volume, commit, set_box
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
@@ -38,23 +38,23 @@ class Goal(NamedTuple):
     most_cells: float  # For one tile.
 
 
-class Workshop(NamedTuple):
-    cutter: Cutter
+class Workspace(NamedTuple):
+    clipper: Clipper
     faces: Array  # One record.
 
 
-def new_workshop() -> Workshop:
-    return Workshop(new_cutter(), np.empty(1, FACES))
+def new_workspace() -> Workspace:
+    return Workspace(new_clipper(), np.empty(1, FACES))
 
 
 def integrate_tile(
-    scene: Scene, tile: Tile, goal: Goal, workshop: Workshop, axes: Floats = _SAME_AXES
+    scene: Scene, tile: Tile, goal: Goal, workspace: Workspace, axes: Floats = _SAME_AXES
 ) -> Array:
     """One record of TOTALS. `axes` are the model's, as rows in the world's."""
     totals = np.zeros(1, TOTALS)
     totals["world_axes"] = axes.T
     for walk in steps(tile):
-        _integrate(scene, walk, goal, workshop, totals)
+        _integrate(scene, walk, goal, workspace, totals)
     return totals
 
 
@@ -62,31 +62,31 @@ def integrate_tile(
 def _give_up(totals: Record, cell: Cell) -> None:
     error = box_volume(cell.half) / 2
     set_box(totals.local, cell.half, 0.5)
-    commit(totals, cell.centre, cell.half, Doubt(error, error, error, 0.0, 0.0, 0.0))
+    commit(totals, cell.centre, cell.half, ErrorBound(error, error, error, 0.0, 0.0, 0.0))
 
 
 @inlined
-def _settle(totals: Record, cell: Cell, doubt: Doubt) -> None:
+def _settle(totals: Record, cell: Cell, bound: ErrorBound) -> None:
     """Where a slab proves nothing, its wall still gives a good value, if there is no curvature to add."""
     volume, found = box_volume(cell.half), totals.local[VOLUME]
-    if not doubt.under + doubt.over < volume:
-        doubt = Doubt(found, volume - found, volume, 0.0, 0.0, 0.0)
-    commit(totals, cell.centre, cell.half, doubt)
+    if not bound.under + bound.over < volume:
+        bound = ErrorBound(found, volume - found, volume, 0.0, 0.0, 0.0)
+    commit(totals, cell.centre, cell.half, bound)
 
 
 @inlined
 def _lone_surface(
     scene: Scene, surface: Record, cell: Cell, allowed: float, faces: Record, totals: Record
 ) -> int:
-    patch, negated = patch_of(scene, surface, cell.centre, cell.half), cell.span.result & 1 == 1
+    patch, negated = patch_of(scene, surface, cell.centre, cell.half), cell.tape.result & 1 == 1
     upright = stand_upright(patch, cell.half)
-    doubt = column_doubt(upright, negated)
-    width, volume = doubt.under + doubt.over, box_volume(cell.half)
+    bound = column_error(upright, negated)
+    width, volume = bound.under + bound.over, box_volume(cell.half)
     if not width <= allowed and volume > allowed:
         return largest_axis(bulges(patch, cell.half) if patch.remainder < np.inf else cell.half)
-    if width < volume or (upright.bend.run < np.inf and max(curve_reach(patch, cell.half)) == 0):
+    if width < volume or (upright.curvature.run < np.inf and max(curve_reach(patch, cell.half)) == 0):
         integrate_columns(upright, cell.centre, negated, faces.corners, totals)
-        _settle(totals, cell, doubt)
+        _settle(totals, cell, bound)
     else:
         _give_up(totals, cell)
     return _SETTLED
@@ -94,54 +94,62 @@ def _lone_surface(
 
 @subkernel
 def _junction(
-    scene: Scene, walk: Walk, workshop: Workshop, cell: Cell, allowed: float, tolerance: float, totals: Record
+    scene: Scene,
+    walk: Walk,
+    workspace: Workspace,
+    cell: Cell,
+    allowed: float,
+    tolerance: float,
+    totals: Record,
 ) -> tuple[int, tuple[int, int]]:
-    cutter, volume = workshop.cutter, box_volume(cell.half)
-    count = raise_walls(scene, walk.tapes, cutter.walls, cell)
-    crowded, notes = crowding(cell, count)
+    clipper, volume = workspace.clipper, box_volume(cell.half)
+    count = bounding_slabs(scene, walk.tapes, clipper.slabs, cell)
+    crowded, payload = crowding(cell, count)
     # Flat models are to be exact, so a crowded cell is halved until rounding would hide it.
     may_halve = allowed < np.inf
     if count < TOO_MANY and not (crowded and may_halve):
-        doubt = junction_doubt(walk.tapes, cutter.walls, count, cell)
-        width = doubt.under + doubt.over
+        bound = junction_error(walk.tapes, clipper.slabs, count, cell)
+        width = bound.under + bound.over
         if min(width, volume) > allowed:
-            return most_curved_axis(cutter.walls, cell), notes
+            return most_curved_axis(clipper.slabs, cell), payload
         if width >= volume:
             may_halve = False
-        elif integrate_junction(scene, walk.tapes, cutter, workshop.faces[0], cell, count, tolerance, totals):
-            commit(totals, cell.centre, cell.half, doubt)
-            return _SETTLED, notes
+        elif integrate_junction(
+            scene, walk.tapes, clipper, workspace.faces[0], cell, count, tolerance, totals
+        ):
+            commit(totals, cell.centre, cell.half, bound)
+            return _SETTLED, payload
     if may_halve:
-        return busiest_axis(cutter.walls, count, cell.half), notes
+        return busiest_axis(clipper.slabs, count, cell.half), payload
     _give_up(totals, cell)
-    return _SETTLED, notes
+    return _SETTLED, payload
 
 
 @inlined
 def integrate_cell(
-    scene: Scene, walk: Walk, goal: Goal, workshop: Workshop, cell: Cell, totals: Record
+    scene: Scene, walk: Walk, goal: Goal, workspace: Workspace, cell: Cell, totals: Record
 ) -> None:
     """Adds a cell from `next_cell` to `totals`, or pushes its halves."""
     totals.cells += 1
-    axis, notes = _SETTLED, cell.notes
-    if cell.span.leaves:
+    axis, payload = _SETTLED, cell.payload
+    if cell.tape.leaves:
         is_last = totals.cells > goal.most_cells or min(cell.half) < _SMALLEST_CELL * goal.tolerance
         allowed = goal.threshold if can_divide(walk) and not is_last else np.inf
-        surface = scene.surfaces[walk.tapes.rows[cell.span.base + 1, A]]
-        if cell.span.size == 1 and not is_faceted(surface):
-            axis = _lone_surface(scene, surface, cell, allowed, workshop.faces[0], totals)
+        surface = scene.surfaces[walk.tapes.rows[cell.tape.base + 1, A]]
+        if cell.tape.size == 1 and not is_faceted(surface):
+            axis = _lone_surface(scene, surface, cell, allowed, workspace.faces[0], totals)
         else:
-            axis, notes = _junction(scene, walk, workshop, cell, allowed, goal.tolerance, totals)
-    elif cell.span.result == TRUE:
+            axis, payload = _junction(scene, walk, workspace, cell, allowed, goal.tolerance, totals)
+    elif cell.tape.result == TRUE:
         set_box(totals.local, cell.half, 1.0)
-        commit(totals, cell.centre, cell.half, CERTAIN)
+        commit(totals, cell.centre, cell.half, EXACT)
     if axis != _SETTLED:
-        push_halves(walk, cell, axis, -1.0, notes)
-    elif cell.span.result != FALSE:
+        push_halves(walk, cell, axis, -1.0, payload)
+    elif cell.tape.result != FALSE:
         totals.rounding += goal.tolerance * box_area(cell.half) / 2
 
 
 @kernel
-def _integrate(scene: Scene, walk: Walk, goal: Goal, workshop: Workshop, sums: Array) -> None:
+def _integrate(scene: Scene, walk: Walk, goal: Goal, workspace: Workspace, sums: Array) -> None:
     while has_cell(walk):
-        integrate_cell(scene, walk, goal, workshop, next_cell(scene, walk, AS_COMPUTED), sums[0])
+        integrate_cell(scene, walk, goal, workspace, next_cell(scene, walk, AS_COMPUTED), sums[0])

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED
 from voxmodel.engine.surfaces.record import BLOCKS, MESH
-from voxmodel.engine.walk import NO_NOTES, Tile, divide_tiles, narrow, whole_model
-from voxmodel.integrate.periodic import find_repeats, fitted_to_pitch
+from voxmodel.engine.walk import NO_PAYLOAD, Tile, divide_tiles, simplify, whole_model
+from voxmodel.integrate.periodic import find_periodic, fitted_to_pitch
 from voxmodel.integrate.totals import SECOND, Integrals, powers_of
 from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime.arrays import EPS, Array, Floats, Ints
@@ -26,34 +26,36 @@ _JOINING_ROUNDINGS = 32
 _NEXT = [1, 2, 0]
 
 
-class Frame(NamedTuple):
+class Domain(NamedTuple):
     """`placed` is the solid with `axes`, the rows of a rotation, for its own. `box` is around that."""
 
-    placed: Placed
+    placed: Instances
     box: Floats
     axes: Floats | None  # None for the world's.
     periods: Ints | None  # How often a pattern may repeat within the box.
 
 
-def frame_for(placed: Placed, box: Floats) -> Frame:
+def domain_for(placed: Instances, box: Floats) -> Domain:
     """Cells can stay long beside a round part only if it lies along their axes, so the model may be turned."""
-    frame = _boxed(placed, box, None)
-    axes = _better_axes(placed) if frame.periods is None and box is placed.box else None
-    turned = None if axes is None else Placed(placed.solid.transform(axes), placed.fineness, placed.merging)
-    return frame if turned is None or turned.box is None else _boxed(turned, turned.box, axes)
+    domain = _boxed(placed, box, None)
+    axes = _better_axes(placed) if domain.periods is None and box is placed.box else None
+    turned = (
+        None if axes is None else Instances(placed.solid.transform(axes), placed.fineness, placed.merging)
+    )
+    return domain if turned is None or turned.box is None else _boxed(turned, turned.box, axes)
 
 
 def with_margins(box: Floats) -> Floats:
     return np.asarray(box + _MARGINS * (box[1] - box[0] + 1e-9 * np.abs(box).max()))
 
 
-def _boxed(placed: Placed, box: Floats, axes: Floats | None) -> Frame:
+def _boxed(placed: Instances, box: Floats, axes: Floats | None) -> Domain:
     box = with_margins(box)
     box, periods = fitted_to_pitch(placed, box) or (box, None)
-    return Frame(placed, box, axes, periods)
+    return Domain(placed, box, axes, periods)
 
 
-def _better_axes(placed: Placed) -> Floats | None:
+def _better_axes(placed: Instances) -> Floats | None:
     if not placed.primitives.shapes:
         return None
     linear = placed.flat.matrices[:, :3, :3]
@@ -68,23 +70,23 @@ def _better_axes(placed: Placed) -> Floats | None:
     return axes if (np.abs(spines @ axes.T).max(axis=1) > _UPRIGHT).sum() > upright.sum() else None
 
 
-class Layout:
+class Tiling:
     """`tiles[i]` stands for `weights[i]` tiles of the model. `rtol` is a hint of how much work is to come."""
 
-    def __init__(self, model: Model, frame: Frame, rtol: float) -> None:
-        self.model, self.half = model, (frame.box[1] - frame.box[0]) / 2
-        self.axes = np.eye(3) if frame.axes is None else frame.axes
+    def __init__(self, model: Model, domain: Domain, rtol: float) -> None:
+        self.model, self.half = model, (domain.box[1] - domain.box[0]) / 2
+        self.axes = np.eye(3) if domain.axes is None else domain.axes
         # Turning the model, and turning the sums back, each move its surfaces as far as rounding does.
-        self._doubt = model.stray_volume * (1 if frame.axes is None else 2) + model.facet_volume
-        repeats = None if frame.periods is None else find_repeats(model, self.half, frame.periods)
-        self.is_repeated = repeats is not None
-        tiles, kinds, shifts, doubt = repeats or (
+        self._error = model.stray_volume * (1 if domain.axes is None else 2) + model.facet_volume
+        periodic = None if domain.periods is None else find_periodic(model, self.half, domain.periods)
+        self.is_periodic = periodic is not None
+        tiles, kinds, shifts, error = periodic or (
             [whole_model(model, (0, 0, 0), self.half.tolist())],
             np.zeros(1, np.int64),
             np.zeros((1, 3)),
             0.0,
         )
-        self._doubt += doubt
+        self._error += error
         self._copies = np.zeros(
             (2, len(tiles), MOMENTS)
         )  # The sums of the shifts' powers, then of their sizes.
@@ -92,7 +94,7 @@ class Layout:
         for sums, terms in zip(self._copies, (powers, np.abs(powers))):
             np.add.at(sums, kinds, terms)
 
-        leaves = sum(tile.cell.span.leaves for tile in tiles)
+        leaves = sum(tile.cell.tape.leaves for tile in tiles)
         is_flat = np.isin(model.scene.surfaces["kind"], (PLANE, MESH, BLOCKS)).all()
         work = (
             leaves / 30 + len(model.scene.meshes.triangles) / 400 + (0 if is_flat else 0.1 * rtol ** (-2 / 3))
@@ -104,7 +106,7 @@ class Layout:
         """The volume in doubt for reasons that smaller cells do not cure."""
         roundings = totals["cells"] + len(totals) + self.weights + _JOINING_ROUNDINGS
         summing = EPS * roundings * np.abs(totals["moments"][:, VOLUME])
-        return float(self.weights @ (summing + totals["rounding"])) + self._doubt
+        return float(self.weights @ (summing + totals["rounding"])) + self._error
 
     def joined(self, totals: Array) -> Integrals:
         """The whole model's, in the world's axes, from those of its tiles."""
@@ -139,13 +141,13 @@ def _copied(moments: Floats, copies: Floats) -> Floats:
 
 def _divided(model: Model, kinds: list[Tile], wanted: float) -> tuple[list[Tile], Ints]:
     """About `wanted` tiles that hold surface, and which of `kinds` each is a part of."""
-    tiles = [Tile(cell._replace(notes=(kind, 0)), rows) for kind, (cell, rows) in enumerate(kinds)]
+    tiles = [Tile(cell._replace(payload=(kind, 0)), rows) for kind, (cell, rows) in enumerate(kinds)]
     sides = list(tiles[0].cell.half) if tiles else []
     for _ in range(_TILING_ROUNDS):
-        if not 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < wanted:
+        if not 0 < sum(tile.cell.tape.leaves > 0 for tile in tiles) < wanted:
             break
         axis = sides.index(max(sides))
         sides[axis] /= 2
-        tiles = divide_tiles(tiles, [axis], functools.partial(narrow, model.scene, touching=AS_COMPUTED))
-    numbers = np.array([tile.cell.notes[0] for tile in tiles], np.int64)
-    return [Tile(cell._replace(notes=NO_NOTES), rows) for cell, rows in tiles], numbers
+        tiles = divide_tiles(tiles, [axis], functools.partial(simplify, model.scene, touching=AS_COMPUTED))
+    numbers = np.array([tile.cell.payload[0] for tile in tiles], np.int64)
+    return [Tile(cell._replace(payload=NO_PAYLOAD), rows) for cell, rows in tiles], numbers

@@ -77,8 +77,8 @@ def powers_of(points: Floats) -> Floats:
     return np.array([x**0, x, y, z, x * x, y * y, z * z, x * y, y * z, z * x]).T
 
 
-class Doubt(NamedTuple):
-    """What is not known of one cell. The fields that `Bend` has too are summed over the area."""
+class ErrorBound(NamedTuple):
+    """What is not known of one cell. The fields that `Curvature` has too are summed over the area."""
 
     under: float
     over: float
@@ -88,7 +88,7 @@ class Doubt(NamedTuple):
     spread: float
 
 
-CERTAIN = Doubt(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+EXACT = ErrorBound(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
@@ -110,7 +110,7 @@ def set_box(local: Floats, half: Vec, share: float) -> None:
 
 
 @subkernel
-def commit(totals: Record, centre: Vec, half: Vec, doubt: Doubt) -> None:
+def commit(totals: Record, centre: Vec, half: Vec, bound: ErrorBound) -> None:
     """Adds the current cell."""
     local, moments, errors = totals.local, totals.moments, totals.errors
     moments[VOLUME] += local[VOLUME]
@@ -120,31 +120,33 @@ def commit(totals: Record, centre: Vec, half: Vec, doubt: Doubt) -> None:
         moments[FIRST + i] += first
         moments[SQUARE + i] += local[SQUARE + i] + centre[i] * (first + local[FIRST + i])
         moments[PRODUCT + i] += local[PRODUCT + i] + centre[j] * first + centre[i] * local[FIRST + j]
-    if doubt.misplaced == 0:
+    if bound.misplaced == 0:
         return
-    totals.under += doubt.under
-    totals.over += doubt.over
+    totals.under += bound.under
+    totals.over += bound.over
     # A bound along each of the cell's axes is, along another, one that is up to `slant` times as large.
     x, y, z = row(totals.world_axes, 0), row(totals.world_axes, 1), row(totals.world_axes, 2)
     far = (
-        _farthest(x, centre, half, doubt),
-        _farthest(y, centre, half, doubt),
-        _farthest(z, centre, half, doubt),
+        _farthest(x, centre, half, bound),
+        _farthest(y, centre, half, bound),
+        _farthest(z, centre, half, bound),
     )
     slant = reach(x, _ONES), reach(y, _ONES), reach(z, _ONES)
     for i in range(3):
         j = (i + 1) % 3
-        errors[FIRST + i] += doubt.misplaced * far[i] + doubt.drift * slant[i]
-        errors[SQUARE + i] += _product_error(doubt, far[i], far[i], slant[i], slant[i])
-        errors[PRODUCT + i] += _product_error(doubt, far[i], far[j], slant[i], slant[j])
+        errors[FIRST + i] += bound.misplaced * far[i] + bound.drift * slant[i]
+        errors[SQUARE + i] += _product_error(bound, far[i], far[i], slant[i], slant[i])
+        errors[PRODUCT + i] += _product_error(bound, far[i], far[j], slant[i], slant[j])
 
 
 @inlined
-def _farthest(axis: Vec, centre: Vec, half: Vec, doubt: Doubt) -> float:
-    return abs(dot(axis, centre)) + reach(axis, half) + doubt.height * reach(axis, _ONES)
+def _farthest(axis: Vec, centre: Vec, half: Vec, bound: ErrorBound) -> float:
+    return abs(dot(axis, centre)) + reach(axis, half) + bound.height * reach(axis, _ONES)
 
 
 @inlined
-def _product_error(doubt: Doubt, far: float, other_far: float, slant: float, other_slant: float) -> float:
-    drifted = doubt.drift * (far * other_slant + other_far * slant)
-    return doubt.misplaced * far * other_far + drifted + doubt.spread * slant * other_slant
+def _product_error(
+    bound: ErrorBound, far: float, other_far: float, slant: float, other_slant: float
+) -> float:
+    drifted = bound.drift * (far * other_slant + other_far * slant)
+    return bound.misplaced * far * other_far + drifted + bound.spread * slant * other_slant

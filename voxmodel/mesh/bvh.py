@@ -28,7 +28,7 @@ BOX = np.dtype([("low", "f8", 3), ("high", "f8", 3), ("after", "i4"), ("first", 
 Triangle = tuple[Vec, Vec, Vec]
 
 
-class BoxTree(NamedTuple):
+class Bvh(NamedTuple):
     """Boxes in depth-first order, so a search needs no stack: go on to the next box, or skip to `after`.
 
     Only leaves have a `count` of triangles, from `first` on.
@@ -38,17 +38,17 @@ class BoxTree(NamedTuple):
     triangles: Floats  # Shape (n, 3, 3).
 
 
-def build_box_trees(soups: list[Floats]) -> tuple[BoxTree, Ints]:
+def build_bvhs(soups: list[Floats]) -> tuple[Bvh, Ints]:
     """One tree for each non-empty array of triangles, all in the same arrays, and the root box of each."""
     if not soups:
-        return BoxTree(np.empty(0, BOX), np.empty((0, 3, 3))), np.empty(0, np.int64)
+        return Bvh(np.empty(0, BOX), np.empty((0, 3, 3))), np.empty(0, np.int64)
     triangles = np.concatenate(soups)
     starts = np.cumsum([0, *map(len, soups)])
     boxes, roots = np.empty(2 * len(triangles), BOX), np.empty(len(soups), np.int64)
     order = np.arange(len(triangles))
     centres = triangles[:, 0] + triangles[:, 1] + triangles[:, 2]
     used = _partition(centres, order, starts, boxes, roots, np.empty((len(triangles) + 1, 2), np.int64))
-    tree = BoxTree(boxes[:used], triangles.take(order, axis=0))
+    tree = Bvh(boxes[:used], triangles.take(order, axis=0))
     _fit_boxes(tree)
     return tree, roots
 
@@ -94,7 +94,7 @@ def _divide(centres: Floats, order: Ints, first: int, end: int) -> int:
 
 
 @kernel
-def _fit_boxes(tree: BoxTree) -> None:
+def _fit_boxes(tree: Bvh) -> None:
     for index in range(len(tree.boxes) - 1, -1, -1):
         box = tree.boxes[index]
         if box.count:
@@ -184,7 +184,7 @@ def triangle_meets_cell(triangle: Triangle, centre: Vec, half: Vec) -> bool:
 
 
 @subkernel
-def triangles_in_cell(tree: BoxTree, root: int, centre: Vec, half: Vec, found: Floats) -> int:
+def triangles_in_cell(tree: Bvh, root: int, centre: Vec, half: Vec, found: Floats) -> int:
     """Copies the triangles that meet the cell to `found`, and counts them: len(found) + 1 if they overflow."""
     low, high = sub(centre, half), add(centre, half)
     count, end = 0, tree.boxes[root].after

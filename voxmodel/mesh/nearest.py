@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.mesh.bvh import BoxTree, Triangle, build_box_trees, corners, triangle_normal
+from voxmodel.mesh.bvh import Bvh, Triangle, build_bvhs, corners, triangle_normal
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import (
@@ -31,13 +31,13 @@ _DRUM = np.dtype([("centre", "f8", 3), ("axis", "f8", 3), ("radius", "f8"), ("ha
 
 
 class Drums(NamedTuple):
-    tree: BoxTree
+    tree: Bvh
     drums: Array
 
 
 def drums_around(triangles: Floats) -> Drums:
     """For triangles of shape (n, 3, 3), with n above 0."""
-    tree = build_box_trees([triangles])[0]
+    tree = build_bvhs([triangles])[0]
     found = Drums(tree, np.empty(len(tree.boxes), _DRUM))
     _fit(found)
     return found

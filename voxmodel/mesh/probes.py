@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.mesh.bvh import BoxTree, build_box_trees
+from voxmodel.mesh.bvh import Bvh, build_bvhs
 from voxmodel.mesh.nearest import drums_around, find_distances
 from voxmodel.mesh.surface import Surface
 from voxmodel.mesh.winding import winding_number
@@ -19,7 +19,7 @@ def windings(triangles: Floats, points: Floats) -> Ints:
     """How often the closed set of `triangles` winds around each point."""
     found = np.zeros(len(points), np.int64)
     if len(triangles):
-        _windings(build_box_trees([triangles])[0], np.ascontiguousarray(points), found)
+        _windings(build_bvhs([triangles])[0], np.ascontiguousarray(points), found)
     return found
 
 
@@ -33,7 +33,7 @@ def windings_of(vertices: Floats, faces: Ints, points: Floats) -> Ints:
 
 
 @kernel
-def _windings(tree: BoxTree, points: Floats, found: Ints) -> None:
+def _windings(tree: Bvh, points: Floats, found: Ints) -> None:
     for index in range(len(points)):
         found[index] = winding_number(tree, 0, row(points, index), 0.0)
 

@@ -6,7 +6,7 @@ Only then does its surface integral measure the solid: overlapping shells would 
 import numpy as np
 
 from voxmodel.mesh.bvh import (
-    BoxTree,
+    Bvh,
     Triangle,
     boxes_meet,
     corners,
@@ -25,7 +25,7 @@ _UNSET = -1
 _FOLDED = 1e-9
 
 
-def is_simple(tree: BoxTree, tolerance: float) -> bool:
+def is_simple(tree: Bvh, tolerance: float) -> bool:
     """True only if triangles keep `tolerance` apart except where joined, and the shells nest properly."""
     count = len(tree.triangles)
     neighbours = np.full((count, 3), _UNSET)
@@ -77,7 +77,7 @@ def _are_folded(one: Triangle, other: Triangle) -> bool:
 
 
 @subkernel
-def _pair_is_sound(tree: BoxTree, first: int, second: int, gap: float, neighbours: Ints) -> bool:
+def _pair_is_sound(tree: Bvh, first: int, second: int, gap: float, neighbours: Ints) -> bool:
     one, other = corners(tree.triangles, first), corners(tree.triangles, second)
     shared = mine = theirs = 0
     for corner in range(3):
@@ -100,7 +100,7 @@ def _pair_is_sound(tree: BoxTree, first: int, second: int, gap: float, neighbour
 
 
 @kernel
-def _keep_apart(tree: BoxTree, first: int, last: int, gap: float, neighbours: Ints) -> bool:
+def _keep_apart(tree: Bvh, first: int, last: int, gap: float, neighbours: Ints) -> bool:
     end = len(tree.boxes)
     for index in range(first, last):
         low, high = triangle_box(corners(tree.triangles, index))
@@ -119,7 +119,7 @@ def _keep_apart(tree: BoxTree, first: int, last: int, gap: float, neighbours: In
 
 
 @inlined
-def _visit_shell(tree: BoxTree, seed: int, neighbours: Ints, stack: Ints, seen: Bools) -> int:
+def _visit_shell(tree: Bvh, seed: int, neighbours: Ints, stack: Ints, seen: Bools) -> int:
     """Marks the shell of `seed` as seen, and returns its triangle with the largest shadow."""
     stack[0], seen[seed], waiting = seed, True, 1
     best, best_shadow = seed, 0.0
@@ -137,7 +137,7 @@ def _visit_shell(tree: BoxTree, seed: int, neighbours: Ints, stack: Ints, seen: 
 
 
 @kernel
-def _shells_nest(tree: BoxTree, neighbours: Ints, stack: Ints, seen: Bools, gap: float) -> bool:
+def _shells_nest(tree: Bvh, neighbours: Ints, stack: Ints, seen: Bools, gap: float) -> bool:
     """As shells do not cross, one triangle shows the winding numbers on both sides of its whole shell."""
     for seed in range(len(neighbours)):
         if not seen[seed]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from voxmodel.mesh.bvh import (
-    BoxTree,
+    Bvh,
     Triangle,
-    build_box_trees,
+    build_bvhs,
     corners,
     next_leaf,
     triangle_box,
@@ -34,7 +34,7 @@ def bare_faces(body: Surface, left_out: Ints, own: Ints, depth: float) -> tuple[
         return faces, np.empty((0, 3))
     given = Surface(body.vertices, faces)
     chosen = given.twins.firsts[~given.thinner_than(depth)[given.twins.firsts]]
-    tree, triangles = build_box_trees([body.vertices[body.faces]])[0], body.vertices[given.faces[chosen]]
+    tree, triangles = build_bvhs([body.vertices[body.faces]])[0], body.vertices[given.faces[chosen]]
     bare, spots = np.zeros(len(chosen), bool), OFF_CENTRE @ triangles
 
     def search(first: int) -> None:
@@ -69,9 +69,7 @@ def strays(body: Surface, segments: Floats, depth: float) -> tuple[Bools, Floats
 
 
 @kernel
-def _search(
-    tree: BoxTree, triangles: Floats, may_cross: Bools, depth: float, bare: Bools, spots: Floats
-) -> None:
+def _search(tree: Bvh, triangles: Floats, may_cross: Bools, depth: float, bare: Bools, spots: Floats) -> None:
     """A triangle that is partly in the material leaves it where some face crosses it."""
     end = len(tree.boxes)
     for index in range(len(triangles)):
@@ -95,7 +93,7 @@ def _search(
 
 
 @subkernel
-def _is_bare(tree: BoxTree, spot: Vec, normal: Vec, depth: float) -> bool:
+def _is_bare(tree: Bvh, spot: Vec, normal: Vec, depth: float) -> bool:
     return (
         winding_number(tree, 0, along(spot, normal, -depth), 0.0) <= 0
         and winding_number(tree, 0, along(spot, normal, depth), 0.0) <= 0

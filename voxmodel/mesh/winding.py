@@ -6,7 +6,7 @@ if moved an infinitesimal step along +x, then +y. So no ray slips between triang
 
 import math
 
-from voxmodel.mesh.bvh import BoxTree, Triangle, corners, next_leaf, triangle_box, triangle_normal
+from voxmodel.mesh.bvh import Bvh, Triangle, corners, next_leaf, triangle_box, triangle_normal
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import Vec, determinant, leading_sign, reach
 
@@ -60,7 +60,7 @@ def _snapped(corner: Vec, x: float, y: float, near: float) -> Vec:
 
 
 @kernel
-def winding_number(tree: BoxTree, root: int, point: Vec, tolerance: float) -> int:
+def winding_number(tree: Bvh, root: int, point: Vec, tolerance: float) -> int:
     """Points within `tolerance` of the surface count as moved a step along +x, then +y, then +z."""
     x, y, z = point
     near = tolerance / 2  # As for a lattice of voxels, onto which corners are snapped beforehand.

@@ -10,8 +10,8 @@ from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene, facets_of, patch_of
 from voxmodel.engine.surfaces.patch import NO_CURVE
 from voxmodel.engine.surfaces.record import is_faceted
-from voxmodel.engine.tape import TRUE, A, Span, Tapes
-from voxmodel.engine.walk import Cell, Tile, Walk, has_cell, narrow, pop, push, steps
+from voxmodel.engine.tape import TRUE, A, TapeRef, Tapes
+from voxmodel.engine.walk import Cell, Tile, Walk, has_cell, pop, push, simplify, steps
 from voxmodel.mesh.bvh import corners, triangle_normal
 from voxmodel.meshing.marching import OUTWARD, Contour
 from voxmodel.query.points import tape_holds
@@ -65,7 +65,7 @@ def near_surface(model: Model, points: Floats, reach: float) -> Bools:
 
 def _for_runs(model: Model, count: int, work: Callable[[Walk], None]) -> None:
     def descend(first: int) -> None:
-        cell = Cell(NO_CURVE, NO_CURVE, model.span, (first, min(first + _TILE, count)))
+        cell = Cell(NO_CURVE, NO_CURVE, model.tape, (first, min(first + _TILE, count)))
         for walk in steps(Tile(cell, model.rows)):
             work(walk)
 
@@ -73,23 +73,23 @@ def _for_runs(model: Model, count: int, work: Callable[[Walk], None]) -> None:
 
 
 @subkernel
-def _next_run(scene: Scene, walk: Walk, points: Floats) -> tuple[Span, int, int]:
+def _next_run(scene: Scene, walk: Walk, points: Floats) -> tuple[TapeRef, int, int]:
     """A range of points with the tape for their edges; empty if it has been halved instead.
 
     Points that follow one another are near one another, so halving a range shortens its tape.
     """
     cell = pop(walk)
-    first, end = cell.notes
+    first, end = cell.payload
     low = high = row(points, first)
     for index in range(first, end):
         low, high = lowest(low, row(points, index)), highest(high, row(points, index))
     centre, half = scaled(add(low, high), 0.5), add(scaled(sub(high, low), 0.5), (0.5, 0.5, 0.5))
-    span = narrow(scene, walk.tapes, cell.span, centre, half, TOUCHING_CUTS)
-    if span.leaves <= 1 or end - first <= _SHORT_RUN:
-        return span, first, end
-    push(walk, Cell(centre, half, span, ((first + end) // 2, end)))
-    push(walk, Cell(centre, half, span, (first, (first + end) // 2)))
-    return span, first, first
+    tape = simplify(scene, walk.tapes, cell.tape, centre, half, TOUCHING_CUTS)
+    if tape.leaves <= 1 or end - first <= _SHORT_RUN:
+        return tape, first, end
+    push(walk, Cell(centre, half, tape, ((first + end) // 2, end)))
+    push(walk, Cell(centre, half, tape, (first, (first + end) // 2)))
+    return tape, first, first
 
 
 @inlined
@@ -112,7 +112,7 @@ def _smooth_crossing(
 def _facet_crossing(
     scene: Scene, surface: Record, centre: Vec, step: Vec, reach: float, facets: Floats
 ) -> tuple[float, Vec]:
-    count = facets_of(scene, surface, centre, _around(step, reach, surface.slack), facets)
+    count = facets_of(scene, surface, centre, _around(step, reach, surface.rounding_error), facets)
     found, normal = math.nan, NO_CURVE
     for index in range(count if count <= len(facets) else 0):
         triangle = corners(facets, index)
@@ -144,14 +144,14 @@ def _crossing_of(
 
 @inlined
 def _crossing(
-    scene: Scene, tapes: Tapes, span: Span, middle: Vec, step: Vec, facets: Floats
+    scene: Scene, tapes: Tapes, tape: TapeRef, middle: Vec, step: Vec, facets: Floats
 ) -> tuple[float, Vec, int]:
     """Halves an edge, from solid to space, until one surface is left and can say where it crosses."""
-    offset, reach, near = 0.0, 0.5, span
+    offset, reach, near = 0.0, 0.5, tape
     while True:
         centre = along(middle, step, offset)
         if near.leaves > 1:
-            near = narrow(scene, tapes, span, centre, _around(step, reach, 0.0), TOUCHING_CUTS)
+            near = simplify(scene, tapes, tape, centre, _around(step, reach, 0.0), TOUCHING_CUTS)
         if near.leaves == 1:
             index = tapes.rows[near.base + 1, A]
             further, normal = _crossing_of(scene, scene.surfaces[index], centre, step, reach, facets)
@@ -177,10 +177,10 @@ def _move(
     scene: Scene, walk: Walk, contour: Contour, clearance: float, facets: Floats, found: Tangents
 ) -> None:
     while has_cell(walk):
-        span, first, end = _next_run(scene, walk, contour.points)
+        tape, first, end = _next_run(scene, walk, contour.points)
         for index in range(first, end):
             middle, step = row(contour.points, index), row(OUTWARD, contour.directions[index])
-            offset, normal, surface = _crossing(scene, walk.tapes, span, middle, step, facets)
+            offset, normal, surface = _crossing(scene, walk.tapes, tape, middle, step, facets)
             offset = min(max(offset, clearance - 0.5), 0.5 - clearance)
             store_row(contour.points, index, along(middle, step, offset))
             if len(found.normals):
@@ -191,9 +191,9 @@ def _move(
 @kernel
 def _test(scene: Scene, walk: Walk, points: Floats, reach: float, near: Bools) -> None:
     while has_cell(walk):
-        span, first, end = _next_run(scene, walk, points)
+        tape, first, end = _next_run(scene, walk, points)
         for index in range(first, end):
-            cut = narrow(scene, walk.tapes, span, row(points, index), (reach, reach, reach), TOUCHING_CUTS)
+            cut = simplify(scene, walk.tapes, tape, row(points, index), (reach, reach, reach), TOUCHING_CUTS)
             near[index] = cut.leaves > 0
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
 from voxmodel.grid import Grid
 from voxmodel.grid.datasets import is_pyvista_grid
@@ -17,7 +17,7 @@ from voxmodel.runtime.arrays import Floats, Ints, frozen, slabs
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.parallel.threads import run_tiles
-from voxmodel.voxelize.cells import CellChoice, Lattice, blank
+from voxmodel.voxelize.cells import CellChoice, VoxelRange, blank
 from voxmodel.voxelize.octrees import prepare, voxels_of
 
 _FLOAT32_STEPS = 2.0**-21  # Vertices this far apart, beside their coordinates, stay apart in an STL file.
@@ -63,12 +63,12 @@ def to_mesh(
     return with_doubts(mesh, placed.doubts)
 
 
-def mesh_of(placed: Placed, lattice: Lattice, sharp: bool, blocky: bool = False) -> Mesh:
+def mesh_of(placed: Instances, lattice: VoxelRange, sharp: bool, blocky: bool = False) -> Mesh:
     """For a lattice that holds the solid."""
     tree = voxels_of(placed, lattice, "center")
     if not tree:
         return Mesh([], [])
-    window = Lattice(lattice.anchor, lattice.spacing, *tree.extent)
+    window = VoxelRange(lattice.anchor, lattice.spacing, *tree.extent)
     cells = window.cells
     clearance = _clearance(cells)
     if blocky:

@@ -39,13 +39,13 @@ def field_crossings(scene: Scene, index: int, start: Vec, unit: Vec, reach: floa
         if abs(patch.value) > change:
             continue
         # The ray may run within the surface, where no halving would ever end.
-        if radius > finest and change > 100 * surface.slack * length(patch.gradient):
+        if radius > finest and change > 100 * surface.rounding_error * length(patch.gradient):
             pending += [(middle + radius / 2, radius / 2), (middle - radius / 2, radius / 2)]
             continue
         low, high = middle - radius, middle + radius
         side = _is_inside(scene, surface, along(start, unit, low))
         if side != _is_inside(scene, surface, along(start, unit, high)):
-            while high - low > surface.slack:
+            while high - low > surface.rounding_error:
                 middle = (low + high) / 2
                 same = _is_inside(scene, surface, along(start, unit, middle)) == side
                 low, high = (middle, high) if same else (low, middle)

@@ -10,16 +10,16 @@ import numpy as np
 from voxmodel.engine.clipping.cell_bsp import (
     FINISHED,
     OVERFLOW,
-    Cutter,
+    Clipper,
     current_piece,
-    new_cutter,
+    new_clipper,
     next_piece,
-    start_cutting,
+    start_clipping,
     states_found,
 )
 from voxmodel.engine.clipping.polytope import height_range
-from voxmodel.engine.clipping.slabs import TOO_MANY, crowding, most_curved_axis, raise_walls
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs, crowding, most_curved_axis
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
 from voxmodel.engine.surfaces.record import BLOCKS, INSIDE, MESH, OUTSIDE
@@ -29,9 +29,9 @@ from voxmodel.engine.walk import (
     Walk,
     can_divide,
     has_cell,
-    narrow,
     pop,
     push_halves,
+    simplify,
     steps,
     whole_model,
 )
@@ -68,13 +68,13 @@ class Search(NamedTuple):
 
 def tight_bounds(solid: object) -> Floats:
     """The smallest box around a solid, as its low and high corner. Zeros if it is empty."""
-    box = tight_box(Placed(solid, FINE))
+    box = tight_box(Instances(solid, FINE))
     return np.zeros((2, 3)) if box is None else box
 
 
 def is_empty(solid: object) -> bool:
     """Whether a solid has no inside. Solids that only touch have an empty intersection."""
-    placed = Placed(solid, FINE)
+    placed = Instances(solid, FINE)
     if placed.box is None:
         return True
     if np.isfinite(placed.box).all():
@@ -82,7 +82,7 @@ def is_empty(solid: object) -> bool:
     return _outermost_shell(placed) is None
 
 
-def holds_nothing(placed: Placed, box: Floats, effort: float = 1.0) -> bool:
+def holds_nothing(placed: Instances, box: Floats, effort: float = 1.0) -> bool:
     """Whether none of the solid is within `box`. `effort` scales the budget of cells."""
     if placed.box is None:
         return True
@@ -95,7 +95,7 @@ def holds_nothing(placed: Placed, box: Floats, effort: float = 1.0) -> bool:
     return possible == -math.inf
 
 
-def finite_box(placed: Placed) -> Floats | None:
+def finite_box(placed: Instances) -> Floats | None:
     """Any finite box around the solid, or None if that shows it to be empty."""
     if placed.box is None or np.isfinite(placed.box).all():
         return placed.box
@@ -109,12 +109,12 @@ def finite_box(placed: Placed) -> Floats | None:
     return box
 
 
-def horizons(placed: Placed) -> list[Floats]:
+def horizons(placed: Instances) -> list[Floats]:
     """Ever larger boxes for a solid with no finite one. The first has the corners and centres of its leaves."""
     return [_widened(placed.neighbourhood(), factor) for factor in _HORIZONS]
 
 
-def close_box(placed: Placed, box: Floats) -> Floats:
+def close_box(placed: Instances, box: Floats) -> Floats:
     """A box that fits to within a few hundredths, from one that may be far too large. It costs little."""
     while not placed.box_is_tight():
         found = _Searcher(placed, box, _QUICK).box(_SLACKS[:1])
@@ -124,7 +124,7 @@ def close_box(placed: Placed, box: Floats) -> Floats:
     return box
 
 
-def tight_box(placed: Placed) -> Floats | None:
+def tight_box(placed: Instances) -> Floats | None:
     box = finite_box(placed)
     if box is None or (box is placed.box and placed.box_is_tight()):
         return box
@@ -132,12 +132,12 @@ def tight_box(placed: Placed) -> Floats | None:
     return searcher.box((*_SLACKS, 0.0) if searcher.is_flat else _SLACKS)
 
 
-def _reaches_beyond(placed: Placed, inner: Floats, outer: Floats) -> bool:
+def _reaches_beyond(placed: Instances, inner: Floats, outer: Floats) -> bool:
     rest = placed.solid - primitives.box(inner[1] - inner[0]).translate(inner[0])
-    return not holds_nothing(Placed(rest, placed.fineness, placed.merging), outer)
+    return not holds_nothing(Instances(rest, placed.fineness, placed.merging), outer)
 
 
-def _outermost_shell(placed: Placed) -> Floats | None:
+def _outermost_shell(placed: Instances) -> Floats | None:
     """The last of the horizons that has some of the solid between it and the one before."""
     boxes = horizons(placed)
     for inner, outer in reversed(list(itertools.pairwise(boxes))):
@@ -151,15 +151,15 @@ def _widened(box: Floats, factor: float) -> Floats:
 
 
 class _Searcher:
-    def __init__(self, placed: Placed, box: Floats, effort: float = 1.0) -> None:
+    def __init__(self, placed: Instances, box: Floats, effort: float = 1.0) -> None:
         self._box, self._model = box, lower(placed, box)
         self._budget = effort * _MOST_CELLS / self._model.cost
         self._half = np.ptp(box, axis=0) / 2
         surfaces = self._model.scene.surfaces
-        slack = float(surfaces["slack"].min()) if len(surfaces) else 0.0
+        slack = float(surfaces["rounding_error"].min()) if len(surfaces) else 0.0
         self._rounding = max(8 * EPS * float(self._half.max()), slack)
         self.is_flat = bool(np.isin(surfaces["kind"], (PLANE, MESH, BLOCKS)).all())
-        self._blur = float(surfaces["tolerance"].max(initial=0))
+        self._input_error = float(surfaces["tolerance"].max(initial=0))
         self._facets = float(surfaces["deviation"][surfaces["kind"] == MESH].max(initial=0))
 
     def box(self, slacks: tuple[float, ...]) -> Floats | None:
@@ -184,7 +184,7 @@ class _Searcher:
         reached, possible, has_touches = self._by_rounds(search, size * np.array(slacks))
         if possible == -math.inf and has_touches:
             # What was taken for a touch may be a shallow overlap, and that is then all of the solid.
-            tolerance = max(self._rounding, self._blur, self._facets)
+            tolerance = max(self._rounding, self._input_error, self._facets)
             closer = search._replace(
                 flat=0.0, tolerance=tolerance, most_cells=_CLOSER_LOOK / self._model.cost
             )
@@ -194,12 +194,12 @@ class _Searcher:
         return reached, possible
 
     def _by_rounds(self, search: Search, slacks: Iterable[float]) -> tuple[float, float, bool]:
-        tile, cutter = whole_model(self._model, (0, 0, 0), self._half.tolist()), new_cutter()
+        tile, clipper = whole_model(self._model, (0, 0, 0), self._half.tolist()), new_clipper()
         state, possible = np.array([-math.inf, 0, 0, 0]), math.inf
         for slack in slacks:
             state[_POSSIBLE] = -math.inf
             for walk in steps(tile):
-                _search(self._model.scene, walk, cutter, search._replace(slack=float(slack)), state)
+                _search(self._model.scene, walk, clipper, search._replace(slack=float(slack)), state)
             possible = min(possible, max(state[_POSSIBLE], state[_REACHED]))
             if possible <= state[_REACHED] + search.tolerance:
                 break
@@ -208,35 +208,35 @@ class _Searcher:
 
 @subkernel
 def _reach_of_pieces(
-    scene: Scene, walk: Walk, cutter: Cutter, cell: Cell, count: int, search: Search, found: Floats
+    scene: Scene, walk: Walk, clipper: Clipper, cell: Cell, count: int, search: Search, found: Floats
 ) -> tuple[float, float, float]:
     """How far the solid surely reaches in a cell, how far it may, and the thickness of the slabs."""
     thickness = 0.0
-    for leaf in range(1, cell.span.leaves + 1):
-        thickness = max(thickness, cutter.walls.planes[leaf].thickness)
-    start_cutting(cutter, cell, count, search.tolerance, 0.0)
+    for leaf in range(1, cell.tape.leaves + 1):
+        thickness = max(thickness, clipper.slabs.planes[leaf].thickness)
+    start_clipping(clipper, cell, count, search.tolerance, 0.0)
     direction = with_component((0.0, 0.0, 0.0), search.axis, search.sign)
     reached = possible = -math.inf
     while True:
-        state = next_piece(scene, walk.tapes, cutter)
+        state = next_piece(scene, walk.tapes, clipper)
         if state == FINISHED:
             break
         if state == OVERFLOW:
             return reached, math.inf, math.inf
         if state != OUTSIDE:
-            top = height_range(current_piece(cutter), direction, search.sign * cell.centre[search.axis])[1]
+            top = height_range(current_piece(clipper), direction, search.sign * cell.centre[search.axis])[1]
             possible, reached = max(possible, top), max(reached, top) if state == INSIDE else reached
-    width = cell.half[most_curved_axis(cutter.walls, cell)]
+    width = cell.half[most_curved_axis(clipper.slabs, cell)]
     if reached == -math.inf < possible and thickness <= min(search.flat, _FLAT * width):
-        start_cutting(cutter, cell, count, search.tolerance + 4 * thickness, thickness)
-        if not states_found(scene, walk.tapes, cutter)[0]:
+        start_clipping(clipper, cell, count, search.tolerance + 4 * thickness, thickness)
+        if not states_found(scene, walk.tapes, clipper)[0]:
             possible = -math.inf
             found[_TOUCHES] += 1
     return reached, possible, thickness
 
 
 @kernel
-def _search(scene: Scene, walk: Walk, cutter: Cutter, search: Search, state: Floats) -> None:
+def _search(scene: Scene, walk: Walk, clipper: Clipper, search: Search, state: Floats) -> None:
     while has_cell(walk):
         cell = pop(walk)
         state[_CELLS] += 1
@@ -247,22 +247,22 @@ def _search(scene: Scene, walk: Walk, cutter: Cutter, search: Search, state: Flo
         if not possible - state[_REACHED] > search.slack and state[_REACHED] > -math.inf:
             state[_POSSIBLE] = max(state[_POSSIBLE], possible)
             continue
-        span = narrow(scene, walk.tapes, cell.span, cell.centre, cell.half, AS_COMPUTED)
-        if span.leaves == 0:
-            if span.result == TRUE:
+        tape = simplify(scene, walk.tapes, cell.tape, cell.centre, cell.half, AS_COMPUTED)
+        if tape.leaves == 0:
+            if tape.result == TRUE:
                 state[_REACHED] = max(state[_REACHED], possible)
             continue
-        cell = Cell(cell.centre, cell.half, span, cell.notes)
-        count = raise_walls(scene, walk.tapes, cutter.walls, cell)
-        crowded, notes = crowding(cell, count)
+        cell = Cell(cell.centre, cell.half, tape, cell.payload)
+        count = bounding_slabs(scene, walk.tapes, clipper.slabs, cell)
+        crowded, payload = crowding(cell, count)
         axis = largest_axis(cell.half)
         if count < TOO_MANY and not (crowded and may_halve):
-            reached, within, thickness = _reach_of_pieces(scene, walk, cutter, cell, count, search, state)
+            reached, within, thickness = _reach_of_pieces(scene, walk, clipper, cell, count, search, state)
             state[_REACHED], possible = max(state[_REACHED], reached), min(possible, within)
             may_halve &= thickness > 0 and possible - state[_REACHED] > min(search.slack, 1e300)
             if within < math.inf:
-                axis = most_curved_axis(cutter.walls, cell)
+                axis = most_curved_axis(clipper.slabs, cell)
         if may_halve:
-            push_halves(walk, cell, axis, search.sign if axis == search.axis else 1.0, notes)
+            push_halves(walk, cell, axis, search.sign if axis == search.axis else 1.0, payload)
         elif max(cell.half) > 8 * search.tolerance:
             state[_POSSIBLE] = max(state[_POSSIBLE], possible)

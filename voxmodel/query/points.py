@@ -7,15 +7,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from voxmodel.engine.clipping.cell_bsp import Cutter, new_cutter, start_cutting, states_found
-from voxmodel.engine.clipping.slabs import TOO_MANY, raise_walls
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.clipping.cell_bsp import Clipper, new_clipper, start_clipping, states_found
+from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene, holds_point, patch_of
 from voxmodel.engine.surfaces.patch import NO_CURVE
 from voxmodel.engine.surfaces.record import is_faceted
-from voxmodel.engine.tape import A, Span, Tapes, prune
-from voxmodel.engine.walk import Cell, PerThread, Tile, Walk, can_divide, has_cell, narrow, pop, push, steps
+from voxmodel.engine.tape import A, TapeRef, Tapes, prune
+from voxmodel.engine.walk import Cell, PerThread, Tile, Walk, can_divide, has_cell, pop, push, simplify, steps
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, Ints
 from voxmodel.runtime.errors import warn
@@ -65,7 +65,7 @@ def classify_points(solid: object, points: ArrayLike) -> NDArray[np.int8]:
 
 
 def states_of(model: Model, points: Floats) -> NDArray[np.int8]:
-    return _for_points(model, points, PerThread(new_cutter).get)
+    return _for_points(model, points, PerThread(new_clipper).get)
 
 
 def model_of(thing: object) -> Model:
@@ -73,54 +73,54 @@ def model_of(thing: object) -> Model:
     solid = as_solid(thing)
     model = _models.get(solid)
     if model is None:
-        placed = Placed(solid, FINE)
+        placed = Instances(solid, FINE)
         for doubt in placed.doubts:
             warn(doubt)
         model = _models[solid] = lower(placed, placed.neighbourhood())
     return model
 
 
-def _for_points(model: Model, points: Floats, cutter: Callable[[], Cutter | None]) -> NDArray[np.int8]:
+def _for_points(model: Model, points: Floats, clipper: Callable[[], Clipper | None]) -> NDArray[np.int8]:
     local = (points - model.origin).reshape(-1, 3)
     results, order = np.empty(len(local), np.int8), np.arange(len(local))
 
     def classify(first: int) -> None:
-        cell = Cell(NO_CURVE, NO_CURVE, model.span, (first, min(first + _TILE, len(local))))
+        cell = Cell(NO_CURVE, NO_CURVE, model.tape, (first, min(first + _TILE, len(local))))
         for walk in steps(Tile(cell, model.rows)):
-            _classify(model.scene, walk, local, order, cutter(), results)
+            _classify(model.scene, walk, local, order, clipper(), results)
 
     model.run(classify, range(0, len(local), _TILE), "Classifying points")
     return results.reshape(points.shape[:-1])
 
 
 @subkernel
-def tape_holds(scene: Scene, tapes: Tapes, span: Span, point: Vec) -> int:
-    for leaf in range(1, span.leaves + 1):
-        tapes.known[leaf] = holds_point(scene, scene.surfaces[tapes.rows[span.base + leaf, A]], point)
-    return prune(tapes, span).result
+def tape_holds(scene: Scene, tapes: Tapes, tape: TapeRef, point: Vec) -> int:
+    for leaf in range(1, tape.leaves + 1):
+        tapes.known[leaf] = holds_point(scene, scene.surfaces[tapes.rows[tape.base + leaf, A]], point)
+    return prune(tapes, tape).result
 
 
 @subkernel
 def _sides_near(
-    scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, point: Vec, slack: float
+    scene: Scene, tapes: Tapes, clipper: Clipper, tape: TapeRef, point: Vec, rounding_error: float
 ) -> tuple[bool, bool]:
     """Whether there is solid, and whether there is space, right beside a point. Surfaces count as flat."""
-    radius = _NEIGHBOURHOOD * slack
-    cell = Cell(point, (radius, radius, radius), span, (0, 0))
-    count = raise_walls(scene, tapes, cutter.walls, cell)
+    radius = _NEIGHBOURHOOD * rounding_error
+    cell = Cell(point, (radius, radius, radius), tape, (0, 0))
+    count = bounding_slabs(scene, tapes, clipper.slabs, cell)
     if count == TOO_MANY:
         return True, True
-    start_cutting(cutter, cell, count, 4 * slack, slack)
-    return states_found(scene, tapes, cutter)
+    start_clipping(clipper, cell, count, 4 * rounding_error, rounding_error)
+    return states_found(scene, tapes, clipper)
 
 
 @inlined
 def _parts_further_off(
-    scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, point: Vec, slack: float
+    scene: Scene, tapes: Tapes, clipper: Clipper, tape: TapeRef, point: Vec, rounding_error: float
 ) -> bool:
     """Tangent surfaces part only a little way along them: looks there for a boundary that reaches the point."""
-    for leaf in range(1, span.leaves + 1):
-        surface = scene.surfaces[tapes.rows[span.base + leaf, A]]
+    for leaf in range(1, tape.leaves + 1):
+        surface = scene.surfaces[tapes.rows[tape.base + leaf, A]]
         if is_faceted(surface):
             continue
         patch = patch_of(scene, surface, point, NO_CURVE)
@@ -129,31 +129,38 @@ def _parts_further_off(
             continue
         radius, normal = steepness / curve, scaled(patch.gradient, 1 / steepness)
         one = cross(normal, with_component(NO_CURVE, (largest_axis(normal) + 1) % 3, 1.0))
-        one = scaled(one, max(_PROBE_ANGLE * radius, math.sqrt(100 * slack * radius)) / length(one))
+        one = scaled(one, max(_PROBE_ANGLE * radius, math.sqrt(100 * rounding_error * radius)) / length(one))
         for probe in range(_PROBES):
             angle = 2 * math.pi * probe / _PROBES + 0.1
             beside = along(along(point, one, math.cos(angle)), cross(normal, one), math.sin(angle))
             there = patch_of(scene, surface, beside, NO_CURVE)
             beside = along(beside, there.gradient, -there.value / dot(there.gradient, there.gradient))
-            near = narrow(scene, tapes, span, beside, (slack, slack, slack), TOUCHING_CUTS)
-            if near.leaves and _sides_near(scene, tapes, cutter, near, beside, slack) == (True, True):
+            near = simplify(
+                scene, tapes, tape, beside, (rounding_error, rounding_error, rounding_error), TOUCHING_CUTS
+            )
+            if near.leaves and _sides_near(scene, tapes, clipper, near, beside, rounding_error) == (
+                True,
+                True,
+            ):
                 return True
     return False
 
 
 @subkernel
-def _state(scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, point: Vec) -> int:
-    slack = 4 * EPS * length(point)
-    span = narrow(scene, tapes, span, point, (slack, slack, slack), TOUCHING_CUTS)
-    if span.leaves == 0:
-        return IN if span.result else OUT
-    for leaf in range(1, span.leaves + 1):
-        surface = scene.surfaces[tapes.rows[span.base + leaf, A]]
-        slack = max(slack, surface.slack)
-        if span.size == 1 and not is_faceted(surface):
+def _state(scene: Scene, tapes: Tapes, clipper: Clipper, tape: TapeRef, point: Vec) -> int:
+    rounding_error = 4 * EPS * length(point)
+    tape = simplify(
+        scene, tapes, tape, point, (rounding_error, rounding_error, rounding_error), TOUCHING_CUTS
+    )
+    if tape.leaves == 0:
+        return IN if tape.result else OUT
+    for leaf in range(1, tape.leaves + 1):
+        surface = scene.surfaces[tapes.rows[tape.base + leaf, A]]
+        rounding_error = max(rounding_error, surface.rounding_error)
+        if tape.size == 1 and not is_faceted(surface):
             return ON
-    solid, space = _sides_near(scene, tapes, cutter, span, point, slack)
-    if (solid and space) or _parts_further_off(scene, tapes, cutter, span, point, slack):
+    solid, space = _sides_near(scene, tapes, clipper, tape, point, rounding_error)
+    if (solid and space) or _parts_further_off(scene, tapes, clipper, tape, point, rounding_error):
         return ON
     return IN if solid else OUT
 
@@ -168,29 +175,29 @@ def _divide(points: Floats, order: Ints, first: int, end: int, axis: int, middle
 
 @kernel
 def _classify(
-    scene: Scene, walk: Walk, points: Floats, order: Ints, cutter: Cutter | None, results: Array
+    scene: Scene, walk: Walk, points: Floats, order: Ints, clipper: Clipper | None, results: Array
 ) -> None:
-    """A cell's notes are its range of `order`. With no `cutter`, only tells which points are contained."""
+    """A cell's payload are its range of `order`. With no `clipper`, only tells which points are contained."""
     while has_cell(walk):
         cell = pop(walk)
-        first, end = cell.notes
+        first, end = cell.payload
         low = high = row(points, order[first])
         for index in range(first, end):
             low, high = lowest(low, row(points, order[index])), highest(high, row(points, order[index]))
         centre, half = scaled(add(low, high), 0.5), scaled(sub(high, low), 0.5)
         margin = 8 * EPS * (length(centre) + length(half))
-        span = narrow(
-            scene, walk.tapes, cell.span, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS
+        tape = simplify(
+            scene, walk.tapes, cell.tape, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS
         )
-        if span.leaves > _SHORT_TAPE and end - first > _FEW_POINTS and can_divide(walk):
+        if tape.leaves > _SHORT_TAPE and end - first > _FEW_POINTS and can_divide(walk):
             axis = largest_axis(half)
             middle = _divide(points, order, first, end, axis, centre[axis])
             if first < middle < end:
-                push(walk, Cell(centre, half, span, (first, middle)))
-                push(walk, Cell(centre, half, span, (middle, end)))
+                push(walk, Cell(centre, half, tape, (first, middle)))
+                push(walk, Cell(centre, half, tape, (middle, end)))
                 continue
         for index in order[first:end]:
-            if cutter is None:
-                results[index] = tape_holds(scene, walk.tapes, span, row(points, index))
+            if clipper is None:
+                results[index] = tape_holds(scene, walk.tapes, tape, row(points, index))
             else:
-                results[index] = _state(scene, walk.tapes, cutter, span, row(points, index))
+                results[index] = _state(scene, walk.tapes, clipper, tape, row(points, index))

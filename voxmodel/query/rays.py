@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.record import BLOCKS, FORMULA, OPAQUE
 from voxmodel.engine.tape import A
@@ -32,7 +32,7 @@ def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floa
     # Crossings are found from the point nearest the model, where they are best conditioned.
     lead = -float(start @ unit)
     near = start + lead * unit
-    surfaces = model.scene.surfaces[model.rows[1 : model.span.leaves + 1, A]]
+    surfaces = model.scene.surfaces[model.rows[1 : model.tape.leaves + 1, A]]
     crossings = [
         _plane_crossings(surfaces[surfaces["kind"] == PLANE], near, unit),
         _quadric_crossings(surfaces[surfaces["kind"] == QUADRIC], near, unit),
@@ -45,8 +45,8 @@ def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floa
     # Between two crossings nothing changes, so one point speaks for the stretch. Spare crossings do no harm.
     ends = np.unique(np.concatenate([[-lead], *crossings]))
     ends = ends[(ends >= -lead) & (ends < arrays.LARGEST_NUMBER)]
-    slack = 4 * (surfaces["slack"].max(initial=0) + EPS * np.abs(ends[1:]))
-    ends = ends[np.concatenate([[True], np.diff(ends) > slack])]
+    rounding_error = 4 * (surfaces["rounding_error"].max(initial=0) + EPS * np.abs(ends[1:]))
+    ends = ends[np.concatenate([[True], np.diff(ends) > rounding_error])]
     beyond = ends[-1] + np.abs(ends).max() + np.linalg.norm(near) + 1
     samples = np.append(ends[:-1] + 0.4871 * np.diff(ends), beyond)
     inside = states_of(model, model.origin + near + samples[:, None] * unit) == IN
@@ -56,7 +56,7 @@ def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floa
 
 def _field_crossings(solid: object, model: Model, start: Floats, unit: Floats) -> list[Floats]:
     fields = np.flatnonzero(np.isin(model.scene.surfaces["kind"], (FORMULA, OPAQUE)))
-    box = finite_box(Placed(solid)) if len(fields) else None  # A lattice alone would cross it without end.
+    box = finite_box(Instances(solid)) if len(fields) else None  # A lattice alone would cross it without end.
     if box is None:
         return []
     reach = 1.01 * float(np.linalg.norm(np.abs(box - model.origin).max(axis=0)))

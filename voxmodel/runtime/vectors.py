@@ -7,6 +7,8 @@ from voxmodel.runtime.arrays import Array
 from voxmodel.runtime.jit import inlined
 from voxmodel.runtime.jit.intrinsics import fma
 
+_NEARLY_ZERO = 1e-30
+
 Vec: TypeAlias = tuple[float, float, float]
 
 NEGLIGIBLE_SLOPE = 1e-8
@@ -118,3 +120,19 @@ def leading_sign(a: Vec) -> float:
     noise = NEGLIGIBLE_SLOPE * (abs(a[0]) + abs(a[1]) + abs(a[2]))
     leading = a[0] if abs(a[0]) > noise else a[1] if abs(a[1]) > noise else a[2]
     return 1.0 if leading > 0 else -1.0
+
+
+@inlined
+def reciprocal(direction: Vec) -> Vec:
+    """Finite, so that a ray along a face is on one side of it."""
+    x, y, z = direction
+    return 1 / (x or _NEARLY_ZERO), 1 / (y or _NEARLY_ZERO), 1 / (z or _NEARLY_ZERO)
+
+
+@inlined
+def box_depths(origin: Vec, inverse: Vec, low: Vec, high: Vec) -> tuple[Vec, float]:
+    """When a ray comes between each pair of a box's faces, and when it first leaves one."""
+    a, b = sub(low, origin), sub(high, origin)
+    x, y, z = a[0] * inverse[0], a[1] * inverse[1], a[2] * inverse[2]
+    u, v, w = b[0] * inverse[0], b[1] * inverse[1], b[2] * inverse[2]
+    return (min(x, u), min(y, v), min(z, w)), min(max(x, u), max(y, v), max(z, w))

@@ -24,7 +24,6 @@ VIEWS = {
     "bottom": (0.0, -90.0),
 }
 _DISTANCE = 4.0  # Of a perspective eye, in radii of what it frames.
-_NEARLY_ZERO = 1e-30
 
 
 class Lens(NamedTuple):
@@ -146,22 +145,6 @@ def ray_of(lens: Lens, x: float, y: float) -> tuple[Vec, Vec]:
 def point_at(lens: Lens, x: float, y: float, depth: float) -> Vec:
     origin, direction = ray_of(lens, x, y)
     return along(origin, direction, depth)
-
-
-@inlined
-def reciprocal(direction: Vec) -> Vec:
-    """Finite, so that a ray along a face is on one side of it."""
-    x, y, z = direction
-    return 1 / (x or _NEARLY_ZERO), 1 / (y or _NEARLY_ZERO), 1 / (z or _NEARLY_ZERO)
-
-
-@inlined
-def box_depths(origin: Vec, inverse: Vec, low: Vec, high: Vec) -> tuple[Vec, float]:
-    """When a ray comes between each pair of a box's faces, and when it first leaves one."""
-    a, b = sub(low, origin), sub(high, origin)
-    x, y, z = a[0] * inverse[0], a[1] * inverse[1], a[2] * inverse[2]
-    u, v, w = b[0] * inverse[0], b[1] * inverse[1], b[2] * inverse[2]
-    return (min(x, u), min(y, v), min(z, w)), min(max(x, u), max(y, v), max(z, w))
 
 
 @inlined

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.octree.tree import Octree
 from voxmodel.query.extent import finite_box
@@ -47,13 +47,13 @@ class Solids:
     roughness = 0.0
 
     def __init__(self, solids: Sequence[Solid]) -> None:
-        placed = [Placed(solid, _FINENESS) for solid in solids]
+        placed = [Instances(solid, _FINENESS) for solid in solids]
         for doubt in dict.fromkeys(doubt for each in placed for doubt in each.doubts):
             warn(doubt)
         self._placed, self._bodies = placed, [self._body(each, finite_box(each)) for each in placed]
 
     @staticmethod
-    def _body(placed: Placed, box: Floats | None) -> Body | None:
+    def _body(placed: Instances, box: Floats | None) -> Body | None:
         return None if box is None or not np.ptp(box, axis=0).all() else Body(placed, box)
 
     def outline(self) -> Floats:

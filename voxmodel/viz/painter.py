@@ -18,17 +18,8 @@ from voxmodel.runtime.arrays import Floats, Ints, frozen
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.matrices import affine
 from voxmodel.runtime.parallel.threads import run_tiles
-from voxmodel.runtime.vectors import Vec, add, along, dot, length, row, scaled
-from voxmodel.viz.camera import (
-    Camera,
-    Lens,
-    Window,
-    box_depths,
-    footprint,
-    low_side_is_near,
-    ray_of,
-    reciprocal,
-)
+from voxmodel.runtime.vectors import Vec, add, along, box_depths, dot, length, reciprocal, row, scaled
+from voxmodel.viz.camera import Camera, Lens, Window, footprint, low_side_is_near, ray_of
 from voxmodel.viz.canvas import (
     GLASS,
     LEVELS,
@@ -50,7 +41,7 @@ _DEPTHS = TOP_LEVEL + 3
 _LEAST_AGREEMENT = -0.2  # An estimated normal that turns further from its face is that of a thin wall's back.
 
 
-class Job(NamedTuple):
+class Painting(NamedTuple):
     lens: Lens
     window: Window
     by_level: bool  # Whether the cubes to tell apart are the leaves, and not the voxels.
@@ -80,19 +71,19 @@ def paint(trees: Sequence[VoxelSet], placement: Floats, style: str, camera: Came
     def paint_band(band: Window) -> None:
         shapes = (_DEPTHS, 7), (_DEPTHS * len(trees), 3), (len(trees), SIDE, SIDE), (3, BRICK)
         work = Work(*(np.empty(shape, np.int64) for shape in shapes))
-        _paint(Job(lens, band, style == "levels", forest, starts, to_world), work, canvas)
+        _paint(Painting(lens, band, style == "levels", forest, starts, to_world), work, canvas)
 
     run_tiles(paint_band, bands(camera), "Painting")
 
 
 @inlined
-def _tree_of(job: Job, part: int) -> Links:
+def _tree_of(job: Painting, part: int) -> Links:
     (children, parents, masks), branch = job.forest, job.starts[part, 0]
     return Links(children[branch:], parents[branch:], masks[job.starts[part, 1] :])
 
 
 @inlined
-def _covered(job: Job, corner: Triple, side: int) -> Window:
+def _covered(job: Painting, corner: Triple, side: int) -> Window:
     half = side / 2
     centre = corner[0] + half, corner[1] + half, corner[2] + half
     return footprint(job.lens, centre, (half, half, half), job.window)[0]
@@ -105,7 +96,7 @@ def _is_buried(tree: Links, corner: Triple, side: int) -> bool:
 
 
 @kernel
-def _paint(job: Job, work: Work, canvas: Canvas) -> None:
+def _paint(job: Painting, work: Work, canvas: Canvas) -> None:
     path, members, parts = work.path, work.members, len(job.starts)
     for index in range(parts):  # Backwards, so that the first part is painted over the others.
         members[index, _PART], members[index, _LINK], members[index, _FULL_LEVEL] = parts - 1 - index, ROOT, 0
@@ -147,7 +138,7 @@ def _paint(job: Job, work: Work, canvas: Canvas) -> None:
 
 
 @subkernel
-def _paint_brick(job: Job, work: Work, corner: Triple, members: Ints, canvas: Canvas) -> None:
+def _paint_brick(job: Painting, work: Work, corner: Triple, members: Ints, canvas: Canvas) -> None:
     for index in range(len(members)):
         gather(_tree_of(job, members[index, _PART]), corner, work.around[index])
     for axis in range(3):
@@ -172,7 +163,7 @@ def _paint_brick(job: Job, work: Work, corner: Triple, members: Ints, canvas: Ca
 
 
 @inlined
-def _unit_in_world(job: Job, normal: Vec) -> Vec:
+def _unit_in_world(job: Painting, normal: Vec) -> Vec:
     x, y, z = normal
     turned = along(along(scaled(row(job.to_world, 0), x), row(job.to_world, 1), y), row(job.to_world, 2), z)
     return scaled(turned, 1 / length(turned))
@@ -180,7 +171,7 @@ def _unit_in_world(job: Job, normal: Vec) -> Vec:
 
 @subkernel
 def _paint_voxel(
-    job: Job, brick: Triple, place: Triple, faces: int, around: Ints, member: Ints, canvas: Canvas
+    job: Painting, brick: Triple, place: Triple, faces: int, around: Ints, member: Ints, canvas: Canvas
 ) -> None:
     """Paints those of its exposed `faces` that are turned to the eye."""
     i, j, k = voxel = brick[0] + place[0], brick[1] + place[1], brick[2] + place[2]

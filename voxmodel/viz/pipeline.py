@@ -28,7 +28,7 @@ _HATCH = 45  # Lines across the picture.
 
 
 @dataclass(frozen=True)
-class Studio:
+class Pipeline:
     drawable: Solids | Cells
     colors: Floats
     outline: Floats  # Points around all parts.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
 from voxmodel.engine.surfaces.rays import (
@@ -22,16 +22,16 @@ from voxmodel.engine.surfaces.rays import (
     sample_function,
 )
 from voxmodel.engine.surfaces.record import MESH, OPAQUE
-from voxmodel.engine.tape import FALSE, OPERATION, A, B, Span, Tapes, fits_table, truth_table
+from voxmodel.engine.tape import FALSE, OPERATION, A, B, TapeRef, Tapes, fits_table, truth_table
 from voxmodel.engine.walk import (
-    NO_NOTES,
+    NO_PAYLOAD,
     Cell,
     Walk,
     can_divide,
     has_cell,
-    narrow,
     pop,
     push_halves,
+    simplify,
     steps,
     whole_model,
 )
@@ -43,11 +43,13 @@ from voxmodel.runtime.vectors import (
     Vec,
     add,
     along,
+    box_depths,
     dot,
     highest,
     largest_axis,
     length,
     lowest,
+    reciprocal,
     row,
     scaled,
     store_row,
@@ -55,18 +57,7 @@ from voxmodel.runtime.vectors import (
 )
 from voxmodel.solids.flatten import AND
 from voxmodel.solids.shapes import QUADRIC
-from voxmodel.viz.camera import (
-    Camera,
-    Lens,
-    Window,
-    as_vec,
-    box_depths,
-    footprint,
-    is_blank,
-    low_side_is_near,
-    ray_of,
-    reciprocal,
-)
+from voxmodel.viz.camera import Camera, Lens, Window, as_vec, footprint, is_blank, low_side_is_near, ray_of
 from voxmodel.viz.canvas import (
     ALPHA,
     GLASS,
@@ -89,7 +80,7 @@ _OVERLAP = 4  # Of neighbouring cells, in gaps, so that each sees all of a group
 _MARGINS = np.array([[-0.00113], [0.00171]])
 
 
-class Job(NamedTuple):
+class Casting(NamedTuple):
     lens: Lens
     window: Window
     part: int
@@ -101,7 +92,7 @@ class Job(NamedTuple):
 class Body:
     """A solid within `box`, ready to be cast from any side."""
 
-    def __init__(self, placed: Placed, box: Floats) -> None:
+    def __init__(self, placed: Instances, box: Floats) -> None:
         self.size = size = float(np.ptp(box, axis=0).max())
         self.box, cell = box, box + _MARGINS * size
         self.model = lower(placed, cell)
@@ -136,7 +127,7 @@ def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
         for (part, body), lens, (top, bottom) in zip(present, lenses, rows):
             if top < band.bottom and bottom > band.top:
                 job, crossings = (
-                    Job(lens, band, part, camera.pixel, body.size, body.gap),
+                    Casting(lens, band, part, camera.pixel, body.size, body.gap),
                     new_crossings(body.model.scene),
                 )
                 for walk in steps(body.tile):
@@ -155,12 +146,12 @@ def _rows_covered(lens: Lens, half: Vec, window: Window) -> tuple[int, int]:
 @kernel
 def _outline(scene: Scene, walk: Walk, whole: Vec, least: Vec, columns: Floats) -> None:
     while has_cell(walk):
-        centre, half, span, notes = pop(walk)
-        span = narrow(scene, walk.tapes, span, centre, half, TOUCHING_CUTS)
+        centre, half, tape, payload = pop(walk)
+        tape = simplify(scene, walk.tapes, tape, centre, half, TOUCHING_CUTS)
         excess = sub(half, least)
-        if span.leaves and max(excess) > 0:
-            push_halves(walk, Cell(centre, half, span, notes), largest_axis(excess), 1.0, notes)
-        elif span.leaves:
+        if tape.leaves and max(excess) > 0:
+            push_halves(walk, Cell(centre, half, tape, payload), largest_axis(excess), 1.0, payload)
+        elif tape.leaves:
             x, y, _ = add(centre, whole)
             column = columns[int(x / (2 * half[0])), int(y / (2 * half[1]))]
             store_row(column, 0, lowest(row(column, 0), sub(centre, half)))
@@ -168,14 +159,14 @@ def _outline(scene: Scene, walk: Walk, whole: Vec, least: Vec, columns: Floats) 
 
 
 @inlined
-def _widest_cell(scene: Scene, tapes: Tapes, span: Span, job: Job) -> float:
+def _widest_cell(scene: Scene, tapes: Tapes, tape: TapeRef, job: Casting) -> float:
     """The half-width at which casting rays at this tape is cheaper than halving again."""
-    if not fits_table(span):
+    if not fits_table(tape):
         return _CROWDED_CELL * job.sample
     # In a close-up, cells as small as the samples would be countless along a face that is seen edge on.
-    widest = max(_PLAIN_CELL * job.sample, _PLAIN_SHARE * job.size) / (1 + (span.leaves > _FEW_LEAVES))
-    for leaf in range(1, span.leaves + 1):
-        kind = scene.surfaces[tapes.rows[span.base + leaf, A]].kind
+    widest = max(_PLAIN_CELL * job.sample, _PLAIN_SHARE * job.size) / (1 + (tape.leaves > _FEW_LEAVES))
+    for leaf in range(1, tape.leaves + 1):
+        kind = scene.surfaces[tapes.rows[tape.base + leaf, A]].kind
         if kind == MESH:
             widest = math.inf  # It has its own tree of boxes.
         elif kind > QUADRIC:
@@ -184,37 +175,37 @@ def _widest_cell(scene: Scene, tapes: Tapes, span: Span, job: Job) -> float:
 
 
 @kernel
-def _cast(scene: Scene, walk: Walk, job: Job, crossings: Crossings, canvas: Canvas) -> None:
+def _cast(scene: Scene, walk: Walk, job: Casting, crossings: Crossings, canvas: Canvas) -> None:
     margin = 2 * _OVERLAP * job.gap
     while has_cell(walk):
-        centre, half, span, _ = pop(walk)
+        centre, half, tape, _ = pop(walk)
         window, nearest = footprint(job.lens, centre, half, job.window)
         if is_blank(window) or not any_deeper(canvas, window, max(nearest, UNWANTED)):
             continue
-        span = narrow(scene, walk.tapes, span, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS)
-        if span.leaves == 0 and (span.result == FALSE or is_glass(canvas, job.part)):
+        tape = simplify(scene, walk.tapes, tape, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS)
+        if tape.leaves == 0 and (tape.result == FALSE or is_glass(canvas, job.part)):
             continue
-        cell, axis = Cell(centre, half, span, NO_NOTES), largest_axis(half)
-        widest = max(_widest_cell(scene, walk.tapes, span, job), margin)
-        if span.leaves and half[axis] > widest and can_divide(walk):
+        cell, axis = Cell(centre, half, tape, NO_PAYLOAD), largest_axis(half)
+        widest = max(_widest_cell(scene, walk.tapes, tape, job), margin)
+        if tape.leaves and half[axis] > widest and can_divide(walk):
             push_halves(
-                walk, cell, axis, -1.0 if low_side_is_near(job.lens, axis, centre[axis]) else 1.0, NO_NOTES
+                walk, cell, axis, -1.0 if low_side_is_near(job.lens, axis, centre[axis]) else 1.0, NO_PAYLOAD
             )
         else:
             _cast_cell(scene, walk.tapes, cell, job, crossings, canvas)
 
 
 @inlined
-def _holds(tapes: Tapes, span: Span, table: np.uint64, winding: Ints) -> bool:
+def _holds(tapes: Tapes, tape: TapeRef, table: np.uint64, winding: Ints) -> bool:
     """The tape's value, given the winding of each leaf."""
-    if fits_table(span):
+    if fits_table(tape):
         case = 0
-        for leaf in range(span.leaves):
+        for leaf in range(tape.leaves):
             case |= (winding[leaf + 1] > 0) << leaf
         return bool(table >> np.uint64(case) & np.uint64(1))
-    rows, known = tapes.rows[span.base :], tapes.known
-    for line in range(1, span.size + 1):
-        if line <= span.leaves:
+    rows, known = tapes.rows[tape.base :], tapes.known
+    for line in range(1, tape.size + 1):
+        if line <= tape.leaves:
             known[line] = winding[line] > 0
         else:
             a, b = (
@@ -222,18 +213,18 @@ def _holds(tapes: Tapes, span: Span, table: np.uint64, winding: Ints) -> bool:
                 known[rows[line, B] >> 1] ^ rows[line, B] & 1,
             )
             known[line] = a & b if rows[line, OPERATION] == AND else a ^ b
-    return bool(known[span.result >> 1] ^ span.result & 1)
+    return bool(known[tape.result >> 1] ^ tape.result & 1)
 
 
 @inlined
 def _next_entry(
-    tapes: Tapes, span: Span, table: np.uint64, crossings: Crossings, index: int, inside: bool, gap: float
+    tapes: Tapes, tape: TapeRef, table: np.uint64, crossings: Crossings, index: int, inside: bool, gap: float
 ) -> tuple[int, int]:
     """The next crossing from `index` on at which the ray enters the solid, or −1; and where to go on from."""
     found, count, entry, now = crossings.found, crossings.used[0], -1, inside
     while index < count:
         crossings.winding[found[index].leaf] += found[index].step
-        before, now = now, _holds(tapes, span, table, crossings.winding)
+        before, now = now, _holds(tapes, tape, table, crossings.winding)
         entry = index if now and not before else entry
         index += 1
         if index == count or found[index].depth - found[index - 1].depth > gap:
@@ -245,13 +236,13 @@ def _next_entry(
 
 @subkernel
 def _cast_cell(
-    scene: Scene, tapes: Tapes, cell: Cell, job: Job, crossings: Crossings, canvas: Canvas
+    scene: Scene, tapes: Tapes, cell: Cell, job: Casting, crossings: Crossings, canvas: Canvas
 ) -> None:
-    span, glass, overlap = cell.span, is_glass(canvas, job.part), _OVERLAP * job.gap
-    rows, low, high = tapes.rows[span.base :], sub(cell.centre, cell.half), add(cell.centre, cell.half)
-    table = truth_table(tapes, span) if span.leaves and fits_table(span) else np.uint64(span.result & 1)
+    tape, glass, overlap = cell.tape, is_glass(canvas, job.part), _OVERLAP * job.gap
+    rows, low, high = tapes.rows[tape.base :], sub(cell.centre, cell.half), add(cell.centre, cell.half)
+    table = truth_table(tapes, tape) if tape.leaves and fits_table(tape) else np.uint64(tape.result & 1)
     blocks, field, stride = 0, 0, 2 * job.sample
-    for leaf in range(1, span.leaves + 1):
+    for leaf in range(1, tape.leaves + 1):
         if scene.surfaces[rows[leaf, A]].kind == OPAQUE:
             sample_function(scene.surfaces[rows[leaf, A]], cell.centre, cell.half, crossings.blocks[blocks])
             blocks, field = blocks + 1, leaf
@@ -274,18 +265,18 @@ def _cast_cell(
                 continue
             stretch, block = Stretch(origin, direction, near - overlap, far + overlap), 0
             crossings.used[0] = 0
-            for leaf in range(1, span.leaves + 1):
+            for leaf in range(1, tape.leaves + 1):
                 surface = scene.surfaces[rows[leaf, A]]
                 cross(scene, surface, stretch, crossings, leaf, block, stride)
                 block += surface.kind == OPAQUE
 
-            inside, index = _holds(tapes, span, table, crossings.winding), 0
+            inside, index = _holds(tapes, tape, table, crossings.winding), 0
             # The eye is in the solid, or the last cell's samples put the surface a hair further on.
             buried = inside and not glass and (crossings.used[0] == 0 or crossings.found[0].depth > near)
             while True:
                 depth, leaf, facet = near, field, blocks - 1
                 if not buried:
-                    entry, index = _next_entry(tapes, span, table, crossings, index, inside, job.gap)
+                    entry, index = _next_entry(tapes, tape, table, crossings, index, inside, job.gap)
                     if entry < 0 or crossings.found[entry].depth >= far:
                         break
                     hit, inside = crossings.found[entry], True

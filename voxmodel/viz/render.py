@@ -22,9 +22,9 @@ from voxmodel.viz.drawables import Cells, Solids, box_around, corners_of
 from voxmodel.viz.marks import Key, marked
 from voxmodel.viz.painter import CUBE_STYLES
 from voxmodel.viz.picture import Picture, check_png_path
-from voxmodel.viz.pipeline import Studio
+from voxmodel.viz.pipeline import Pipeline
 from voxmodel.viz.planes import Plane, axis_and_position, plane_of
-from voxmodel.viz.scene import Subject, subject_of
+from voxmodel.viz.scene import DisplayScene, scene_of
 from voxmodel.viz.slices import grid_picture, quadtree_picture
 from voxmodel.voxelize.cells import CellChoice
 from voxmodel.voxelize.octrees import to_octree
@@ -91,7 +91,7 @@ def render(
         picture, key = _flat_picture(thing, "z" if slice is None else slice, pixels, choice, marks)
     else:
         subject, wants_voxels = (
-            subject_of(thing, highlight, opacity),
+            scene_of(thing, highlight, opacity),
             choice is not None or style in CUBE_STYLES,
         )
         if mode == "csg" and wants_voxels:
@@ -115,7 +115,7 @@ class _Shot:
     style: str
 
     def take(
-        self, subject: Subject, section: Any, paints: bool, choice: CellChoice | None
+        self, subject: DisplayScene, section: Any, paints: bool, choice: CellChoice | None
     ) -> tuple[Picture, Key]:
         parts, style = subject.parts + subject.highlights, self.style
         placement = _own_lattice(subject) if paints and choice is None else None
@@ -142,7 +142,7 @@ class _Shot:
             if style == "shaded" and drawable.roughness > _COARSEST_SMOOTH * camera.pixel:
                 style = "cubes"  # No shading could make these look smooth.
             drawable = drawable.no_finer_than(camera.pixel)
-        return Studio(drawable, subject.colors, outline, framed, plane, style).shoot(camera)
+        return Pipeline(drawable, subject.colors, outline, framed, plane, style).shoot(camera)
 
 
 def _outline(drawable: Solids | Cells, why_empty: str) -> Floats:
@@ -152,7 +152,7 @@ def _outline(drawable: Solids | Cells, why_empty: str) -> Floats:
     return points
 
 
-def _own_lattice(subject: Subject) -> Floats | None:
+def _own_lattice(subject: DisplayScene) -> Floats | None:
     first = subject.parts[0] if subject.parts else None
     if isinstance(first, Octree):
         return scaling(first.voxel, first.anchor)

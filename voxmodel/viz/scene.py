@@ -23,7 +23,7 @@ _DOT = 0.06  # Of the smaller part.
 _MOST_UNNAMED = 32
 
 
-class Subject(NamedTuple):
+class DisplayScene(NamedTuple):
     """`parts` are solids, or else one octree or the materials of one grid."""
 
     parts: list[Any]
@@ -31,7 +31,7 @@ class Subject(NamedTuple):
     highlights: list[Solid]
 
 
-def subject_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Subject:
+def scene_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> DisplayScene:
     marked = highlight if isinstance(highlight, Iterable) else [] if highlight is None else [highlight]
     highlights = [as_solid(each) for each in marked]
     if hasattr(thing, "pairs") and hasattr(thing, "assembly"):
@@ -55,7 +55,7 @@ def subject_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Subj
     elif highlights:
         colors[: len(parts), :3] += _GREYED * (np.array([0.62, 0.68, 0.76]) - colors[: len(parts), :3])
         colors[: len(parts), 3] = FADED
-    return Subject(parts, colors, highlights)
+    return DisplayScene(parts, colors, highlights)
 
 
 def _mark_of(pair: Any, assembly: Assembly) -> Solid | None:

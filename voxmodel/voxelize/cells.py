@@ -14,7 +14,7 @@ _COARSEST_ROUNDING = 0.01  # Of a voxel.
 
 
 @dataclass(frozen=True)
-class Lattice:
+class VoxelRange:
     """Cell i covers anchor + [i, i + 1)·spacing. The solid is within cells `low` up to `high`."""
 
     anchor: Floats
@@ -68,13 +68,13 @@ class CellChoice:
             2 * self.resolution if self.spacing is None else np.linalg.norm(sides) / self.spacing.min()
         )
 
-    def lattice(self, box: Floats | None, slack: float = 0.0) -> Lattice:
+    def lattice(self, box: Floats | None, slack: float = 0.0) -> VoxelRange:
         """For a solid with this box, which is None if it is empty, less `slack` of its size on all sides."""
         nowhere = np.zeros(3, np.int64)
         if box is None or (self.spacing is None and not np.ptp(box, axis=0).any()):
             if self.spacing is None:
                 raise InputError("the solid is empty, so it has no side to fit a resolution to")
-            return Lattice(np.zeros(3), self.spacing, nowhere, nowhere)
+            return VoxelRange(np.zeros(3), self.spacing, nowhere, nowhere)
         longest = np.ptp(box, axis=0).max()
         if self.spacing is None:
             anchor, spacing = box[0].copy(), np.full(3, longest / self.resolution)
@@ -87,6 +87,6 @@ class CellChoice:
             )
         low, high = (box - anchor) / spacing
         margin = np.minimum(rounding + slack * longest / spacing, (high - low) / 4)
-        return Lattice(
+        return VoxelRange(
             anchor, spacing, np.floor(low + margin).astype(np.int64), np.ceil(high - margin).astype(np.int64)
         )

@@ -25,7 +25,7 @@ from voxmodel.runtime.parallel.threads import checkpoint
 from voxmodel.solids.solid import Solid
 from voxmodel.voxelize.cells import slices_of
 from voxmodel.voxelize.even.cubes import Regions
-from voxmodel.voxelize.grid_frame import Frame
+from voxmodel.voxelize.grid_frame import GridFrame
 from voxmodel.voxelize.grids import Plan, own_spaces
 from voxmodel.voxelize.rectilinear.descent import BoxJob, Cube, warn_of_facets
 
@@ -132,7 +132,7 @@ class Solids:
                 models.append(made[1])
         return cls(layers, np.dtype(float) if fractions else np.min_scalar_type(len(solids)), models)
 
-    def warn_of_facets(self, frame: Frame, volumes: Sequence[float]) -> None:
+    def warn_of_facets(self, frame: GridFrame, volumes: Sequence[float]) -> None:
         """For shares, given the volume of each solid's."""
         for layer, model in zip(self._layers, self._made_of):
             assert isinstance(model, Model)
@@ -147,7 +147,7 @@ class Solids:
         if self.calls_back:
             return None
         parts = [
-            (each.scene.surfaces, each.scene.extras, each.rows, each.span, each.soups)
+            (each.scene.surfaces, each.scene.extras, each.rows, each.tape, each.soups)
             if isinstance(each, Model)
             else each
             for each in self._made_of
@@ -215,7 +215,7 @@ def _shares(corner: Triple, painters: _Painters, totals: Floats) -> Iterator[Chu
 _Made = tuple[Callable[[Ints, int], Iterator[_View]], Model]
 
 
-def _voxel_layer(frame: Frame, solid: Solid, rule: str) -> _Made | None:
+def _voxel_layer(frame: GridFrame, solid: Solid, rule: str) -> _Made | None:
     lattice = frame.lattice(solid)
     if not all(lattice.shape):
         return None
@@ -223,7 +223,7 @@ def _voxel_layer(frame: Frame, solid: Solid, rule: str) -> _Made | None:
     return functools.partial(_voxel_views, regions), regions.model
 
 
-def _share_layer(frame: Frame, solid: Solid, window: Ints) -> _Made | None:
+def _share_layer(frame: GridFrame, solid: Solid, window: Ints) -> _Made | None:
     placed = frame.place(solid)
     if placed.box is None or (window[0] == window[1]).any():
         return None

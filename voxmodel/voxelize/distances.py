@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.mesh.nearest import drums_around, find_distances
 from voxmodel.meshing.meshes import mesh_of
@@ -12,7 +12,7 @@ from voxmodel.runtime.errors import warn
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.solids import primitives
 from voxmodel.voxelize.cells import CellChoice, slices_of
-from voxmodel.voxelize.grid_frame import Frame
+from voxmodel.voxelize.grid_frame import GridFrame
 
 _LEAST_RESOLUTION = 128
 _TILE = 1 << 14
@@ -20,7 +20,7 @@ _TINY = float(np.finfo(np.float32).tiny)  # Keeps its sign in any file.
 _TRACE = 1e-6  # Of a cell. A smaller share may be rounding.
 
 
-def signed_distances(frame: Frame) -> Floats:
+def signed_distances(frame: GridFrame) -> Floats:
     """At the cells' centres. None is larger than the grid's diagonal, which lets the solid be unbounded."""
     placed, cells = frame.whole, frame.cells
     distances = np.empty(cells.shape)
@@ -49,7 +49,7 @@ def signed_distances(frame: Frame) -> Floats:
     return np.negative(distances, out=distances, where=inside)
 
 
-def _warn_of_unseen(frame: Frame, distances: Floats) -> None:
+def _warn_of_unseen(frame: GridFrame, distances: Floats) -> None:
     """Finds cells that the solid's surface cuts, though the mesh is far from them."""
     solid, cells = frame.whole.solid, frame.cells
     unseen = distances > sum(np.diff(ends).max() for ends in cells.edges)
@@ -69,10 +69,10 @@ def _warn_of_unseen(frame: Frame, distances: Floats) -> None:
         )
 
 
-def _surface(placed: Placed, cells: Grid, region: Floats) -> Floats:
+def _surface(placed: Instances, cells: Grid, region: Floats) -> Floats:
     if placed.box is not None and ((placed.box[0] < region[0]) | (placed.box[1] > region[1])).any():
         cropped = placed.solid & primitives.box(region[1] - region[0]).translate(region[0])
-        placed = Placed(cropped, placed.fineness)
+        placed = Instances(cropped, placed.fineness)
     box = tight_box(placed)
     if box is None:
         return np.empty((0, 3, 3))

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.octree.dense import fill
 from voxmodel.runtime import matrices
 from voxmodel.runtime.arrays import Bools, Floats, Ints
 from voxmodel.solids.solid import Solid
-from voxmodel.voxelize.cells import Lattice
+from voxmodel.voxelize.cells import VoxelRange
 from voxmodel.voxelize.octrees import voxels_of
 
 
-class Frame:
+class GridFrame:
     """Coordinates in which a grid's cells are upright boxes: the world's, unless the grid is oblique.
 
     A window is the lowest index of some cells and one past the highest, of shape (2, 3).
     """
 
-    def __init__(self, cells: Grid, whole: Placed) -> None:
+    def __init__(self, cells: Grid, whole: Instances) -> None:
         self.cells, self.whole = cells, whole
         self._start = cells.origin if cells.is_aligned else np.zeros(3)
         self.edges = [start + ends for start, ends in zip(self._start, cells.edges)]
@@ -26,10 +26,12 @@ class Frame:
         self.everything = np.array([(0, 0, 0), cells.shape])
         self._inverse = np.linalg.inv(matrices.affine(cells.axes.T, cells.origin))
 
-    def place(self, solid: Solid) -> Placed:
+    def place(self, solid: Solid) -> Instances:
         if self.cells.is_aligned and solid is self.whole.solid:
             return self.whole
-        return Placed(solid if self.cells.is_aligned else solid.transform(self._inverse), self.whole.fineness)
+        return Instances(
+            solid if self.cells.is_aligned else solid.transform(self._inverse), self.whole.fineness
+        )
 
     def window(self, solid: Solid) -> Ints:
         """The cells that the solid's box meets."""
@@ -40,9 +42,9 @@ class Frame:
         high = [ends[:-1].searchsorted(at) for ends, at in zip(self.edges, box[1])]
         return np.array([low, np.maximum(low, high)])
 
-    def lattice(self, solid: Solid) -> Lattice:
+    def lattice(self, solid: Solid) -> VoxelRange:
         """For even cells."""
-        return Lattice(self._start, self.cells.spacing, *self.window(solid))
+        return VoxelRange(self._start, self.cells.spacing, *self.window(solid))
 
     def filled(self, solid: Solid, rule: str, window: Ints) -> Bools:
         if not self.cells.is_even:

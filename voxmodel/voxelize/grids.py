@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.grid.datasets import is_pyvista_grid
 from voxmodel.octree.rescale import Rule, check_rule
@@ -23,7 +23,7 @@ from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.foreign import from_foreign
 from voxmodel.solids.solid import Solid, union
 from voxmodel.voxelize.cells import CellChoice, blank, slices_of
-from voxmodel.voxelize.grid_frame import Frame
+from voxmodel.voxelize.grid_frame import GridFrame
 from voxmodel.voxelize.octrees import place, warn_if_missed
 
 _FRACTION_FACET_ERROR = 2e-3  # Of a voxel.
@@ -77,7 +77,7 @@ def grid_of(
 class Plan(NamedTuple):
     """A grid that has yet to be filled."""
 
-    frame: Frame
+    frame: GridFrame
     assembly: Assembly | None  # If the parts are to be told apart.
     meaning: dict[str, Any]  # For `Grid.with_data`.
 
@@ -117,7 +117,7 @@ def plan_grid(
     check(cells.shape)
     for doubt in placed.doubts:
         warn(doubt)
-    frame = Frame(with_doubts(_padded(cells, margins), placed.doubts), placed)
+    frame = GridFrame(with_doubts(_padded(cells, margins), placed.doubts), placed)
     if given is not None and placed.box is not None and not np.ptp(frame.window(placed.solid), axis=0).all():
         warn("the solid lies wholly outside the cells that like gives")
     return Plan(frame, assembly, {"threshold": 0.5 if fractions else 0, "names": names})
@@ -140,7 +140,9 @@ def cells_like(like: object) -> Grid:
     return like
 
 
-def _fitted(placed: Placed, choice: CellChoice, rule: str, check: Callable[[tuple[int, ...]], None]) -> Grid:
+def _fitted(
+    placed: Instances, choice: CellChoice, rule: str, check: Callable[[tuple[int, ...]], None]
+) -> Grid:
     box = tight_box(placed)
     # The box is a little too large where it rests on curved surfaces, which must not add an empty layer.
     lattice, loose = choice.lattice(box, slack=ACCURACY), choice.lattice(box)
@@ -165,7 +167,7 @@ def _padded(cells: Grid, margins: list[int]) -> Grid:
     return Grid(blank(shape), cells.origin, axes=cells.axes, edges=edges)
 
 
-def _labels(frame: Frame, assembly: Assembly, rule: str) -> Array:
+def _labels(frame: GridFrame, assembly: Assembly, rule: str) -> Array:
     data = np.zeros(frame.cells.shape, np.min_scalar_type(len(assembly.parts)))
     missed = []
     for label, part in enumerate(assembly.parts, 1):
@@ -196,7 +198,7 @@ def own_spaces(solids: list[Solid]) -> Iterator[Solid]:
         yield solid - union(*(solids[other] for other in np.flatnonzero(meets))) if meets.any() else solid
 
 
-def _materials(frame: Frame, assembly: Assembly) -> Floats:
+def _materials(frame: GridFrame, assembly: Assembly) -> Floats:
     solids = [part.solid for part in assembly.parts]
     data, taken = np.zeros((*frame.cells.shape, len(solids))), np.zeros(frame.cells.shape)
     for index, (solid, own) in enumerate(zip(solids, own_spaces(solids))):

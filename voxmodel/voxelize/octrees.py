@@ -5,8 +5,8 @@ import itertools
 from dataclasses import replace
 from typing import cast
 
-from voxmodel.engine.clipping.cell_bsp import Cutter
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.clipping.cell_bsp import Clipper
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.walk import PerThread, Tile
 from voxmodel.octree.build import assemble
@@ -22,8 +22,8 @@ from voxmodel.runtime.errors import warn
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.runtime.parallel.jobs import Client, cluster_threads, on_cluster, stream_job
 from voxmodel.solids.solid import as_solid
-from voxmodel.voxelize.cells import CellChoice, Lattice
-from voxmodel.voxelize.even.descent import Job, tile_nodes
+from voxmodel.voxelize.cells import CellChoice, VoxelRange
+from voxmodel.voxelize.even.descent import Descent, tile_nodes
 from voxmodel.voxelize.even.lowered import Lowered, octants_of
 
 _TILES = 24
@@ -59,15 +59,15 @@ def resampled(tree: Octree, matrix: Floats, rule: Rule) -> Octree:
     return to_octree(as_solid(tree).transform(matrix), voxel=tree.voxel, rule=rule)
 
 
-def place(solid: object, choice: CellChoice, facet_error: float = _FACET_ERROR) -> Placed:
+def place(solid: object, choice: CellChoice, facet_error: float = _FACET_ERROR) -> Instances:
     """With its swept shapes faceted to within `facet_error` of a voxel."""
-    placed = Placed(solid)
+    placed = Instances(solid)
     if placed.flat.refinable and (box := finite_box(placed)) is not None:
-        return Placed(placed.solid, max(facet_error / max(choice.cells_across(box), 20), _FINEST_FACETS))
+        return Instances(placed.solid, max(facet_error / max(choice.cells_across(box), 20), _FINEST_FACETS))
     return placed
 
 
-def prepare(solid: object, choice: CellChoice, tight: bool) -> tuple[Placed, Floats | None]:
+def prepare(solid: object, choice: CellChoice, tight: bool) -> tuple[Instances, Floats | None]:
     placed = place(solid, choice)
     box = tight_box(placed) if tight else finite_box(placed)
     if not tight and box is not None and choice.cells_across(box) > TOP_SIDE:
@@ -75,7 +75,7 @@ def prepare(solid: object, choice: CellChoice, tight: bool) -> tuple[Placed, Flo
     return placed, box
 
 
-def voxels_of(placed: Placed, lattice: Lattice, rule: str) -> Octree:
+def voxels_of(placed: Instances, lattice: VoxelRange, rule: str) -> Octree:
     """Right within the lattice's box. If the solid reaches beyond that, so may the result."""
     offset = window_for(lattice.low, lattice.high)
     pieces = _nodes(Lowered(placed, lattice, rule)) if all(lattice.shape) else []
@@ -83,7 +83,7 @@ def voxels_of(placed: Placed, lattice: Lattice, rule: str) -> Octree:
     return Octree(tree, tree.voxel, tree.anchor, cast(Rule, rule))
 
 
-def voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
+def voxelize(placed: Instances, lattice: VoxelRange, rule: str) -> Octree:
     """`voxels_of`, with the warnings that go with them."""
     tree = voxels_of(placed, lattice, rule)
     for doubt in placed.doubts:
@@ -93,7 +93,7 @@ def voxelize(placed: Placed, lattice: Lattice, rule: str) -> Octree:
     return with_doubts(tree, placed.doubts)
 
 
-def warn_if_missed(placed: Placed, box: Floats, spacing: Floats, rule: str) -> None:
+def warn_if_missed(placed: Instances, box: Floats, spacing: Floats, rule: str) -> None:
     """For a result with no voxel."""
     if not holds_nothing(placed, box, effort=0.01):  # It only decides on a warning.
         missed = "passes between the cell centres" if rule == "center" else "holds no whole cell"
@@ -108,10 +108,10 @@ def _nodes(lowered: Lowered) -> list[Nodes]:
     job = lowered.job(lowered.box - lowered.first, model.soups)
     # Tiles are nodes of the one descent, so their number changes nothing in the result.
     wanted = max(_TILES, _TILES_PER_THREAD * cluster_threads())
-    while side > _SMALLEST_TILE and 0 < sum(tile.cell.span.leaves > 0 for tile in tiles) < wanted:
+    while side > _SMALLEST_TILE and 0 < sum(tile.cell.tape.leaves > 0 for tile in tiles) < wanted:
         tiles, side = octants_of(job, tiles), side // 2
     received = _Tally()
-    descend = functools.partial(_descend, replace(model, soups=[]), job, lowered.cutters, _Tally())
+    descend = functools.partial(_descend, replace(model, soups=[]), job, lowered.clippers, _Tally())
     found: list[list[Nodes]] = [[] for _ in tiles]
 
     def take(index: int, pieces: list[Nodes]) -> None:
@@ -137,6 +137,8 @@ class _Tally:
         return piece
 
 
-def _descend(_: Model, job: Job, cutters: PerThread[Cutter] | None, made: _Tally, tile: Tile) -> list[Nodes]:
+def _descend(
+    _: Model, job: Descent, clippers: PerThread[Clipper] | None, made: _Tally, tile: Tile
+) -> list[Nodes]:
     """The model travels with its scene, for the sake of its callbacks."""
-    return list(map(made.counted, tile_nodes(job, tile, cutters.get() if cutters else None)))
+    return list(map(made.counted, tile_nodes(job, tile, clippers.get() if clippers else None)))

@@ -5,7 +5,7 @@ import operator
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.octree.boxes import box_of
 from voxmodel.octree.rescale import Rule, check_rule
 from voxmodel.octree.tree import Octree
@@ -17,7 +17,7 @@ from voxmodel.solids import primitives
 from voxmodel.solids.changes import changed_boxes
 from voxmodel.solids.nearby import Cropper, quick_boxes
 from voxmodel.solids.solid import Solid, as_solid
-from voxmodel.voxelize.cells import CellChoice, Lattice
+from voxmodel.voxelize.cells import CellChoice, VoxelRange
 from voxmodel.voxelize.octrees import place, voxels_of
 
 # Merging may move a surface by this share of its primitive's size, and so out of its box.
@@ -39,14 +39,14 @@ def update(tree: Octree, old: object, new: object, rule: Rule | None = None) -> 
         return place(after, CellChoice.of(tree.voxel, None)).fineness
 
     # The edit may have taken away what was in doubt, which only a look at the whole solid shows.
-    flips, doubts = [], dict.fromkeys(() if tree.guaranteed else Placed(after).doubts)
+    flips, doubts = [], dict.fromkeys(() if tree.guaranteed else Instances(after).doubts)
     for low, high in _regions(tree, before, after):
         # With a cell to spare, the cut at the edge of the region touches none of its cells.
-        lattice = Lattice(tree.anchor, tree.spacing, low - 1, high + 1)
+        lattice = VoxelRange(tree.anchor, tree.spacing, low - 1, high + 1)
         block = primitives.box(np.ptp(lattice.box, axis=0)).translate(lattice.box[0])
-        placed = Placed(cropper.near(after, lattice.box) & block)
+        placed = Instances(cropper.near(after, lattice.box) & block)
         if placed.flat.refinable:
-            placed = Placed(placed.solid, fineness())
+            placed = Instances(placed.solid, fineness())
         doubts |= dict.fromkeys(placed.doubts)
         region = Octree(box_of(low, high), tree.voxel, tree.anchor)
         flips.append((region & tree) ^ (region & voxels_of(placed, lattice, rule)))
@@ -93,6 +93,6 @@ def _regions(tree: Octree, old: Solid, new: Solid) -> list[Ints]:
 
 def _around(tree: Octree, solid: Solid) -> Floats:
     quick = quick_boxes([solid])[0]
-    box = quick if np.isfinite(quick).all() else finite_box(Placed(solid))
+    box = quick if np.isfinite(quick).all() else finite_box(Instances(solid))
     corners = np.concatenate([tree.bounds] * bool(tree) + [tree.bounds if box is None else box])
     return np.array([corners.min(axis=0), corners.max(axis=0)])

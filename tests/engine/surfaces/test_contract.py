@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from tests.models import LEAVES, random_leaf
-from voxmodel.engine.clipping.cell_bsp import FINISHED, current_piece, new_cutter, next_piece, start_cutting
+from voxmodel.engine.clipping.cell_bsp import FINISHED, current_piece, new_clipper, next_piece, start_clipping
 from voxmodel.engine.clipping.polytope import add_moments
-from voxmodel.engine.clipping.slabs import TOO_MANY, raise_walls
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED
 from voxmodel.engine.surfaces.record import CUT, INSIDE
 from voxmodel.engine.tape import new_tapes
-from voxmodel.engine.walk import Cell, narrow
+from voxmodel.engine.walk import Cell, simplify
 from voxmodel.query.points import classify_points, contains
 from voxmodel.query.rays import classify_ray
 from voxmodel.runtime.jit import kernel
@@ -21,18 +21,18 @@ every_kind = pytest.mark.parametrize("kind", [*LEAVES, "opaque"])
 
 
 @kernel
-def volumes_by_state(scene, tapes, cutter, span, centre, half, moments):
+def volumes_by_state(scene, tapes, clipper, tape, centre, half, moments):
     """How much of a cell its slabs put outside, inside and in doubt."""
-    cell = Cell(centre, half, span, (0, 0))
-    count = raise_walls(scene, tapes, cutter.walls, cell)
+    cell = Cell(centre, half, tape, (0, 0))
+    count = bounding_slabs(scene, tapes, clipper.slabs, cell)
     if count == TOO_MANY:
         return 0
-    start_cutting(cutter, cell, count, 1e-14, 0.0)
+    start_clipping(clipper, cell, count, 1e-14, 0.0)
     while True:
-        state = next_piece(scene, tapes, cutter)
+        state = next_piece(scene, tapes, clipper)
         if state >= FINISHED:
             return count if state == FINISHED else 0
-        add_moments(current_piece(cutter), moments[state])
+        add_moments(current_piece(clipper), moments[state])
 
 
 def surface_point(rng, solid):
@@ -48,8 +48,8 @@ def surface_point(rng, solid):
 def test_cells_and_slabs_are_conservative(kind):
     rng = np.random.default_rng(0)
     solid, holds = random_leaf(rng, [kind])
-    model, cutter = lower(Placed(solid, 1e-5), solid.bounds), new_cutter()
-    tapes = new_tapes(model.span.size, 1 << 16)
+    model, clipper = lower(Instances(solid, 1e-5), solid.bounds), new_clipper()
+    tapes = new_tapes(model.tape.size, 1 << 16)
     tapes.rows[: len(model.rows)] = model.rows
     decided = 0
     for _ in range(150):
@@ -57,22 +57,22 @@ def test_cells_and_slabs_are_conservative(kind):
         centre = surface_point(rng, solid) + rng.uniform(-2, 2, 3) * half
         offsets = rng.uniform(-half, half, (4000, 3))
         inside, cell = holds(centre + offsets), (tuple(centre - model.origin), tuple(half))
-        span = narrow(model.scene, tapes, model.span, *cell, AS_COMPUTED)
-        if span.leaves == 0:
+        tape = simplify(model.scene, tapes, model.tape, *cell, AS_COMPUTED)
+        if tape.leaves == 0:
             decided += 1
-            assert np.all(inside == span.result)
+            assert np.all(inside == tape.result)
             continue
         moments = np.zeros((3, 10))
-        if volumes_by_state(model.scene, tapes, cutter, span, *cell, moments):
+        if volumes_by_state(model.scene, tapes, clipper, tape, *cell, moments):
             shares = moments[:, 0] / (8 * half.prod())
             assert shares.sum() == pytest.approx(1)
             assert shares[INSIDE] - 0.035 <= inside.mean() <= shares[INSIDE] + shares[CUT] + 0.035
-            for wall in (
-                cutter.walls.planes[1:2] if span.size == 1 and not cutter.walls.planes[1]["faceted"] else []
+            for slab in (
+                clipper.slabs.planes[1:2] if tape.size == 1 and not clipper.slabs.planes[1]["faceted"] else []
             ):
-                height = offsets @ wall["normal"] + wall["offset"]
-                clear = np.abs(height) > wall["thickness"]
-                assert np.array_equal((height[clear] < 0) ^ (span.result & 1), inside[clear])
+                height = offsets @ slab["normal"] + slab["offset"]
+                clear = np.abs(height) > slab["thickness"]
+                assert np.array_equal((height[clear] < 0) ^ (tape.result & 1), inside[clear])
     assert decided > 10
 
 

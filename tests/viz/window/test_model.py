@@ -8,28 +8,28 @@ import pytest
 import voxmodel as vm
 from tests.models import mesh_box
 from voxmodel.viz.planes import Plane
-from voxmodel.viz.window.model import Exhibit
+from voxmodel.viz.window.model import WindowModel
 
 ACROSS_Z = Plane(np.array([0, 0, 0.3]), np.array([0.0, 0, 1]))
 
 
 def test_a_cut_through_a_thin_tube_is_a_whole_ring():
-    exhibit = Exhibit(vm.cylinder(10, 2) - vm.cylinder(9.85, 2), None)
-    cap = exhibit.surface_of(exhibit.parts[0]).cap(ACROSS_Z)
+    window_model = WindowModel(vm.cylinder(10, 2) - vm.cylinder(9.85, 2), None)
+    cap = window_model.surface_of(window_model.parts[0]).cap(ACROSS_Z)
     assert cap.area == pytest.approx(math.pi * (10**2 - 9.85**2), rel=0.01)
 
 
 def test_a_mesh_is_shown_as_it_is():
-    exhibit = Exhibit(mesh_box((1, 2, 3)).mirror((1, 0, 0)), None)
-    skin = exhibit.surface_of(exhibit.parts[0]).skin
+    window_model = WindowModel(mesh_box((1, 2, 3)).mirror((1, 0, 0)), None)
+    skin = window_model.surface_of(window_model.parts[0]).skin
     assert skin.n_cells == 12
     assert (((skin.points - (-0.5, 1, 1.5)) * skin.point_data["Normals"]).sum(axis=1) > 0).all()
 
 
 def test_an_octree_is_shown_by_its_leaves():
     tree = vm.to_octree(vm.box(8) | vm.box(1).translate((9, 0, 0)), voxel=1)
-    exhibit = Exhibit(tree, None)
-    cubes = exhibit.parts[0].cubes(exhibit.voxel)
+    window_model = WindowModel(tree, None)
+    cubes = window_model.parts[0].cubes(window_model.voxel)
     assert sorted(cubes.skin["level"]) == [0] * 6 + [3] * 6
     assert cubes.skin.area == pytest.approx(6 * 65)
     assert cubes.cap(ACROSS_Z).area == pytest.approx(65)
@@ -37,27 +37,27 @@ def test_an_octree_is_shown_by_its_leaves():
 
 def test_an_uneven_grid_keeps_its_cells_and_its_materials():
     grid = vm.Grid(np.array([[[1]], [[2]]]), edges=([0, 1, 4], [0, 1], [0, 1]), names=["bone", "fat"])
-    exhibit = Exhibit(grid, None)
-    areas = {part.name: part.cubes(exhibit.voxel).skin.area for part in exhibit.parts}
+    window_model = WindowModel(grid, None)
+    areas = {part.name: part.cubes(window_model.voxel).skin.area for part in window_model.parts}
     assert areas == pytest.approx({"bone": 6, "fat": 14})
 
 
 def test_a_clash_report_has_its_overlaps():
     parts = [vm.Part(vm.box(2), "a"), vm.Part(vm.box(2).translate((1.5, 0, 0)), "b")]
-    exhibit = Exhibit(vm.interference(parts), None)
-    (overlap,) = exhibit.overlaps
+    window_model = WindowModel(vm.interference(parts), None)
+    (overlap,) = window_model.overlaps
     assert overlap.name == "overlap of a and b"
-    assert exhibit.surface_of(overlap).cap(ACROSS_Z).area == pytest.approx(1, rel=0.01)
+    assert window_model.surface_of(overlap).cap(ACROSS_Z).area == pytest.approx(1, rel=0.01)
 
 
 def test_an_edit_keeps_other_surfaces_and_updates_the_voxels():
     def model(radius):
         return vm.Assembly([vm.box(4).translate((5, 0, 0)), vm.box(4) - vm.sphere(radius)])
 
-    before = Exhibit(model(1), None)
+    before = WindowModel(model(1), None)
     kept = before.surface_of(before.parts[0])
     before.parts[1].cubes(0.25)
-    after = Exhibit(model(2), None, before)
+    after = WindowModel(model(2), None, before)
     assert after.surface_of(after.parts[0]) is kept
     assert after.parts[1].cubes(0.25).tree == vm.to_octree(vm.box(4) - vm.sphere(2), 0.25)
 
@@ -67,4 +67,4 @@ def test_an_edit_keeps_other_surfaces_and_updates_the_voxels():
 )
 def test_what_cannot_be_shown(thing, words):
     with pytest.raises(vm.InputError, match=words):
-        Exhibit(thing, None)
+        WindowModel(thing, None)

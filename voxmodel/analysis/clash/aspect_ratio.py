@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.runtime.arrays import EPS, Array, Floats
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.shapes import CUBE, INFINITE_CYLINDER, Primitive, frustum
@@ -14,14 +14,14 @@ from voxmodel.solids.shapes import CUBE, INFINITE_CYLINDER, Primitive, frustum
 _BLUNT = (CUBE, INFINITE_CYLINDER, frustum(1.0, 1.0))
 
 
-class Girth(NamedTuple):
+class Aspect(NamedTuple):
     """Squashing an unbounded leaf magnifies rounding, so both figures are made worse by that factor."""
 
     slenderness: float  # The most that a leaf with a sharp rim is longer than it is thick.
     thinnest: float  # The least thickness of any leaf.
 
 
-def girth_of(placed: Placed) -> Girth:
+def aspect_of(placed: Instances) -> Aspect:
     linear, is_blunt = placed.flat.matrices[:, :3, :3].copy(), np.zeros(len(placed.flat.leaves), bool)
     spreads: dict[int, Floats] = {}
     for index, leaf in enumerate(placed.flat.leaves):
@@ -35,7 +35,7 @@ def girth_of(placed: Placed) -> Girth:
     sizes = np.linalg.svd(linear, compute_uv=False)
     shapes = np.linalg.svd(np.where(is_blunt[:, None, None], directions, linear), compute_uv=False)
     squashing = _most_unlike(sizes[~np.isfinite(placed.boxes).all(axis=(1, 2))])
-    return Girth(_most_unlike(shapes) * squashing, float(sizes[:, 2].min(initial=math.inf)) / squashing)
+    return Aspect(_most_unlike(shapes) * squashing, float(sizes[:, 2].min(initial=math.inf)) / squashing)
 
 
 def _most_unlike(sizes: Array) -> float:

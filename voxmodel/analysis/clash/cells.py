@@ -9,14 +9,14 @@ from voxmodel.analysis.clash.gjk import extent_along
 from voxmodel.engine.clipping.cell_bsp import (
     FINISHED,
     OVERFLOW,
-    Cutter,
+    Clipper,
     current_piece,
-    new_cutter,
+    new_clipper,
     next_piece,
-    start_cutting,
+    start_clipping,
 )
 from voxmodel.engine.clipping.polytope import make_box
-from voxmodel.engine.clipping.slabs import TOO_MANY, busiest_axis, crowding, most_curved_axis, raise_walls
+from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs, busiest_axis, crowding, most_curved_axis
 from voxmodel.engine.surfaces.dispatch import Scene
 from voxmodel.engine.surfaces.record import CUT, INSIDE
 from voxmodel.engine.tape import TRUE, Tapes
@@ -30,61 +30,61 @@ FIRST, END, STATE = range(3)
 PATIENT = (TOO_MANY, 100)  # Notes that make any cell be cut up, however crowded.
 
 
-class Kit(NamedTuple):
+class ClashWorkspace(NamedTuple):
     """Working memory, and the pieces of the last cell as ranges of `corners`."""
 
-    cutter: Cutter
+    clipper: Clipper
     pieces: Ints
     corners: Floats
 
 
 class Cutup(NamedTuple):
     pieces: int
-    walls: int  # TOO_MANY if the cell was not cut, and is one piece in doubt.
+    slabs: int  # TOO_MANY if the cell was not cut, and is one piece in doubt.
     doubt: float  # How far the pieces may be from the truth.
     axis: int  # The best along which to halve the cell.
-    notes: tuple[int, int]
+    payload: tuple[int, int]
 
 
-def new_kit() -> Kit:
-    return Kit(new_cutter(), np.empty((MAX_PIECES, 3), np.int64), np.empty((MAX_CORNERS, 3)))
+def new_clash_workspace() -> ClashWorkspace:
+    return ClashWorkspace(new_clipper(), np.empty((MAX_PIECES, 3), np.int64), np.empty((MAX_CORNERS, 3)))
 
 
 @inlined
-def rows_of(kit: Kit, piece: int) -> slice:
+def rows_of(workspace: ClashWorkspace, piece: int) -> slice:
     """Where a piece's corners are."""
-    return slice(kit.pieces[piece, FIRST], kit.pieces[piece, END])
+    return slice(workspace.pieces[piece, FIRST], workspace.pieces[piece, END])
 
 
 @inlined
-def middle_of(kit: Kit, piece: int) -> Vec:
-    first, end, middle = kit.pieces[piece, FIRST], kit.pieces[piece, END], (0.0, 0.0, 0.0)
+def middle_of(workspace: ClashWorkspace, piece: int) -> Vec:
+    first, end, middle = workspace.pieces[piece, FIRST], workspace.pieces[piece, END], (0.0, 0.0, 0.0)
     for corner in range(first, end):
-        middle = along(middle, row(kit.corners, corner), 1 / (end - first))
+        middle = along(middle, row(workspace.corners, corner), 1 / (end - first))
     return middle
 
 
 @inlined
-def thinnest(kit: Kit, walls: int, corners: Floats) -> tuple[Vec, float, float]:
+def thinnest(workspace: ClashWorkspace, slabs: int, corners: Floats) -> tuple[Vec, float, float]:
     """The normal of the wall across which a piece is thinnest, and the piece's extent along it."""
     best, least, most = (1.0, 0.0, 0.0), 0.0, math.inf
-    for index in range(1, walls + 1):
-        wall = kit.cutter.walls.planes[index]
-        if not wall.faceted:
-            low, high = extent_along(corners, vec(wall.normal))
+    for index in range(1, slabs + 1):
+        slab = workspace.clipper.slabs.planes[index]
+        if not slab.faceted:
+            low, high = extent_along(corners, vec(slab.normal))
             if high - low < most - least:
-                best, least, most = vec(wall.normal), low, high
+                best, least, most = vec(slab.normal), low, high
     return best, least, most
 
 
 @inlined
-def _keep(kit: Kit, count: int, polytope: Record, centre: Vec, state: int) -> bool:
-    first = kit.pieces[count - 1, END] if count else 0
+def _keep(workspace: ClashWorkspace, count: int, polytope: Record, centre: Vec, state: int) -> bool:
+    first = workspace.pieces[count - 1, END] if count else 0
     if count == MAX_PIECES or first + polytope.count > MAX_CORNERS:
         return False
     for vertex in range(polytope.count):
-        store_row(kit.corners, first + vertex, add(centre, row(polytope.vertices, vertex)))
-    kit.pieces[count, FIRST], kit.pieces[count, END], kit.pieces[count, STATE] = (
+        store_row(workspace.corners, first + vertex, add(centre, row(polytope.vertices, vertex)))
+    workspace.pieces[count, FIRST], workspace.pieces[count, END], workspace.pieces[count, STATE] = (
         first,
         first + polytope.count,
         state,
@@ -93,36 +93,46 @@ def _keep(kit: Kit, count: int, polytope: Record, centre: Vec, state: int) -> bo
 
 
 @subkernel
-def keep_whole(kit: Kit, cell: Cell, state: int) -> None:
+def keep_whole(workspace: ClashWorkspace, cell: Cell, state: int) -> None:
     """Makes the cell its own first piece."""
-    make_box(kit.cutter.pieces[0], cell.half)
-    _keep(kit, 0, kit.cutter.pieces[0], cell.centre, state)
+    make_box(workspace.clipper.pieces[0], cell.half)
+    _keep(workspace, 0, workspace.clipper.pieces[0], cell.centre, state)
 
 
 @subkernel
-def cut_up(scene: Scene, tapes: Tapes, kit: Kit, cell: Cell, rounding: float, skipped: int) -> Cutup:
+def cut_up(
+    scene: Scene, tapes: Tapes, workspace: ClashWorkspace, cell: Cell, rounding: float, skipped: int
+) -> Cutup:
     """Lists the pieces of a cell that is not empty, but for those in the state `skipped`."""
-    cutter, axis, notes, state, doubt = kit.cutter, largest_axis(cell.half), cell.notes, INSIDE, 0.0
-    if cell.span.result != TRUE:
-        walls = raise_walls(scene, tapes, cutter.walls, cell)
-        crowded, notes = crowding(cell, walls)
-        axis = busiest_axis(cutter.walls, walls, cell.half)
+    clipper, axis, payload, state, doubt = (
+        workspace.clipper,
+        largest_axis(cell.half),
+        cell.payload,
+        INSIDE,
+        0.0,
+    )
+    if cell.tape.result != TRUE:
+        slabs = bounding_slabs(scene, tapes, clipper.slabs, cell)
+        crowded, payload = crowding(cell, slabs)
+        axis = busiest_axis(clipper.slabs, slabs, cell.half)
         if not crowded:
-            start_cutting(cutter, cell, walls, rounding, 0.0)
+            start_clipping(clipper, cell, slabs, rounding, 0.0)
             count = 0
             while state != OVERFLOW:
-                state = next_piece(scene, tapes, cutter)
+                state = next_piece(scene, tapes, clipper)
                 if state == FINISHED:
-                    for leaf in range(1, cell.span.leaves + 1):
-                        doubt = max(doubt, min(cutter.walls.planes[leaf].thickness, length(cell.half)))
+                    for leaf in range(1, cell.tape.leaves + 1):
+                        doubt = max(doubt, min(clipper.slabs.planes[leaf].thickness, length(cell.half)))
                     return Cutup(
-                        count, walls, doubt, most_curved_axis(cutter.walls, cell) if doubt else axis, notes
+                        count, slabs, doubt, most_curved_axis(clipper.slabs, cell) if doubt else axis, payload
                     )
                 if state != skipped and state != OVERFLOW:
                     state = (
-                        state if _keep(kit, count, current_piece(cutter), cell.centre, state) else OVERFLOW
+                        state
+                        if _keep(workspace, count, current_piece(clipper), cell.centre, state)
+                        else OVERFLOW
                     )
                     count += 1
         state, doubt = CUT, length(cell.half)
-    keep_whole(kit, cell, state)
-    return Cutup(int(state != skipped), TOO_MANY if doubt else 0, doubt, axis, notes)
+    keep_whole(workspace, cell, state)
+    return Cutup(int(state != skipped), TOO_MANY if doubt else 0, doubt, axis, payload)

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.analysis.clash.burial import BURIED, EXPOSED, Host, ball_fits, exposure, reaches
-from voxmodel.analysis.clash.cells import STATE, Kit, cut_up, middle_of, new_kit, rows_of, thinnest
+from voxmodel.analysis.clash.cells import (
+    STATE,
+    ClashWorkspace,
+    cut_up,
+    middle_of,
+    new_clash_workspace,
+    rows_of,
+    thinnest,
+)
 from voxmodel.analysis.clash.gjk import extent_along
 from voxmodel.engine.clipping.slabs import TOO_MANY
 from voxmodel.engine.lowering.model import Model
@@ -22,9 +30,9 @@ from voxmodel.engine.walk import (
     Walk,
     can_divide,
     has_cell,
-    narrow,
     pop,
     push_halves,
+    simplify,
     steps,
     whole_model,
 )
@@ -56,25 +64,27 @@ class Depth(NamedTuple):
     volume: float = math.inf  # If it is thin, the most that it holds.
 
 
-def probe_depth(model: Model, region: Floats, hosts: tuple[Host, Host], limits: Limits, kit: Kit) -> Depth:
+def probe_depth(
+    model: Model, region: Floats, hosts: tuple[Host, Host], limits: Limits, workspace: ClashWorkspace
+) -> Depth:
     """For the model of what `hosts` share, all of which is within `region`. All three have one origin."""
-    findings, spare = np.zeros(1, _FINDINGS), new_kit()
+    findings, spare = np.zeros(1, _FINDINGS), new_clash_workspace()
     found = findings[0]
     for walk in steps(whole_model(model, region.mean(axis=0) - model.origin, np.ptp(region, axis=0) / 2)):
-        _probe(model.scene, walk, hosts, kit, spare, limits, findings)
+        _probe(model.scene, walk, hosts, workspace, spare, limits, findings)
         if found["thick"] or found["buried"]:
             return Depth(model.origin + found["point"], bool(found["buried"]))
     return Depth(None, False, not found["unsure"], float(found["volume"]))
 
 
 @subkernel
-def _cover(kit: Kit, pieces: int, walls: int) -> tuple[float, int]:
+def _cover(workspace: ClashWorkspace, pieces: int, slabs: int) -> tuple[float, int]:
     """The summed widths of some planks that cover the pieces, and the widest piece that is surely solid."""
     planks, used, total, widest, best = _planks(), 0, 0.0, 0.0, -1
     for piece in range(pieces):
-        corners = kit.corners[rows_of(kit, piece)]
-        normal, low, high = thinnest(kit, walls, corners)
-        if kit.pieces[piece, STATE] == INSIDE and high - low > widest:
+        corners = workspace.corners[rows_of(workspace, piece)]
+        normal, low, high = thinnest(workspace, slabs, corners)
+        if workspace.pieces[piece, STATE] == INSIDE and high - low > widest:
             widest, best = high - low, piece
         chosen, growth = used, high - low if used < _MOST_PLANKS else math.inf
         for plank in range(used):
@@ -90,17 +100,25 @@ def _cover(kit: Kit, pieces: int, walls: int) -> tuple[float, int]:
 
 
 @inlined
-def _holds_ball(scene: Scene, walk: Walk, kit: Kit, cell: Cell, centre: Vec, limits: Limits) -> bool:
+def _holds_ball(
+    scene: Scene, walk: Walk, workspace: ClashWorkspace, cell: Cell, centre: Vec, limits: Limits
+) -> bool:
     radius = limits.thick / 2 + limits.rounding
     for axis in range(3):
         if abs(centre[axis] - cell.centre[axis]) + radius > cell.half[axis]:
             return False  # The cell's tape says nothing of what lies beyond it.
-    return ball_fits(Host(scene, walk.tapes, cell.span), kit, centre, radius, limits.rounding)
+    return ball_fits(Host(scene, walk.tapes, cell.tape), workspace, centre, radius, limits.rounding)
 
 
 @kernel
 def _probe(
-    scene: Scene, walk: Walk, hosts: tuple[Host, Host], kit: Kit, spare: Kit, limits: Limits, findings: Array
+    scene: Scene,
+    walk: Walk,
+    hosts: tuple[Host, Host],
+    workspace: ClashWorkspace,
+    spare: ClashWorkspace,
+    limits: Limits,
+    findings: Array,
 ) -> None:
     found, margin = findings[0], limits.thick / 2 + 2 * limits.rounding
     while has_cell(walk):
@@ -108,22 +126,22 @@ def _probe(
         core = pop(walk)
         found.cells += 1
         half = add(core.half, (margin, margin, margin))
-        span = narrow(scene, walk.tapes, core.span, core.centre, half, AS_COMPUTED)
-        if span.result == FALSE:
+        tape = simplify(scene, walk.tapes, core.tape, core.centre, half, AS_COMPUTED)
+        if tape.result == FALSE:
             continue
-        cell = Cell(core.centre, half, span, core.notes)
-        cutup = cut_up(scene, walk.tapes, kit, cell, limits.rounding, OUTSIDE)
+        cell = Cell(core.centre, half, tape, core.payload)
+        cutup = cut_up(scene, walk.tapes, workspace, cell, limits.rounding, OUTSIDE)
         axis = cutup.axis
         if cutup.pieces == 0:
             continue
-        if cutup.walls < TOO_MANY:
-            width, piece = _cover(kit, cutup.pieces, cutup.walls) if span.leaves else (math.inf, 0)
+        if cutup.slabs < TOO_MANY:
+            width, piece = _cover(workspace, cutup.pieces, cutup.slabs) if tape.leaves else (math.inf, 0)
             if width <= limits.thin:
                 axis, point = EXPOSED, core.centre
                 for host in hosts:
                     if axis == EXPOSED:
                         axis, point = exposure(
-                            kit, cutup, cell, host, spare, limits.thick, limits.rim, limits.rounding
+                            workspace, cutup, cell, host, spare, limits.thick, limits.rim, limits.rounding
                         )
                 if axis == EXPOSED:
                     found.volume += 4 * width * (half[0] * half[1] + half[1] * half[2] + half[2] * half[0])
@@ -134,13 +152,13 @@ def _probe(
                     )
                     axis = largest_axis(core.half)
             else:
-                point = middle_of(kit, piece) if piece >= 0 else core.centre
-                found.thick = piece >= 0 and _holds_ball(scene, walk, kit, cell, point, limits)
+                point = middle_of(workspace, piece) if piece >= 0 else core.centre
+                found.thick = piece >= 0 and _holds_ball(scene, walk, workspace, cell, point, limits)
             if found.thick or found.buried:
                 store(found.point, point)
                 return
         axis = axis if core.half[axis] > margin / 4 else largest_axis(core.half)
         if found.cells < limits.most_cells and can_divide(walk) and length(core.half) > margin / 4:
-            push_halves(walk, Cell(core.centre, core.half, span, core.notes), axis, 1.0, cutup.notes)
+            push_halves(walk, Cell(core.centre, core.half, tape, core.payload), axis, 1.0, cutup.payload)
         else:
             found.unsure = True

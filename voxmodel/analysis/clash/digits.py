@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.solids.digits import WORLD, relative_errors, volume_error
 from voxmodel.solids.nearby import moved_box
@@ -26,7 +26,7 @@ class Digits(NamedTuple):
         return self.of_transforms + self.of_meshes
 
 
-def digits_between(parts: list[Placed], both: Placed | None, region: Floats) -> Digits:
+def digits_between(parts: list[Instances], both: Instances | None, region: Floats) -> Digits:
     """Within `region`. `both` has the leaves of the two, and is needed if either has a rounded transform."""
     meshes = sum(_of_meshes(placed, region) for placed in parts)
     if both is None:
@@ -40,24 +40,24 @@ def digits_between(parts: list[Placed], both: Placed | None, region: Floats) -> 
     return Digits(factor * _largest_error(both, ones, others, region), meshes, stretch)
 
 
-def digits_within(placed: Placed, box: Floats) -> float:
+def digits_within(placed: Instances, box: Floats) -> float:
     """The most that one part can add to `digits_between`, for a region within `box`."""
     last = np.unique(placed.flat.last_steps)
     return 2 * _largest_error(placed, last, np.full(len(last), WORLD), box) + _of_meshes(placed, box)
 
 
-def _largest_error(placed: Placed, ones: Ints, others: Ints, box: Floats) -> float:
+def _largest_error(placed: Instances, ones: Ints, others: Ints, box: Floats) -> float:
     if not len(placed.flat.steps):
         return 0.0
     errors = relative_errors(placed.flat.steps, ones, others, np.broadcast_to(box, (len(ones), 2, 3)))
     return float(np.linalg.norm(errors, axis=1).max(initial=0))
 
 
-def _leaves_in(placed: Placed, region: Floats) -> Ints:
+def _leaves_in(placed: Instances, region: Floats) -> Ints:
     return np.flatnonzero(((placed.boxes[:, 0] <= region[1]) & (region[0] <= placed.boxes[:, 1])).all(axis=1))
 
 
-def _of_meshes(placed: Placed, region: Floats) -> float:
+def _of_meshes(placed: Instances, region: Floats) -> float:
     flat, most = placed.flat, 0.0
     for index in (
         _leaves_in(placed, region).tolist() if len(placed.primitives.leaves) < len(flat.leaves) else ()

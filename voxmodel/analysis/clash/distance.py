@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from voxmodel.analysis.clash.cells import new_kit
+from voxmodel.analysis.clash.cells import new_clash_workspace
 from voxmodel.analysis.clash.pairs import Body, Distance, Encounter, Setting
 from voxmodel.analysis.clash.verdict import BUDGET, RTOL, Rules, default_tolerance, gap_within, with_digits
 from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED
@@ -48,7 +48,7 @@ def written_distance(a: Solid, b: Solid, rtol: float, tolerance: float, budget: 
 def _encounter(one: Body, other: Body) -> Encounter:
     if one.box is None or other.box is None:
         raise _empty()
-    return Encounter(one, other, Setting(math.inf), Cropper(), new_kit())
+    return Encounter(one, other, Setting(math.inf), Cropper(), new_clash_workspace())
 
 
 def _empty() -> InputError:

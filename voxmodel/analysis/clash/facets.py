@@ -6,10 +6,10 @@ import numpy as np
 
 from voxmodel.analysis.clash.burial import Host
 from voxmodel.analysis.clash.gjk import hull_distance
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS
 from voxmodel.engine.tape import FALSE
-from voxmodel.engine.walk import narrow
+from voxmodel.engine.walk import simplify
 from voxmodel.integrate.surface_errors import stray_facets
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.jit import kernel
@@ -17,7 +17,7 @@ from voxmodel.runtime.vectors import add, highest, lowest, row, scaled, sub
 from voxmodel.solids.polyhedron import Polyhedron
 
 
-def deviation_of(placed: Placed) -> float:
+def deviation_of(placed: Instances) -> float:
     leaves = zip(placed.flat.leaves, placed.flat.norms.tolist())
     return max((leaf.deviation * norm for leaf, norm in leaves if isinstance(leaf, Polyhedron)), default=0.0)
 
@@ -25,7 +25,7 @@ def deviation_of(placed: Placed) -> float:
 class Facets:
     """The triangles of a part that stray, and that reach into `region`. They are kept about `origin`."""
 
-    def __init__(self, placed: Placed, region: Floats, origin: Floats) -> None:
+    def __init__(self, placed: Instances, region: Floats, origin: Floats) -> None:
         flat = placed.flat
         self.are_repairs = True  # Whether they stray only because a mesh was repaired.
         found = [(np.empty((0, 3, 3)), np.empty(0), np.empty(0, bool))]
@@ -67,7 +67,7 @@ def _first_near(triangles: Floats, distances: Floats, first: int, other: Host, r
         a, b, c = row(triangles[index], 0), row(triangles[index], 1), row(triangles[index], 2)
         low, high, margin = lowest(lowest(a, b), c), highest(highest(a, b), c), distances[index] + reach
         centre, half = scaled(add(low, high), 0.5), add(scaled(sub(high, low), 0.5), (margin, margin, margin))
-        if narrow(other.scene, other.tapes, other.span, centre, half, TOUCHING_CUTS).result != FALSE:
+        if simplify(other.scene, other.tapes, other.tape, centre, half, TOUCHING_CUTS).result != FALSE:
             return index
     return len(triangles)
 

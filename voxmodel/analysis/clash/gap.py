@@ -9,15 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.cells import END, FIRST, MAX_CORNERS, MAX_PIECES, STATE, Kit, cut_up, keep_whole
+from voxmodel.analysis.clash.cells import (
+    END,
+    FIRST,
+    MAX_CORNERS,
+    MAX_PIECES,
+    STATE,
+    ClashWorkspace,
+    cut_up,
+    keep_whole,
+)
 from voxmodel.analysis.clash.gjk import aspect_ratio, hull_distance
 from voxmodel.analysis.clash.knife import edge_error
 from voxmodel.engine.clipping.slabs import TOO_MANY
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
 from voxmodel.engine.surfaces.record import CUT, INSIDE, OUTSIDE
-from voxmodel.engine.tape import FALSE, Span, Tapes, copy_tape, new_tapes
-from voxmodel.engine.walk import SPARE_ROWS, Cell, narrow
+from voxmodel.engine.tape import FALSE, TapeRef, Tapes, copy_tape, new_tapes
+from voxmodel.engine.walk import SPARE_ROWS, Cell, simplify
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.parallel.threads import checkpoint
@@ -44,9 +53,9 @@ _UNSURE_DEPTH = 16  # Times the rounding.
 _BOX = [("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("end", "i8")]
 _PIECE = np.dtype([*_BOX, ("solid", "?")], align=True)
 _NODE = np.dtype(
-    [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("doubt", "f8"), ("span", "i8", 4)]
+    [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("doubt", "f8"), ("tape", "i8", 4)]
     + [("edge_error", "f8")]  # How far rounding may have moved an edge of its pieces.
-    + [("notes", "i4", 2), ("halves", "i4", 2), ("axis", "i4"), ("side", "i4")],
+    + [("payload", "i4", 2), ("halves", "i4", 2), ("axis", "i4"), ("side", "i4")],
     align=True,
 )
 _PAIR = np.dtype([("key", "f8"), ("bound", "f8"), ("nodes", "i4", 2)], align=True)
@@ -73,21 +82,26 @@ class Aim(NamedTuple):
 
 
 class GapSearch:
-    """For two models about one origin, each within its region. `narrow` may be called again and again."""
+    """For two models about one origin, each within its region. `simplify` may be called again and again."""
 
     def __init__(
-        self, models: list[Model], regions: list[Floats], limit: float, rounding: float, kit: Kit
+        self,
+        models: list[Model],
+        regions: list[Floats],
+        limit: float,
+        rounding: float,
+        workspace: ClashWorkspace,
     ) -> None:
         # One type for both scenes spares compiling each mixture.
         extras = models[0].scene.extras or models[1].scene.extras
         one, other = (model.scene._replace(extras=model.scene.extras or extras) for model in models)
-        self._models, self._scenes, self._kit = models, (one, other), kit
+        self._models, self._scenes, self._workspace = models, (one, other), workspace
         self._limit, self._rounding = limit, rounding
         # A cut drops what is thinner than its tolerance, which at a knife edge is a long strip. So one
         # surface that is badly rounded must not set that for all.
-        slacks = np.concatenate([model.scene.surfaces["slack"] for model in models])
+        slacks = np.concatenate([model.scene.surfaces["rounding_error"] for model in models])
         self._cutting = float(slacks.min(initial=rounding))
-        size = max(model.span.size for model in models)
+        size = max(model.tape.size for model in models)
         self._tapes = new_tapes(size, 6 * size + SPARE_ROWS)
         self._room = np.array([2, 2 * MAX_PIECES, 2 * MAX_CORNERS, 2 * size + 2, 2])
         self._pools = Pools(
@@ -104,7 +118,7 @@ class GapSearch:
         for side, (model, region) in enumerate(zip(models, regions)):
             node, base = self._pools.nodes[side], self._state["used"][_ROWS]
             node["centre"], node["half"] = region.mean(axis=0) - model.origin, np.ptp(region, axis=0) / 2
-            node["span"], node["side"] = (base, *model.span[1:]), side
+            node["tape"], node["side"] = (base, *model.tape[1:]), side
             self._pools.rows[base : base + len(model.rows)] = model.rows
             self._state["used"] += [1, 0, 0, len(model.rows), 0]
 
@@ -128,7 +142,9 @@ class GapSearch:
                 np.concatenate([pool, pool]) if grow else pool for pool, grow in zip(self._pools, crowded)
             )
             self._pools = Pools(*grown)
-            done = _search(self._scenes, self._tapes, self._kit, self._pools, self._room, aim, self._states)
+            done = _search(
+                self._scenes, self._tapes, self._workspace, self._pools, self._room, aim, self._states
+            )
             checkpoint()
             if done:
                 break
@@ -166,15 +182,15 @@ def _drop_first(heap: Array, used: Array) -> None:
 
 
 @inlined
-def _store_pieces(kit: Kit, count: int, pools: Pools, used: Array, node: Record) -> None:
+def _store_pieces(workspace: ClashWorkspace, count: int, pools: Pools, used: Array, node: Record) -> None:
     node.first, node.end = used[_PIECES], used[_PIECES] + count
     used[_PIECES] = node.end
-    least = most = row(kit.corners, 0)
+    least = most = row(workspace.corners, 0)
     for index in range(count):
-        piece, low = pools.pieces[node.first + index], row(kit.corners, kit.pieces[index, FIRST])
-        piece.first, piece.solid, high = used[_CORNERS], kit.pieces[index, STATE] == INSIDE, low
-        for corner in range(kit.pieces[index, FIRST], kit.pieces[index, END]):
-            point = row(kit.corners, corner)
+        piece, low = pools.pieces[node.first + index], row(workspace.corners, workspace.pieces[index, FIRST])
+        piece.first, piece.solid, high = used[_CORNERS], workspace.pieces[index, STATE] == INSIDE, low
+        for corner in range(workspace.pieces[index, FIRST], workspace.pieces[index, END]):
+            point = row(workspace.corners, corner)
             store_row(pools.corners, used[_CORNERS], point)
             used[_CORNERS] += 1
             low, high = lowest(low, point), highest(high, point)
@@ -189,7 +205,7 @@ def _store_pieces(kit: Kit, count: int, pools: Pools, used: Array, node: Record)
 def _grow(
     scene: Scene,
     tapes: Tapes,
-    kit: Kit,
+    workspace: ClashWorkspace,
     pools: Pools,
     used: Array,
     parent: Record,
@@ -198,33 +214,33 @@ def _grow(
     rounding: float,
 ) -> int:
     """A new node for a part of `parent`, or _EMPTY."""
-    copy_tape(pools.rows, parent.span[0], parent.span[2], tapes.rows, 0)
-    span = narrow(
-        scene, tapes, Span(0, parent.span[1], parent.span[2], parent.span[3]), centre, half, TOUCHING_CUTS
+    copy_tape(pools.rows, parent.tape[0], parent.tape[2], tapes.rows, 0)
+    tape = simplify(
+        scene, tapes, TapeRef(0, parent.tape[1], parent.tape[2], parent.tape[3]), centre, half, TOUCHING_CUTS
     )
-    if span.result == FALSE:
+    if tape.result == FALSE:
         return _EMPTY
-    cell = Cell(centre, half, span, (parent.notes[0], parent.notes[1]))
-    pieces, walls, doubt, axis, notes = cut_up(scene, tapes, kit, cell, rounding, OUTSIDE)
-    error = edge_error(kit.cutter.walls, walls, half) if walls < TOO_MANY else 0.0
+    cell = Cell(centre, half, tape, (parent.payload[0], parent.payload[1]))
+    pieces, slabs, doubt, axis, payload = cut_up(scene, tapes, workspace, cell, rounding, OUTSIDE)
+    error = edge_error(workspace.clipper.slabs, slabs, half) if slabs < TOO_MANY else 0.0
     if error > _KNIFE * rounding:
         doubt, axis = max(doubt, error), axis if doubt > error else largest_axis(half)
         if pieces == 0 or error > length(half):  # The edge may be anywhere in the cell.
-            keep_whole(kit, cell, CUT)
+            keep_whole(workspace, cell, CUT)
             strip = min(error, length(vec(pools.nodes[parent.side].half)))
             pieces, error, doubt = 1, 0.0, length(half) if _CELLS_ACROSS_KNIFE * length(half) > strip else 0.0
     if pieces == 0:
         return _EMPTY
     node = pools.nodes[used[_NODES]]
-    node.span[0], node.span[1], node.span[2], node.span[3] = used[_ROWS], span.leaves, span.size, span.result
-    copy_tape(tapes.rows, span.base, span.size, pools.rows, used[_ROWS])
-    used[_ROWS] += span.size
+    node.tape[0], node.tape[1], node.tape[2], node.tape[3] = used[_ROWS], tape.leaves, tape.size, tape.result
+    copy_tape(tapes.rows, tape.base, tape.size, pools.rows, used[_ROWS])
+    used[_ROWS] += tape.size
     store(node.centre, centre)
     store(node.half, half)
     node.doubt, node.axis, node.side, node.halves[0] = doubt, axis, parent.side, _UNDIVIDED
-    node.notes[0], node.notes[1] = notes
+    node.payload[0], node.payload[1] = payload
     node.edge_error = error
-    _store_pieces(kit, pieces, pools, used, node)
+    _store_pieces(workspace, pieces, pools, used, node)
     used[_NODES] += 1
     return int(used[_NODES] - 1)
 
@@ -293,7 +309,13 @@ def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, lea
 
 @kernel
 def _search(
-    scenes: tuple[Scene, Scene], tapes: Tapes, kit: Kit, pools: Pools, room: Array, aim: Aim, states: Array
+    scenes: tuple[Scene, Scene],
+    tapes: Tapes,
+    workspace: ClashWorkspace,
+    pools: Pools,
+    room: Array,
+    aim: Aim,
+    states: Array,
 ) -> bool:
     """False if it should be called again."""
     state, heap = states[0], pools.heap
@@ -307,7 +329,7 @@ def _search(
                 _grow(
                     scenes[side],
                     tapes,
-                    kit,
+                    workspace,
                     pools,
                     used,
                     region,
@@ -339,7 +361,7 @@ def _search(
                     vec(node.centre), node.axis, node.centre[node.axis] + (2 * index - 1) * quarter
                 )
                 node.halves[index] = _grow(
-                    scenes[node.side], tapes, kit, pools, used, node, centre, half, aim.rounding
+                    scenes[node.side], tapes, workspace, pools, used, node, centre, half, aim.rounding
                 )
         for child in node.halves:
             if child != _EMPTY:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from voxmodel.analysis.clash.cells import Kit, new_kit
+from voxmodel.analysis.clash.cells import ClashWorkspace, new_clash_workspace
 from voxmodel.analysis.clash.pairs import Body, Encounter, Setting
 from voxmodel.analysis.clash.verdict import (
     BUDGET,
@@ -203,7 +203,7 @@ class _Judge:
     threads: int | None  # For one pair.
     measures: bool = True
     cropper: Cropper = field(default_factory=Cropper)
-    kits: PerThread[Kit] = field(default_factory=lambda: PerThread(new_kit))
+    kits: PerThread[ClashWorkspace] = field(default_factory=lambda: PerThread(new_clash_workspace))
 
     def __call__(self, indices: tuple[int, int]) -> Pair | None:
         one, other = (self.bodies[index] for index in indices)

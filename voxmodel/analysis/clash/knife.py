@@ -2,7 +2,7 @@
 
 import math
 
-from voxmodel.engine.clipping.slabs import Walls
+from voxmodel.engine.clipping.slabs import Slabs
 from voxmodel.runtime.arrays import Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, along, dot, length, reach, row, vec
@@ -13,39 +13,39 @@ _OWN_FLUSH = 16  # Slacks: as when a cell is cut, two triangles of one mesh that
 
 
 @inlined
-def _lies_in(walls: Walls, index: int, plane: Record, within: float) -> bool:
+def _lies_in(slabs: Slabs, index: int, plane: Record, within: float) -> bool:
     """Whether wall `index` is a triangle that is flush with `plane`."""
-    if walls.planes[index].leaf == index:
+    if slabs.planes[index].leaf == index:
         return False
     depth = 0.0
     for corner in range(3):
-        depth = max(depth, abs(dot(vec(plane.normal), row(walls.triangles[index], corner)) + plane.offset))
+        depth = max(depth, abs(dot(vec(plane.normal), row(slabs.triangles[index], corner)) + plane.offset))
     return depth <= within
 
 
 @subkernel
-def edge_error(walls: Walls, count: int, half: Vec) -> float:
+def edge_error(slabs: Slabs, count: int, half: Vec) -> float:
     """The furthest that rounding may have moved an edge between two of a cell's walls.
 
     A wall that stands for a curved surface has a slab, which covers the edge, and is left out.
     """
     error = 0.0
     for first in range(2, count + 1):
-        one, leaf = walls.planes[first], walls.planes[walls.planes[first].leaf]
+        one, leaf = slabs.planes[first], slabs.planes[slabs.planes[first].leaf]
         for second in range(1, 1 if one.faceted else first):
-            other = walls.planes[second]
+            other = slabs.planes[second]
             cosine, is_one_mesh = dot(vec(one.normal), vec(other.normal)), one.leaf == other.leaf
             if other.faceted or (-cosine if is_one_mesh else abs(cosine)) < _BLUNT:
                 continue
-            sign, other_leaf = math.copysign(1.0, cosine), walls.planes[other.leaf]
+            sign, other_leaf = math.copysign(1.0, cosine), slabs.planes[other.leaf]
             play, tilt = (
-                _SLACKS * (leaf.slack + other_leaf.slack),
+                _SLACKS * (leaf.rounding_error + other_leaf.rounding_error),
                 along(vec(one.normal), vec(other.normal), -sign),
             )
             apart = abs(one.offset - sign * other.offset) - reach(tilt, half)
             if max(apart, one.thickness, other.thickness) > play:
                 continue
-            flush = _OWN_FLUSH * leaf.slack if is_one_mesh else leaf.tolerance + other_leaf.tolerance
-            if not (_lies_in(walls, first, other, flush) or _lies_in(walls, second, one, flush)):
+            flush = _OWN_FLUSH * leaf.rounding_error if is_one_mesh else leaf.tolerance + other_leaf.tolerance
+            if not (_lies_in(slabs, first, other, flush) or _lies_in(slabs, second, one, flush)):
                 error = max(error, play / length(tilt))
     return error

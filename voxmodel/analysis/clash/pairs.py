@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.aspect_ratio import Girth, girth_of
+from voxmodel.analysis.clash.aspect_ratio import Aspect, aspect_of
 from voxmodel.analysis.clash.burial import SHALLOW, Host, ball_fits, host_of
-from voxmodel.analysis.clash.cells import Kit
+from voxmodel.analysis.clash.cells import ClashWorkspace
 from voxmodel.analysis.clash.depth import Depth, Limits, probe_depth
 from voxmodel.analysis.clash.digits import Digits, digits_between, digits_within
 from voxmodel.analysis.clash.facets import Facets, deviation_of
 from voxmodel.analysis.clash.gap import GapSearch
 from voxmodel.analysis.estimate import Estimate, between
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model, lower
-from voxmodel.integrate.surface_errors import Layers, box_with_films, hull_of
+from voxmodel.integrate.surface_errors import SurfaceErrors, box_with_films, hull_of
 from voxmodel.query.extent import close_box
 from voxmodel.runtime.arrays import EPS, Floats, frozen
 from voxmodel.runtime.matrices import affine, axes_of
@@ -51,25 +51,25 @@ class Body(NamedTuple):
     axes: Floats  # The directions of its first leaf, as the rows of a rotation.
     digits: float  # The most that its file's digits leave open.
     deviation: float  # The most that its facets stray.
-    girth: Girth
+    aspect: Aspect
     doubts: list[str]
 
     @classmethod
     def of(cls, thing: object) -> "Body":
-        placed = Placed(thing)
+        placed = Instances(thing)
         axes = axes_of(placed.flat.matrices[0, :3, :3]) if placed.flat.leaves else np.eye(3)
         box, doubts = box_with_films(placed)
         diagonal = 0.0 if box is None else math.dist(*close_box(placed, box))
         digits = 0.0 if box is None else digits_within(placed, box)
-        deviation, girth = deviation_of(placed), girth_of(placed)
-        return cls(placed.solid, box, diagonal, axes, digits, deviation, girth, placed.doubts + doubts)
+        deviation, aspect = deviation_of(placed), aspect_of(placed)
+        return cls(placed.solid, box, diagonal, axes, digits, deviation, aspect, placed.doubts + doubts)
 
 
 class Setting(NamedTuple):
     reach: float  # Nothing is asked about parts that are further apart than this,
     depth: float = 0.0  # or about a depth greater than this.
     fineness: float = COARSE
-    merging: float = 0.0  # As for `Placed`. The parts are taken as written, unless it is given.
+    merging: float = 0.0  # As for `Instances`. The parts are taken as written, unless it is given.
 
 
 class Encounter:
@@ -78,9 +78,16 @@ class Encounter:
     Cells that are not halved along the axis of a pin then stay as long as its bore.
     """
 
-    def __init__(self, one: Body, other: Body, setting: Setting, cropper: Cropper, kit: Kit) -> None:
+    def __init__(
+        self, one: Body, other: Body, setting: Setting, cropper: Cropper, workspace: ClashWorkspace
+    ) -> None:
         assert one.box is not None and other.box is not None
-        self._bodies, self._setting, self._cropper, self._kit = (one, other), setting, cropper, kit
+        self._bodies, self._setting, self._cropper, self._workspace = (
+            (one, other),
+            setting,
+            cropper,
+            workspace,
+        )
         small, box = min((one, one.box), (other, other.box), key=lambda each: np.ptp(each[1], axis=0).max())
         centre, margin = box.mean(axis=0), 2 * setting.reach + (SHALLOW + 1) * setting.depth
         self._to_world, to_frame = affine(small.axes.T, centre), affine(small.axes, -small.axes @ centre)
@@ -92,19 +99,19 @@ class Encounter:
         size = max(np.ptp(each, axis=0).max() for each in (one.box, other.box))
         self._rounding = float(16 * EPS * (np.abs(centre).max() + size))
         # Rounding moves the sharp rim of a foil far, either way, and cuts drop all of one that is thinner still.
-        self._rim = _DROPPED * self._rounding * (one.girth.slenderness + other.girth.slenderness - 2)
-        self._may_vanish = min(one.girth.thinnest, other.girth.thinnest) < 4 * _DROPPED * self._rounding
+        self._rim = _DROPPED * self._rounding * (one.aspect.slenderness + other.aspect.slenderness - 2)
+        self._may_vanish = min(one.aspect.thinnest, other.aspect.thinnest) < 4 * _DROPPED * self._rounding
         self._deviations = [deviation_of(placed) for placed in self._parts]
         self._limit = setting.reach + self.deviation + self._rim
         self._near = self._regions(self._limit + 100 * self._rounding)
         self._facets: list[Facets] = []
         self._search: GapSearch | None = None
 
-    def _placed(self, solid: Solid) -> Placed:
-        return Placed(solid, self._setting.fineness, self._setting.merging)
+    def _placed(self, solid: Solid) -> Instances:
+        return Instances(solid, self._setting.fineness, self._setting.merging)
 
     @functools.cached_property
-    def shared(self) -> Placed:
+    def shared(self) -> Instances:
         """What both hold, in this frame."""
         return self._placed(self._parts[0].solid & self._parts[1].solid)
 
@@ -167,7 +174,7 @@ class Encounter:
         return self._with(self._setting._replace(merging=most)) if has_skins else None
 
     def _with(self, setting: Setting) -> "Encounter":
-        return Encounter(*self._bodies, setting, self._cropper, self._kit)
+        return Encounter(*self._bodies, setting, self._cropper, self._workspace)
 
     def in_world(self, points: Floats) -> Floats:
         return frozen(np.asarray(points @ self._to_world[:3, :3].T + self._to_world[:3, 3]))
@@ -201,7 +208,10 @@ class Encounter:
         return host_of(one, other.scene), host_of(other, one.scene)
 
     def _slack(self, models: list[Model]) -> float:
-        return max(self._rounding, *(float(model.scene.surfaces["slack"].max(initial=0)) for model in models))
+        return max(
+            self._rounding,
+            *(float(model.scene.surfaces["rounding_error"].max(initial=0)) for model in models),
+        )
 
     def _keep_facets_within(self, reach: float) -> None:
         """Facets that stray nowhere within `reach` of the other part have no say."""
@@ -224,7 +234,7 @@ class Encounter:
                 self._keep_facets_within(reach + self._rim)
                 self._limit = reach + self.deviation + self._rim
             self._search = GapSearch(
-                self._models, self._near, self._limit, self._slack(self._models), self._kit
+                self._models, self._near, self._limit, self._slack(self._models), self._workspace
             )
         search, budget = self._search, budget / max(model.cost for model in self._models)
         search.narrow(max(width - 2 * self.deviation, width / 4), share, budget)
@@ -258,7 +268,7 @@ class Encounter:
         model, region = self._common
         slack = self._slack([model])
         limits = Limits(threshold - 4 * slack, threshold + 4 * slack, slack, self._rim, budget / model.cost)
-        found = probe_depth(model, region, self._hosts, limits, self._kit)
+        found = probe_depth(model, region, self._hosts, limits, self._workspace)
         if found.point is not None:
             return found
         if not found.is_thin and self._only_graze(region, limits):
@@ -280,7 +290,7 @@ class Encounter:
         for point, host in zip(self._search.nearest, self._hosts[::-1]):
             x, y, z = (point - self._models[0].origin).tolist()
             radius = limits.thick + limits.rim + self._search.upper
-            if ball_fits(host, self._kit, (x, y, z), radius, limits.rounding):
+            if ball_fits(host, self._workspace, (x, y, z), radius, limits.rounding):
                 return np.asarray(point)
         return None
 
@@ -289,7 +299,9 @@ class Encounter:
         if self._near is None or not self.digits.of_transforms:
             return 0.0
         region = hull_of(np.array(self._near))
-        return Layers(self.shared, lower(self.shared, region, box_trees=False), region).charged().stray_volume
+        return (
+            SurfaceErrors(self.shared, lower(self.shared, region, bvhs=False), region).charged().stray_volume
+        )
 
     def deeper_than(self, depth: float, budget: float) -> Depth:
         """Looks for proof that the true solids overlap by more than `depth`."""

@@ -12,7 +12,7 @@ import numpy as np
 from voxmodel.analysis.clash.distance import written_distance
 from voxmodel.analysis.motion.squashing import lost_to_rounding, squashed
 from voxmodel.analysis.motion.strokes import Slide, Turn, speed_of
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.matrices import affine
 from voxmodel.solids.shapes import TORUS, Primitive
@@ -74,7 +74,7 @@ def _distance(one: Solid, other: Solid, tolerance: float) -> float:
 
 def _lumps(solid: Solid, turn: Turn) -> Solid | None:
     """The leaves that are not round about the axis. None if that is all of them, or if one is unbounded."""
-    placed, spin = Placed(solid), np.cross(np.eye(3), turn.axis)
+    placed, spin = Instances(solid), np.cross(np.eye(3), turn.axis)
     velocity = affine(spin, -spin @ turn.through) * np.c_[[1, 1, 1, 0]]
     lumps = []
     for leaf, matrix, box in zip(placed.flat.leaves, placed.flat.matrices, placed.boxes):

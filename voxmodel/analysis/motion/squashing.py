@@ -5,7 +5,7 @@ Surfaces that are within rounding of each other are merged, and squashing brings
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
 from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
@@ -20,8 +20,8 @@ def squashed(solid: Solid, along: Floats, squash: float) -> Solid:
 
 def lost_to_rounding(solid: Solid, along: Floats, squash: float) -> float:
     """The thickest wall of `solid` that rounding may take away once it is squashed."""
-    placed = Placed(squashed(solid, along, squash))
+    placed = Instances(squashed(solid, along, squash))
     if (box := finite_box(placed)) is None:
         return np.inf
-    slacks = lower(placed, box, box_trees=False).scene.surfaces["slack"]
+    slacks = lower(placed, box, bvhs=False).scene.surfaces["rounding_error"]
     return _SLACKS_MERGED * squash * float(slacks.max(initial=0))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.query.extent import finite_box
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import frozen
@@ -60,7 +60,7 @@ def speed_of(solid: Solid, motion: Motion) -> float:
     first = np.cross(motion.axis, np.eye(3)[np.abs(motion.axis).argmin()])
     first /= np.linalg.norm(first)
     upright = matrices.affine(np.array([first, np.cross(motion.axis, first), motion.axis]))
-    box = finite_box(Placed(solid.translate(-motion.through).transform(upright)))
+    box = finite_box(Instances(solid.translate(-motion.through).transform(upright)))
     return 0.0 if box is None else math.radians(np.linalg.norm(np.abs(box[:, :2]).max(axis=0)))
 
 

@@ -14,10 +14,10 @@ from voxmodel.engine.clipping.polytope import (
     make_box,
     next_on_cut,
 )
-from voxmodel.engine.clipping.slabs import TOO_MANY, Walls, new_walls
+from voxmodel.engine.clipping.slabs import TOO_MANY, Slabs, new_slabs
 from voxmodel.engine.surfaces.dispatch import Scene
 from voxmodel.engine.surfaces.record import CUT, INSIDE, OUTSIDE
-from voxmodel.engine.tape import A, B, Span, Tapes, prune
+from voxmodel.engine.tape import A, B, TapeRef, Tapes, prune
 from voxmodel.engine.walk import Cell
 from voxmodel.runtime.arrays import Array, Record
 from voxmodel.runtime.jit import inlined, subkernel
@@ -28,10 +28,10 @@ MAX_CUTS = 4096
 _MAX_PENDING = 128
 _MAX_LISTED = 1 << 15
 _MAX_OUTLINE = 1 << 15
-_NO_WALL = 0
+_NO_SLAB = 0
 
 _PIECE = np.dtype(
-    [*POLYTOPE_FIELDS, ("span", "i8", 4), ("first", "i8"), ("end", "i8"), ("branch", "i8")], align=True
+    [*POLYTOPE_FIELDS, ("tape", "i8", 4), ("first", "i8"), ("end", "i8"), ("branch", "i8")], align=True
 )
 _WORK = np.dtype(
     [
@@ -48,7 +48,7 @@ _WORK = np.dtype(
         ("listed", "i2", _MAX_LISTED),  # Each piece's triangles, from its `first` to its `end`.
         # The tree. Branch 2c is behind cut c and 2c + 1 is before it; each holds a cut, or ~state.
         ("branches", "i2", 2 * MAX_CUTS + 2),
-        ("cut_walls", "i2", MAX_CUTS),
+        ("cut_slabs", "i2", MAX_CUTS),
         ("outline_ends", "i4", MAX_CUTS + 1),  # Where each cut's polygon ends in `outlines`.
         ("outlines", "f8", (_MAX_OUTLINE, 3)),
     ],
@@ -56,14 +56,14 @@ _WORK = np.dtype(
 )
 
 
-class Cutter(NamedTuple):
-    walls: Walls
+class Clipper(NamedTuple):
+    slabs: Slabs
     pieces: Array
     work: Array  # One record.
 
 
-def new_cutter() -> Cutter:
-    return Cutter(new_walls(), np.empty(_MAX_PENDING + 2, _PIECE), _fresh_work())
+def new_clipper() -> Clipper:
+    return Clipper(new_slabs(), np.empty(_MAX_PENDING + 2, _PIECE), _fresh_work())
 
 
 def _fresh_work() -> Array:
@@ -73,43 +73,43 @@ def _fresh_work() -> Array:
 
 
 @inlined
-def _set_span(piece: Record, span: Span) -> None:
-    piece.span[0], piece.span[1], piece.span[2], piece.span[3] = span
+def _set_tape(piece: Record, tape: TapeRef) -> None:
+    piece.tape[0], piece.tape[1], piece.tape[2], piece.tape[3] = tape
 
 
 @subkernel
-def start_cutting(cutter: Cutter, cell: Cell, walls: int, tolerance: float, thin: float) -> None:
-    """To follow `raise_walls`, which counted `walls`."""
-    work = cutter.work[0]
+def start_clipping(clipper: Clipper, cell: Cell, slabs: int, tolerance: float, thin: float) -> None:
+    """To follow `bounding_slabs`, which counted `slabs`."""
+    work = clipper.work[0]
     store(work.centre, cell.centre)
     work.tolerance, work.thin, work.ignored = tolerance, thin, 0.0
     work.pending, work.cuts, work.outline_ends[0] = 1, 0, 0
-    piece = cutter.pieces[work.order[0]]
+    piece = clipper.pieces[work.order[0]]
     make_box(piece, cell.half)
-    _set_span(piece, cell.span)
-    piece.first, piece.end, piece.branch = 0, walls - cell.span.leaves, 2 * MAX_CUTS
+    _set_tape(piece, cell.tape)
+    piece.first, piece.end, piece.branch = 0, slabs - cell.tape.leaves, 2 * MAX_CUTS
     for index in range(piece.end):
-        work.listed[index] = cell.span.leaves + 1 + index
+        work.listed[index] = cell.tape.leaves + 1 + index
 
 
 @inlined
-def current_piece(cutter: Cutter) -> Record:
+def current_piece(clipper: Clipper) -> Record:
     """The piece that `next_piece` has just spoken of, with its vertices measured from the cell's centre."""
-    return cutter.pieces[cutter.work[0].order[cutter.work[0].pending]]
+    return clipper.pieces[clipper.work[0].order[clipper.work[0].pending]]
 
 
 @inlined
-def _slab_state(work: Record, piece: Record, wall: Record) -> int:
-    thickness = wall.thickness if wall.thickness > work.thin else 0.0
-    low, high = height_range(piece, vec(wall.normal), wall.offset)
+def _slab_state(work: Record, piece: Record, slab: Record) -> int:
+    thickness = slab.thickness if slab.thickness > work.thin else 0.0
+    low, high = height_range(piece, vec(slab.normal), slab.offset)
     if high <= work.tolerance - thickness:
         return INSIDE
     if low >= thickness - work.tolerance:
         return OUTSIDE
     if low < -thickness - work.tolerance:
-        work.splitter[wall.leaf], work.level[wall.leaf] = wall.leaf, -thickness
+        work.splitter[slab.leaf], work.level[slab.leaf] = slab.leaf, -thickness
     elif high > thickness + work.tolerance:
-        work.splitter[wall.leaf], work.level[wall.leaf] = wall.leaf, thickness
+        work.splitter[slab.leaf], work.level[slab.leaf] = slab.leaf, thickness
     return CUT
 
 
@@ -117,74 +117,74 @@ def _slab_state(work: Record, piece: Record, wall: Record) -> int:
 def _find_cutting_triangles(work: Record, piece: Record, planes: Array) -> None:
     """Finds a splitter for each faceted leaf, and strikes out the triangles met on the way that miss."""
     for index in range(piece.first, piece.end):
-        wall = planes[work.listed[index]]
-        if work.splitter[wall.leaf] == _NO_WALL:
-            low, high = height_range(piece, vec(wall.normal), wall.offset)
+        slab = planes[work.listed[index]]
+        if work.splitter[slab.leaf] == _NO_SLAB:
+            low, high = height_range(piece, vec(slab.normal), slab.offset)
             if low < -work.tolerance and high > work.tolerance:
-                work.splitter[wall.leaf], work.level[wall.leaf] = work.listed[index], 0.0
+                work.splitter[slab.leaf], work.level[slab.leaf] = work.listed[index], 0.0
             else:
-                work.listed[index] = _NO_WALL
+                work.listed[index] = _NO_SLAB
 
 
 @inlined
-def _narrow(scene: Scene, tapes: Tapes, cutter: Cutter, piece: Record) -> Span:
-    work, planes = cutter.work[0], cutter.walls.planes
-    span = Span(piece.span[0], piece.span[1], piece.span[2], piece.span[3])
+def _simplify(scene: Scene, tapes: Tapes, clipper: Clipper, piece: Record) -> TapeRef:
+    work, planes = clipper.work[0], clipper.slabs.planes
+    tape = TapeRef(piece.tape[0], piece.tape[1], piece.tape[2], piece.tape[3])
     for index in range(piece.first, piece.end):
         work.splitter[planes[work.listed[index]].leaf] = -1  # Until shown otherwise, its leaf is settled.
-    for leaf in range(1, span.leaves + 1):
-        work.splitter[tapes.rows[span.base + leaf, B]] = _NO_WALL
+    for leaf in range(1, tape.leaves + 1):
+        work.splitter[tapes.rows[tape.base + leaf, B]] = _NO_SLAB
     _find_cutting_triangles(work, piece, planes)
     cutting = 0
-    for leaf in range(1, span.leaves + 1):
-        entry = tapes.rows[span.base + leaf]
-        wall, state = planes[entry[B]], CUT
-        if not wall.faceted:
-            state = _slab_state(work, piece, wall)
-        elif work.splitter[wall.leaf] == _NO_WALL:
+    for leaf in range(1, tape.leaves + 1):
+        entry = tapes.rows[tape.base + leaf]
+        slab, state = planes[entry[B]], CUT
+        if not slab.faceted:
+            state = _slab_state(work, piece, slab)
+        elif work.splitter[slab.leaf] == _NO_SLAB:
             surface = scene.surfaces[entry[A]]
-            state = int(is_within(scene, surface, cutter.walls, wall, vec(work.centre), inner_point(piece)))
+            state = int(is_within(scene, surface, clipper.slabs, slab, vec(work.centre), inner_point(piece)))
         tapes.known[leaf] = 2 * leaf if state == CUT else state
         cutting += state == CUT
-    return span if cutting == span.leaves else prune(tapes, span)
+    return tape if cutting == tape.leaves else prune(tapes, tape)
 
 
 @inlined
-def _chosen_leaf(tapes: Tapes, cutter: Cutter, span: Span) -> int:
+def _chosen_leaf(tapes: Tapes, clipper: Clipper, tape: TapeRef) -> int:
     """Smooth leaves go first, so that triangles that lie in their planes can be merged with them."""
-    chosen = _NO_WALL
-    for leaf in range(span.leaves, 0, -1):
-        wall = tapes.rows[span.base + leaf, B]
-        if cutter.work[0].splitter[wall] and (chosen == _NO_WALL or not cutter.walls.planes[wall].faceted):
-            chosen = wall
+    chosen = _NO_SLAB
+    for leaf in range(tape.leaves, 0, -1):
+        slab = tapes.rows[tape.base + leaf, B]
+        if clipper.work[0].splitter[slab] and (chosen == _NO_SLAB or not clipper.slabs.planes[slab].faceted):
+            chosen = slab
     return chosen
 
 
 @inlined
-def _list_triangles(cutter: Cutter, piece: Record, cut: int, normal: Vec, offset: float, first: int) -> int:
+def _list_triangles(clipper: Clipper, piece: Record, cut: int, normal: Vec, offset: float, first: int) -> int:
     """Lists from `first` on the piece's triangles that reach before a plane, and says where the list ends."""
-    work, planes = cutter.work[0], cutter.walls.planes
+    work, planes = clipper.work[0], clipper.slabs.planes
     end, hidden, cut_leaf = first, 0.0, planes[cut].leaf
     for index in range(piece.first, piece.end):
-        wall = work.listed[index]
-        if wall == _NO_WALL or wall == cut or work.splitter[planes[wall].leaf] < 0:  # noqa: SIM109
+        slab = work.listed[index]
+        if slab == _NO_SLAB or slab == cut or work.splitter[planes[slab].leaf] < 0:  # noqa: SIM109
             continue
-        triangle, leaf = cutter.walls.triangles[wall], planes[wall].leaf
+        triangle, leaf = clipper.slabs.triangles[slab], planes[slab].leaf
         a, b, c = dot(normal, row(triangle, 0)), dot(normal, row(triangle, 1)), dot(normal, row(triangle, 2))
         high, depth = max(a, b, c) + offset, max(max(a, b, c) + offset, -offset - min(a, b, c))
         # Within one mesh only rounding is merged: its own small folds are real.
-        own, others = 16 * planes[leaf].slack, planes[leaf].tolerance + planes[cut_leaf].tolerance
+        own, others = 16 * planes[leaf].rounding_error, planes[leaf].tolerance + planes[cut_leaf].tolerance
         if depth <= (own if leaf == cut_leaf else others):
             hidden = max(hidden, depth)
         elif high > work.tolerance:
-            work.listed[end] = wall
+            work.listed[end] = slab
             end += 1
     work.ignored += hidden
     return end
 
 
 @inlined
-def _record_cut(work: Record, piece: Record, wall: int, behind: Record, first_new: int) -> None:
+def _record_cut(work: Record, piece: Record, slab: int, behind: Record, first_new: int) -> None:
     """Adds a cut to the tree. Rounding may part its outline into rings, of which the longest is kept."""
     start = length = 0
     for vertex in range(first_new, behind.count):
@@ -199,15 +199,15 @@ def _record_cut(work: Record, piece: Record, wall: int, behind: Record, first_ne
     for index in range(length):
         store_row(work.outlines, end + index, row(behind.vertices, start))
         start = next_on_cut(behind, start)
-    work.branches[piece.branch], work.cut_walls[work.cuts] = work.cuts, wall
+    work.branches[piece.branch], work.cut_slabs[work.cuts] = work.cuts, slab
     work.cuts += 1
     work.outline_ends[work.cuts] = end + length
 
 
 @subkernel
-def _split(cutter: Cutter, leaf: int, span: Span) -> bool:
+def _split(clipper: Clipper, leaf: int, tape: TapeRef) -> bool:
     """Replaces the current piece by its two parts, unless there is no room."""
-    work, piece = cutter.work[0], current_piece(cutter)
+    work, piece = clipper.work[0], current_piece(clipper)
     if (
         work.pending + 2 > _MAX_PENDING
         or work.cuts == MAX_CUTS
@@ -216,7 +216,10 @@ def _split(cutter: Cutter, leaf: int, span: Span) -> bool:
     ):
         return False
     cut = work.splitter[leaf]
-    normal, offset = vec(cutter.walls.planes[cut].normal), cutter.walls.planes[cut].offset - work.level[leaf]
+    normal, offset = (
+        vec(clipper.slabs.planes[cut].normal),
+        clipper.slabs.planes[cut].offset - work.level[leaf],
+    )
     for vertex in range(piece.count):
         # Vertices that lie in the plane all go to one side, whatever their rounding.
         height = dot(normal, row(piece.vertices, vertex)) + offset
@@ -224,16 +227,16 @@ def _split(cutter: Cutter, leaf: int, span: Span) -> bool:
     first, top = piece.end, work.pending
     # The part before the wall goes on top: it is the more likely to be settled at once.
     for side in range(2):
-        part, sign = cutter.pieces[work.order[top + 1 + side]], 2.0 * side - 1
+        part, sign = clipper.pieces[work.order[top + 1 + side]], 2.0 * side - 1
         first_new = clip(piece, work.heights, side == 1, part)
         if first_new < 0:
             return False
         if side == 0:
             _record_cut(work, piece, cut, part, first_new)
         facing = sign * normal[0], sign * normal[1], sign * normal[2]
-        part.first, part.end = first, _list_triangles(cutter, piece, cut, facing, sign * offset, first)
+        part.first, part.end = first, _list_triangles(clipper, piece, cut, facing, sign * offset, first)
         part.branch, first = 2 * work.cuts - 2 + side, part.end
-        _set_span(part, span)
+        _set_tape(part, tape)
     order = work.order
     order[top], order[top + 1], order[top + 2] = order[top + 1], order[top + 2], order[top]
     work.pending += 2
@@ -241,31 +244,31 @@ def _split(cutter: Cutter, leaf: int, span: Span) -> bool:
 
 
 @subkernel
-def next_piece(scene: Scene, tapes: Tapes, cutter: Cutter) -> int:
+def next_piece(scene: Scene, tapes: Tapes, clipper: Clipper) -> int:
     """The state of the next piece: CUT if it lies within a slab. Then FINISHED, or OVERFLOW at any time."""
-    work = cutter.work[0]
+    work = clipper.work[0]
     while work.pending:
         work.pending -= 1
-        piece = current_piece(cutter)
-        if piece.span[0] + 2 * piece.span[2] >= len(tapes.rows):
+        piece = current_piece(clipper)
+        if piece.tape[0] + 2 * piece.tape[2] >= len(tapes.rows):
             return OVERFLOW
-        span = _narrow(scene, tapes, cutter, piece)
-        leaf = _chosen_leaf(tapes, cutter, span)
-        if leaf == _NO_WALL:
-            state = CUT if span.leaves else span.result
+        tape = _simplify(scene, tapes, clipper, piece)
+        leaf = _chosen_leaf(tapes, clipper, tape)
+        if leaf == _NO_SLAB:
+            state = CUT if tape.leaves else tape.result
             work.branches[piece.branch] = ~state
             return state
-        if not _split(cutter, leaf, span):
+        if not _split(clipper, leaf, tape):
             return OVERFLOW
     return FINISHED
 
 
 @subkernel
-def states_found(scene: Scene, tapes: Tapes, cutter: Cutter) -> tuple[bool, bool]:
+def states_found(scene: Scene, tapes: Tapes, clipper: Clipper) -> tuple[bool, bool]:
     """Whether any piece may be inside, and whether any may be outside."""
     inside = outside = False
     while not (inside and outside):
-        state = next_piece(scene, tapes, cutter)
+        state = next_piece(scene, tapes, clipper)
         if state == FINISHED:
             break
         inside, outside = inside or state != OUTSIDE, outside or state != INSIDE

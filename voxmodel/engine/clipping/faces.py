@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.engine.clipping.cell_bsp import MAX_CUTS, Cutter
+from voxmodel.engine.clipping.cell_bsp import MAX_CUTS, Clipper
 from voxmodel.engine.clipping.polytope import MAX_VERTICES
 from voxmodel.engine.surfaces.record import INSIDE
 from voxmodel.runtime.arrays import Floats, Record
@@ -60,11 +60,11 @@ def _push(faces: Record, first: int, end: int, behind: int, before: int) -> None
 
 
 @subkernel
-def next_face(cutter: Cutter, faces: Record) -> tuple[int, int, int, int]:
+def next_face(clipper: Clipper, faces: Record) -> tuple[int, int, int, int]:
     """(wall, side, first, end): `faces.corners[first:end]` has the solid behind it if side is 1, before it
     if −1. Side 0 means that there are no more.
     """
-    work = cutter.work[0]
+    work = clipper.work[0]
     while faces.pending or faces.cut + 1 < work.cuts:
         if faces.pending == 0:
             faces.cut += 1
@@ -80,17 +80,17 @@ def next_face(cutter: Cutter, faces: Record) -> tuple[int, int, int, int]:
         cut = behind if behind >= 0 else before
         if cut < 0:
             if behind != before:
-                return work.cut_walls[faces.cut], 1 if behind == ~INSIDE else -1, first, end
+                return work.cut_slabs[faces.cut], 1 if behind == ~INSIDE else -1, first, end
             continue
         if end + 4 * (end - first) + MAX_VERTICES > _MAX_CORNERS:
             faces.overflowed = True
             break
-        wall, target = cutter.walls.planes[work.cut_walls[cut]], end
+        slab, target = clipper.slabs.planes[work.cut_slabs[cut]], end
         for side in range(2):
             sign, branch = 1.0 - 2 * side, work.branches[2 * cut + side]
-            x, y, z = vec(wall.normal)
+            x, y, z = vec(slab.normal)
             stop = clip_polygon(
-                faces.corners, first, end, (sign * x, sign * y, sign * z), sign * wall.offset, target
+                faces.corners, first, end, (sign * x, sign * y, sign * z), sign * slab.offset, target
             )
             _push(faces, target, stop, branch if behind >= 0 else behind, before if behind >= 0 else branch)
             target = stop

@@ -4,7 +4,7 @@ A ray through the whole mesh is sent once a cell. Later points count only the ce
 themselves and that one, unless the count is too close to call.
 """
 
-from voxmodel.engine.clipping.slabs import Walls
+from voxmodel.engine.clipping.slabs import Slabs
 from voxmodel.engine.surfaces.dispatch import Scene, facets_hold
 from voxmodel.engine.surfaces.record import MESH
 from voxmodel.mesh.bvh import corners
@@ -15,35 +15,37 @@ from voxmodel.runtime.vectors import Vec, add, cross, dot, length, store, sub, v
 
 
 @inlined
-def _winding_gained(walls: Walls, leaf: Record, start: Vec, end: Vec, slack: float) -> tuple[bool, int]:
+def _winding_gained(
+    slabs: Slabs, leaf: Record, start: Vec, end: Vec, rounding_error: float
+) -> tuple[bool, int]:
     """Whether it is certain, and the change."""
     gained, step = 0, sub(end, start)
     for index in range(leaf.first_triangle, leaf.end_triangle):
-        normal, offset = vec(walls.planes[index].normal), walls.planes[index].offset
+        normal, offset = vec(slabs.planes[index].normal), slabs.planes[index].offset
         before, after = dot(normal, start) + offset, dot(normal, end) + offset
-        if min(abs(before), abs(after)) <= slack:
+        if min(abs(before), abs(after)) <= rounding_error:
             return False, 0
         if (before > 0) == (after > 0):
             continue
-        a, b, c = corners(walls.triangles, index)
+        a, b, c = corners(slabs.triangles, index)
         a, b, c = sub(a, start), sub(b, start), sub(c, start)
         turns = dot(step, cross(a, b)), dot(step, cross(b, c)), dot(step, cross(c, a))
         size = length(a) + length(b) + length(c)
-        doubt = length(step) * size * (slack + 8 * EPS * size)
-        if min(turns) > doubt or max(turns) < -doubt:
+        error = length(step) * size * (rounding_error + 8 * EPS * size)
+        if min(turns) > error or max(turns) < -error:
             gained += 1 if before > 0 else -1
-        elif min(turns) >= -doubt or max(turns) <= doubt:
+        elif min(turns) >= -error or max(turns) <= error:
             return False, 0
     return True, gained
 
 
 @subkernel
-def is_within(scene: Scene, surface: Record, walls: Walls, leaf: Record, centre: Vec, point: Vec) -> bool:
+def is_within(scene: Scene, surface: Record, slabs: Slabs, leaf: Record, centre: Vec, point: Vec) -> bool:
     """`point` is measured from the cell's centre."""
     if surface.kind != MESH:
         return facets_hold(scene, surface, add(centre, point), 0.0)
     if leaf.has_anchor:
-        certain, gained = _winding_gained(walls, leaf, vec(leaf.anchor), point, surface.slack)
+        certain, gained = _winding_gained(slabs, leaf, vec(leaf.anchor), point, surface.rounding_error)
         if certain:
             return bool(leaf.winding + gained > 0)
     store(leaf.anchor, point)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.mesh.labels import components
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.solids.bounds import OUTWARD, meeting_pairs
@@ -25,7 +25,7 @@ class Displacements(NamedTuple):
     swelling: float  # and by what share it may have changed a volume.
 
 
-def displacements(placed: Placed, region: Floats) -> Displacements:
+def displacements(placed: Instances, region: Floats) -> Displacements:
     """For the parts of the leaves that are within a finite box."""
     steps, last = placed.flat.steps, placed.flat.last_steps
     boxes, world = np.clip(placed.boxes, region[0], region[1]), np.full(len(last), WORLD)

@@ -15,7 +15,7 @@ from voxmodel.solids.solid import as_solid
 from voxmodel.solids.voxels import Voxels
 
 
-class Placed:
+class Instances:
     """`box` holds the solid, and may be loose or infinite. It is None if the leaves' boxes leave no room.
 
     Surfaces that coincide to within their files' digits are merged, if that moves them no further than `merging`.

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.merge import EXTENT, Digits, merge_surfaces
-from voxmodel.engine.lowering.rounding import THINNEST_SHARE, sites_of
+from voxmodel.engine.lowering.rounding import THINNEST_SHARE, rounding_of
 from voxmodel.engine.surfaces.function import Callback
 from voxmodel.engine.surfaces.record import BLOCKS, FORMULA, MESH, OPAQUE, SURFACE
 from voxmodel.mesh.integrals import surface_area
@@ -50,12 +50,12 @@ _NO_LINKS = Links(
 )
 
 
-class Leaves:
-    def __init__(self, placed: Placed, region: Floats, origin: Floats) -> None:
+class LeafSet:
+    def __init__(self, placed: Instances, region: Floats, origin: Floats) -> None:
         self._flat, self._primitives, self._origin = placed.flat, placed.primitives, origin
         self._region, self._merging = region - origin, placed.merging
         self._scale = float(np.abs(self._region).max())
-        self._sites = sites_of(placed, region, origin)
+        self._rounding = rounding_of(placed, region, origin)
 
     def _of_kind(self, kind: type[_Leaf]) -> list[tuple[int, _Leaf]]:
         if len(self._primitives.leaves) == len(self._flat.leaves):
@@ -64,9 +64,9 @@ class Leaves:
 
     def _records(self, kind: int, owners: list[int]) -> Array:
         records = np.zeros(len(owners), SURFACE)
-        sites = self._sites[owners]
-        records["kind"], records["frame"] = kind, sites["frame"]
-        records["slack"], records["tolerance"] = sites["slack"], sites["tolerance"]
+        instances = self._rounding[owners]
+        records["kind"], records["frame"] = kind, instances["frame"]
+        records["rounding_error"], records["tolerance"] = instances["rounding_error"], instances["tolerance"]
         return records
 
     def primitives(self) -> Surfaces:
@@ -77,14 +77,14 @@ class Leaves:
         count = (starts[1:] - starts[:-1])[shape_of].sum()
         records, extents = np.zeros(count, SURFACE), np.empty(count, EXTENT)
         owners, areas = np.empty(count, np.int64), np.empty(count)
-        _write_surfaces(self._sites, leaves, shape_of, starts, table, records, extents, owners, areas)
-        own_slack = records["slack"].copy()
+        _write_surfaces(self._rounding, leaves, shape_of, starts, table, records, extents, owners, areas)
+        own_error = records["rounding_error"].copy()
         x, y, z = self._origin.tolist()
         digits = (
             Digits(self._flat.steps, (x, y, z), float(self._merging)) if extents["digits"].any() else None
         )
         literals, moved = merge_surfaces(records, extents, self._scale, digits)
-        return Surfaces(records, owners, literals, float(RIM * (moved + own_slack) @ areas), moved=moved)
+        return Surfaces(records, owners, literals, float(RIM * (moved + own_error) @ areas), moved=moved)
 
     def meshes(self) -> tuple[Surfaces, list[Floats]]:
         """Also gives the triangles of each."""
@@ -101,7 +101,7 @@ class Leaves:
             matrix = self._flat.matrices[index]
             vertices = np.ascontiguousarray(placed_vertices(leaf, matrix) - self._origin)
             soup = vertices.take(leaf.faces[:, ::-1] if np.linalg.det(matrix) < 0 else leaf.faces, axis=0)
-            alike = known.setdefault((self._sites["extent"][index].tobytes(), leaf.deviation), [])
+            alike = known.setdefault((self._rounding["extent"][index].tobytes(), leaf.deviation), [])
             numbers[index] = next(
                 (other for other in alike if np.array_equal(soups[other], soup)), len(soups)
             )
@@ -114,19 +114,19 @@ class Leaves:
         records, norms = self._records(MESH, owners), self._flat.norms[owners]
         stored = norms * [2 * leaf.precision * np.abs(leaf.vertices).max() for _, leaf in kept]
         stored = np.minimum(stored, self._merging / 2)
-        thickness = 2 * self._sites["extent"]["half"][owners].min(axis=1)
+        thickness = 2 * self._rounding["extent"]["half"][owners].min(axis=1)
         records["tolerance"] = np.minimum(records["tolerance"] + stored, THINNEST_SHARE * thickness)
         records["deviation"] = norms * [leaf.deviation for _, leaf in kept]
         layers = RIM * np.array([surface_area(soup) for soup in soups])
         facets = 0.0
         for soup, layer, norm, (index, leaf) in zip(soups, layers, norms, kept):
             volume = norm * layer * (leaf.deviation if leaf.mean_deviation is None else leaf.mean_deviation)
-            if volume and (self._sites["extent"]["half"][index] > np.ptp(self._region, axis=0)).any():
+            if volume and (self._rounding["extent"]["half"][index] > np.ptp(self._region, axis=0)).any():
                 near = self._region + norm * leaf.deviation * np.array([[-1], [1]])
                 area = np.linalg.norm(shadows_within(soup, near), axis=1).sum()
                 volume = min(volume, norm * leaf.deviation * RIM * area)
             facets += volume
-        return _distinct(records, numbers, records["slack"] @ layers, facets), soups
+        return _distinct(records, numbers, records["rounding_error"] @ layers, facets), soups
 
     def octrees(self) -> tuple[Surfaces, Links]:
         """Also gives the links of all their trees, joined."""
@@ -147,7 +147,7 @@ class Leaves:
                 parts.append(tree.links)
             record["root"], record["first_mask"] = starts[id(tree)]
             record["corner"], record["shape"] = tree.extent[0] - tree.key_offset, tree.shape
-            stray += record["slack"] * tree.area * (self._flat.norms[index] / tree.voxel) ** 2
+            stray += record["rounding_error"] * tree.area * (self._flat.norms[index] / tree.voxel) ** 2
         links = (
             parts[1] if len(parts) == 2 else Links(*(frozen(np.concatenate(each)) for each in zip(*parts)))
         )
@@ -183,7 +183,7 @@ class Leaves:
         """Gives equal leaves in equal places one number, and lists one leaf for each number."""
         known: dict[Hashable, int] = {}
         numbers = {
-            index: known.setdefault((identity(leaf), self._sites["frame"][index].tobytes()), len(known))
+            index: known.setdefault((identity(leaf), self._rounding["frame"][index].tobytes()), len(known))
             for index, leaf in found
         }
         return numbers, list({numbers[index]: (index, leaf) for index, leaf in found}.values())
@@ -223,7 +223,7 @@ def _surface_table(shape: Shape) -> Floats:
 
 @kernel
 def _write_surfaces(
-    sites: Array,
+    instances: Array,
     leaves: Ints,
     shape_of: Ints,
     starts: Ints,
@@ -236,18 +236,18 @@ def _write_surfaces(
     """`areas` bounds the area of each surface within its leaf's box and the region."""
     index = 0
     for place in range(len(leaves)):
-        site = sites[leaves[place]]
+        instance = instances[leaves[place]]
         for entry in table[starts[shape_of[place]] : starts[shape_of[place] + 1]]:
             record, linear, shadows = records[index], vec(entry[4:]), scaled((2.0, 2.0, 2.0), _FOLDS)
             record.kind, record.constant, record.noise = entry[0], entry[7], entry[8]
-            record.slack, record.tolerance = site.slack, site.tolerance
+            record.rounding_error, record.tolerance = instance.rounding_error, instance.tolerance
             store(record.squares, vec(entry[1:]))
             store(record.linear, linear)
             for axis in range(3):
                 for other in range(4):
-                    record.frame[axis, other] = site.frame[axis, other]
+                    record.frame[axis, other] = instance.frame[axis, other]
             if record.kind == PLANE:
-                frame = site.frame
+                frame = instance.frame
                 shadows = (
                     dot(linear, column(frame, 0)),
                     dot(linear, column(frame, 1)),
@@ -258,10 +258,10 @@ def _write_surfaces(
                 store_row(record.frame, 0, shadows)
                 record.frame[0, 3] = (dot(linear, column(frame, 3)) + record.constant) / size
             extents[index], owners[index], areas[index] = (
-                site.extent,
+                instance.extent,
                 leaves[place],
-                reach(shadows, vec(site.faces)),
+                reach(shadows, vec(instance.faces)),
             )
             if record.squares[2] > 0:  # It is round along z too, and a needle's tips move the most.
-                extents[index].radius = max(site.extent.radius, site.height)
+                extents[index].radius = max(instance.extent.radius, instance.height)
             index += 1

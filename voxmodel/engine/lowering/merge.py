@@ -26,7 +26,7 @@ EXTENT = np.dtype(
     align=True,
 )
 
-_SLACKS = 4  # How many times its slack a surface may be from another, and be the same.
+_ROUNDINGS = 4  # How many times its slack a surface may be from another, and be the same.
 # How much the gap between two surfaces, taken over a whole box, can overstate how far one was moved.
 _FLAT_LEEWAY, _CURVED_LEEWAY = 1.5, 4.0
 _SEARCH_WIDTH = 16
@@ -54,12 +54,16 @@ def merge_surfaces(
     _sort_keys(surfaces, scale, keys)
     by_key = np.argsort(keys, kind="stable")
     sizes = np.linalg.norm(extents["half"], axis=1)
-    slacks = _SLACKS * surfaces["slack"]  # A copy, since keepers take on the slack of what they absorb.
-    turn = np.minimum(slacks + extents["digits"], extents["most"]) / np.minimum(sizes, extents["radius"])
+    rounding_errors = (
+        _ROUNDINGS * surfaces["rounding_error"]
+    )  # A copy, since keepers take on the slack of what they absorb.
+    turn = np.minimum(rounding_errors + extents["digits"], extents["most"]) / np.minimum(
+        sizes, extents["radius"]
+    )
     width = min(_SEARCH_WIDTH * turn.max(initial=0), _WIDEST_SEARCH)
     literals, moved = np.full(len(surfaces), -1), np.zeros(len(surfaces))
     ranks = np.argsort(by_key)[np.argsort(-sizes, kind="stable")]
-    _absorb(surfaces, extents, slacks, digits, keys[by_key], by_key, ranks, width, literals, moved)
+    _absorb(surfaces, extents, rounding_errors, digits, keys[by_key], by_key, ranks, width, literals, moved)
     return literals, moved
 
 
@@ -125,7 +129,7 @@ def _left_open(digits: Digits | None, surface: Record, extent: Record, kept: Rec
 def _absorb(
     surfaces: Array,
     extents: Array,
-    slacks: Floats,
+    rounding_errors: Floats,
     digits: Digits | None,
     keys: Floats,
     by_key: Ints,
@@ -158,6 +162,10 @@ def _absorb(
             distance = gap if surface.kind == PLANE else gap * extent.radius / 2
             if not distance <= min(extent.most, extents[kept].most):
                 continue
-            if distance <= slacks[index] + slacks[kept] + _left_open(digits, surface, extent, extents[kept]):
+            if distance <= rounding_errors[index] + rounding_errors[kept] + _left_open(
+                digits, surface, extent, extents[kept]
+            ):
                 literals[index], moved[index] = 2 * kept + 2 + (factor < 0), distance
-                keeper.slack = max(keeper.slack, surface.slack + min(distance, 8 * surface.slack))
+                keeper.rounding_error = max(
+                    keeper.rounding_error, surface.rounding_error + min(distance, 8 * surface.rounding_error)
+                )

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
-from voxmodel.engine.lowering.leaves import Leaves
+from voxmodel.engine.lowering.instances import Instances
+from voxmodel.engine.lowering.leaves import LeafSet
 from voxmodel.engine.surfaces.dispatch import Scene
 from voxmodel.engine.surfaces.extras import Extras
 from voxmodel.engine.surfaces.function import Callback
 from voxmodel.engine.surfaces.record import MESH, OPAQUE, SURFACE
-from voxmodel.engine.tape import Span, write_tape
-from voxmodel.mesh.bvh import build_box_trees
+from voxmodel.engine.tape import TapeRef, write_tape
+from voxmodel.mesh.bvh import build_bvhs
 from voxmodel.runtime.arrays import Array, Bools, Floats, Ints
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.parallel.threads import run_tiles, threads
@@ -41,7 +41,7 @@ class Model:
 
     scene: Scene
     rows: Array
-    span: Span
+    tape: TapeRef
     origin: Floats
     soups: list[Floats]  # The triangles of each mesh among the surfaces, in order.
     callbacks: list[Callback]  # The scene holds only their addresses.
@@ -70,49 +70,49 @@ class Model:
 
 
 def lower(
-    placed: Placed,
+    placed: Instances,
     region: Floats,
     origin: Floats | None = None,
     spacing: Floats | None = None,
-    box_trees: bool = True,
+    bvhs: bool = True,
 ) -> Model:
     """The model for work within the box `region`.
 
-    `spacing` is given for a lattice of voxels. A job that only scans meshes can do without their `box_trees`.
+    `spacing` is given for a lattice of voxels. A job that only scans meshes can do without their `bvhs`.
     """
     origin = region.mean(axis=0) if origin is None else origin
-    leaves = Leaves(placed, region, origin)
+    leaves = LeafSet(placed, region, origin)
     (meshes, soups), (octrees, links) = leaves.meshes(), leaves.octrees()
     fields, programs, callbacks = leaves.fields()
     kinds = [leaves.primitives(), meshes, octrees, fields]
     surfaces = np.concatenate([kind.records for kind in kinds], dtype=SURFACE)
     if spacing is not None:
         _to_lattice(surfaces, soups, spacing)
-    trees, roots = build_box_trees(soups if box_trees else [])
+    trees, roots = build_bvhs(soups if bvhs else [])
     surfaces["root"][np.flatnonzero(surfaces["kind"] == MESH)[: len(roots)]] = roots
 
     firsts = np.cumsum([0, *(len(kind.records) for kind in kinds)])
     owners = np.concatenate([kind.owners for kind in kinds])
     literals = np.concatenate([kind.literals + 2 * first for kind, first in zip(kinds, firsts)])
     order = np.argsort(owners, kind="stable")
-    rows, span = write_tape(placed.flat, owners[order], literals[order], len(surfaces))
+    rows, tape = write_tape(placed.flat, owners[order], literals[order], len(surfaces))
     stray, facets = sum(kind.stray_volume for kind in kinds), sum(kind.facet_volume for kind in kinds)
     extras = Extras(links, programs) if len(octrees.records) or len(fields.records) else None
     own, moved = literals // 2 - 1, np.zeros(len(owners))
     if kinds[0].moved is not None:
         own[: firsts[1]], moved[: firsts[1]] = np.arange(firsts[1]), kinds[0].moved
     written = Written(owners[order], own[order], moved[order], (literals != 2 * own + 2)[order])
-    return Model(Scene(surfaces, trees, extras), rows, span, origin, soups, callbacks, stray, facets, written)
+    return Model(Scene(surfaces, trees, extras), rows, tape, origin, soups, callbacks, stray, facets, written)
 
 
 def _to_lattice(surfaces: Array, soups: list[Floats], spacing: Floats) -> None:
     frames, flat = surfaces["frame"], surfaces["kind"] == PLANE
     frames[:, :, :3] *= spacing
     frames[flat, 0] /= np.linalg.norm(frames[flat, 0, :3], axis=1, keepdims=True)
-    for distance in ("slack", "tolerance", "deviation"):
+    for distance in ("rounding_error", "tolerance", "deviation"):
         surfaces[distance] /= spacing.min()
-    for soup, slack in zip(soups, surfaces["slack"][surfaces["kind"] == MESH]):
-        _scale_and_snap(soup.reshape(-1, 3), spacing.copy(), slack / 2)
+    for soup, rounding_error in zip(soups, surfaces["rounding_error"][surfaces["kind"] == MESH]):
+        _scale_and_snap(soup.reshape(-1, 3), spacing.copy(), rounding_error / 2)
 
 
 @kernel

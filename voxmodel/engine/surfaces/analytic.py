@@ -1,6 +1,6 @@
 """Planes, quadrics and tori: the range of their function over a cell, and its local expansion.
 
-The function is negative inside. Rounding here is the same as moving the surface by less than its `slack`.
+The function is negative inside. Rounding here is the same as moving the surface by less than its `rounding_error`.
 """
 
 import math

@@ -17,7 +17,7 @@ from voxmodel.engine.surfaces.extras import (
 )
 from voxmodel.engine.surfaces.patch import Patch
 from voxmodel.engine.surfaces.record import BLOCKS, CUT, INSIDE, MESH, OUTSIDE, is_faceted
-from voxmodel.mesh.bvh import BoxTree, triangles_in_cell
+from voxmodel.mesh.bvh import Bvh, triangles_in_cell
 from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
@@ -30,13 +30,13 @@ TOUCHING_MISSES, AS_COMPUTED, TOUCHING_CUTS = -1, 0, 1
 
 class Scene(NamedTuple):
     surfaces: Array
-    meshes: BoxTree
+    meshes: Bvh
     extras: Extras | None
 
 
 @inlined
 def cell_state(scene: Scene, surface: Record, centre: Vec, half: Vec, touching: int) -> int:
-    margin = touching * surface.slack + (surface.deviation if touching == TOUCHING_MISSES else 0.0)
+    margin = touching * surface.rounding_error + (surface.deviation if touching == TOUCHING_MISSES else 0.0)
     half = add(half, (margin, margin, margin))
     if surface.kind == PLANE:
         low, high = plane_range(surface, centre, half)
@@ -52,7 +52,7 @@ def cell_state(scene: Scene, surface: Record, centre: Vec, half: Vec, touching: 
 
 
 @subkernel
-def _mesh_state(meshes: BoxTree, root: int, centre: Vec, half: Vec) -> int:
+def _mesh_state(meshes: Bvh, root: int, centre: Vec, half: Vec) -> int:
     if triangles_in_cell(meshes, root, centre, half, meshes.triangles[:0]):
         return CUT
     return int(winding_number(meshes, root, centre, 0.0) > 0)
@@ -84,12 +84,14 @@ def facets_hold(scene: Scene, surface: Record, point: Vec, tolerance: float) -> 
 def holds_point(scene: Scene, surface: Record, point: Vec) -> bool:
     """A point on the surface is judged as if moved an infinitesimal step along +x, then +y, then +z."""
     if is_faceted(surface):
-        return facets_hold(scene, surface, point, surface.slack)
+        return facets_hold(scene, surface, point, surface.rounding_error)
     value = clear_value(scene.extras, surface, point)
     if value:
         return value < 0
     patch = patch_of(scene, surface, point, (0.0, 0.0, 0.0))
-    tolerance = reach(patch.gradient, (surface.slack, surface.slack, surface.slack))
+    tolerance = reach(
+        patch.gradient, (surface.rounding_error, surface.rounding_error, surface.rounding_error)
+    )
     if abs(patch.value) > tolerance or tolerance == 0:
         return patch.value < 0
     # At a rim that is sharper than rounding, the slope promises a surface where there is none.

@@ -41,9 +41,9 @@ def _store(r: Floats, a: Bounded) -> None:
 def _coordinate(surface: Record, axis: int, centre: Vec, half: Vec) -> tuple[Patch, float, float]:
     """Rounding of the placement enters here, as no area is known over which to count it."""
     gradient, value = row(surface.frame, axis), own_coordinates(surface, centre)[axis]
-    doubt = reach(gradient, (surface.slack, surface.slack, surface.slack))
-    spread = reach(gradient, half) + doubt
-    return Patch(value, gradient, NO_CURVE, NO_CURVE, doubt, False), value - spread, value + spread
+    error = reach(gradient, (surface.rounding_error, surface.rounding_error, surface.rounding_error))
+    spread = reach(gradient, half) + error
+    return Patch(value, gradient, NO_CURVE, NO_CURVE, error, False), value - spread, value + spread
 
 
 @inlined

@@ -81,7 +81,7 @@ def _sample(surface: Record, rows: Floats) -> None:
 @inlined
 def _change(surface: Record, half: Vec) -> float:
     """The most that the function can differ in the cell from its value at the centre."""
-    x, y, z = add(half, (surface.slack, surface.slack, surface.slack))
+    x, y, z = add(half, (surface.rounding_error, surface.rounding_error, surface.rounding_error))
     frame, longest = surface.frame, 0.0
     for corner in ((x, y, z), (-x, y, z), (x, -y, z), (x, y, -z)):
         moved = dot(row(frame, 0), corner), dot(row(frame, 1), corner), dot(row(frame, 2), corner)
@@ -116,7 +116,7 @@ def sample_block(surface: Record, centre: Vec, steps: Vec, rows: Floats) -> None
 @subkernel
 def opaque_patch(surface: Record, centre: Vec, half: Vec) -> Patch:
     """The plane that best fits a block of samples. One call for them all costs little more than for one."""
-    rows, least = _block(), _LEAST_STEP * surface.slack
+    rows, least = _block(), _LEAST_STEP * surface.rounding_error
     steps = highest(scaled(half, 1 / 4), (least, least, least))
     sample_block(surface, centre, steps, rows)
     value, rise, misfit = 0.0, NO_CURVE, 0.0

@@ -39,7 +39,7 @@ def curve_reach(patch: Patch, half: Vec) -> Vec:
 
 
 @inlined
-def slab(patch: Patch, half: Vec) -> tuple[float, float]:
+def slab_bounds(patch: Patch, half: Vec) -> tuple[float, float]:
     """(shift, spread): in the cell, the function is within `spread` of value + shift + gradient·p."""
     a = 2 * patch.products[0] * half[0] * half[1]
     b = 2 * patch.products[1] * half[1] * half[2]

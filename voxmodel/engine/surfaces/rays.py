@@ -13,7 +13,7 @@ from voxmodel.engine.surfaces.function import BLOCK, sample_block
 from voxmodel.engine.surfaces.patch import NO_CURVE
 from voxmodel.engine.surfaces.record import BLOCKS, FORMULA, MESH, OPAQUE
 from voxmodel.engine.surfaces.voxels import blocks_hold
-from voxmodel.mesh.bvh import BoxTree, corners, triangle_normal
+from voxmodel.mesh.bvh import Bvh, corners, triangle_normal
 from voxmodel.mesh.winding import crossing
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
@@ -21,8 +21,10 @@ from voxmodel.runtime.vectors import (
     Vec,
     add,
     along,
+    box_depths,
     dot,
     largest_axis,
+    reciprocal,
     row,
     scaled,
     store_row,
@@ -31,7 +33,6 @@ from voxmodel.runtime.vectors import (
     with_component,
 )
 from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
-from voxmodel.viz.camera import box_depths, reciprocal
 
 _MOST_CROSSINGS = 4096  # Beyond these, the farthest are dropped.
 _MOST_STEPS = 64
@@ -123,13 +124,13 @@ def _sheared(point: Vec, origin: Vec, axes: tuple[int, int, int], shear: Vec) ->
 
 
 @subkernel
-def _cross_mesh(meshes: BoxTree, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
+def _cross_mesh(meshes: Bvh, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
     """Counts from far behind the stretch, which gives the winding at its start as well."""
     origin, direction, inverse = stretch.origin, stretch.direction, reciprocal(stretch.direction)
     z = largest_axis(direction)
     x, y = ((z + 1) % 3, (z + 2) % 3) if direction[z] > 0 else ((z + 2) % 3, (z + 1) % 3)
     axes, shear = (x, y, z), (direction[x] * inverse[z], direction[y] * inverse[z], inverse[z])
-    margin = surface.slack, surface.slack, surface.slack
+    margin = surface.rounding_error, surface.rounding_error, surface.rounding_error
     index, end = surface.root + 0, meshes.boxes[surface.root].after
     while index < end:
         box = meshes.boxes[index]

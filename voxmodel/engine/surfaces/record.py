@@ -14,7 +14,7 @@ SURFACE = np.dtype(
     [
         ("kind", "i4"),
         ("root", "i4"),  # A mesh's first box, an octree's first link, or a formula's first instruction.
-        ("slack", "f8"),  # Rounding may have moved the surface this far.
+        ("rounding_error", "f8"),  # Rounding may have moved the surface this far.
         ("frame", "f8", (3, 4)),  # To its own coordinates. A plane has just row 0, with a unit normal.
         ("squares", "f8", 3),
         ("linear", "f8", 3),

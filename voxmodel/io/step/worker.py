@@ -33,7 +33,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-class _Job(NamedTuple):
+class _Request(NamedTuple):
     path: str
     text: str
     tolerance: float | None
@@ -44,7 +44,7 @@ class _Job(NamedTuple):
 
 def read_apart(path: str, text: str, tolerance: float | None) -> Solid | Assembly:
     seconds = setting("VOXMODEL_STEP_SECONDS", round(_SECONDS + _SECONDS_PER_CHARACTER * len(text)))
-    job = _Job(path, text, tolerance, seconds, thread_count(), _settings())
+    job = _Request(path, text, tolerance, seconds, thread_count(), _settings())
     with Task("Reading STEP") as task:
         process = _available()
         try:
@@ -102,7 +102,7 @@ class _Process:
         with contextlib.suppress(BrokenPipeError), self._child:  # A job may be stuck in the pipe.
             self.kill()
 
-    def run(self, job: _Job, task: Task) -> tuple[Solid | Assembly | Exception, list[str]]:
+    def run(self, job: _Request, task: Task) -> tuple[Solid | Assembly | Exception, list[str]]:
         """The outcome and the warnings. Before them comes a None for each part that is done."""
         heard = time.monotonic()
         import voxmodel.runtime.jit  # noqa: F401  Slow, and best done while the other process starts.
@@ -139,7 +139,7 @@ def serve() -> None:
         allow_time()
 
     while jobs.peek(1):
-        job: _Job = pickle.load(jobs)
+        job: _Request = pickle.load(jobs)
         for name in _settings():
             del os.environ[name]
         os.environ.update(job.settings)

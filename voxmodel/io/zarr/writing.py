@@ -26,8 +26,8 @@ from voxmodel.octree.voxelset import OCTANTS, triple
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import FileError, InputError, LimitError
-from voxmodel.runtime.parallel.jobs import current_cluster, stream_job
-from voxmodel.runtime.parallel.threads import threads
+from voxmodel.runtime.parallel.jobs import stream_job
+from voxmodel.runtime.parallel.threads import current_cluster, threads
 from voxmodel.voxelize.cells import blank
 from voxmodel.voxelize.chunks import SHAPE, Chunk, Dense, Solids, Source, digest_of
 from voxmodel.voxelize.grids import cells_like, plan_grid, warn_of_missed_parts
@@ -130,7 +130,7 @@ def _stream(
     with Draft(path, digest and digest_of(settings)) as draft:
         for level, layout in enumerate(levels):
             shards = Shards(draft.folder / str(level), layout)
-            job = _Job(source, shards, draft.scratch, 0 if level else parts, str(path))
+            job = _ColumnWriter(source, shards, draft.scratch, 0 if level else parts, str(path))
             waiting = [tile for tile in range(job.tiles) if (level, tile) not in draft.done]
             label = "Writing coarser levels" if level else "Writing chunks"
             stream_job(job, waiting, label, functools.partial(_record, draft, level, waiting))
@@ -165,7 +165,7 @@ def _levels(cells: Grid) -> list[Layout]:
     return levels
 
 
-class _Job:
+class _ColumnWriter:
     """Writes a tile, which is a column of shards along z or a stretch of one, and known by its number.
 
     Gives the number of files, and then the source's totals.

@@ -9,7 +9,7 @@ import shapely
 
 from voxmodel.analysis.clash.interference import Interference
 from voxmodel.analysis.clash.verdict import Pair
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.mesh import Mesh
 from voxmodel.meshing.meshes import to_mesh
@@ -25,7 +25,7 @@ from voxmodel.solids.solid import Solid, Transformed
 from voxmodel.viz.closeups import overlap_of
 from voxmodel.viz.palette import RED
 from voxmodel.viz.planes import Plane
-from voxmodel.viz.scene import subject_of
+from voxmodel.viz.scene import scene_of
 from voxmodel.viz.window.cubes import Cubes
 from voxmodel.voxelize.cells import CellChoice
 from voxmodel.voxelize.octrees import to_octree, voxels_of
@@ -75,7 +75,7 @@ class Piece:
 
     def __init__(self, name: str, thing: Any, color: Floats, pair: Pair | None = None) -> None:
         self.name, self.thing, self.color, self.pair = name, thing, color, pair
-        self.box = tight_box(Placed(thing)) if isinstance(thing, Solid) else thing.bounds
+        self.box = tight_box(Instances(thing)) if isinstance(thing, Solid) else thing.bounds
         self._surface: tuple[float, Surface] | None = None
         self._cubes: tuple[Any, Cubes] | None = None  # With the thing that they were made of.
 
@@ -129,7 +129,7 @@ class Piece:
             return Mesh(solid.vertices @ matrix[:3, :3].T + matrix[:3, 3], faces)
         if self.box is None:
             return Mesh([], [])
-        placed = Placed(self.thing)
+        placed = Instances(self.thing)
         while most_faces and step > np.ptp(self.box, axis=0).max() / _MOST:
             tree = voxels_of(placed, CellChoice.of(step, None).lattice(self.box), "center")
             exposed = tree.area / step**2
@@ -139,13 +139,13 @@ class Piece:
         return to_mesh(self.thing, step, sharp=True)
 
 
-class Exhibit:
+class WindowModel:
     """`voxel` is the size that voxels start at, and `finest` the least that they can have."""
 
-    def __init__(self, thing: Any, choice: CellChoice | None, earlier: "Exhibit | None" = None) -> None:
+    def __init__(self, thing: Any, choice: CellChoice | None, earlier: "WindowModel | None" = None) -> None:
         self.choice, self.report = choice, thing if isinstance(thing, Interference) else None
         model = thing.assembly if self.report else from_foreign(thing) or thing
-        subject = subject_of(thing if self.report else model, None, None)
+        subject = scene_of(thing if self.report else model, None, None)
         names = (
             [part.name for part in model.parts] if isinstance(model, Assembly) else map(_name, subject.parts)
         )

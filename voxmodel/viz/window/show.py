@@ -34,10 +34,10 @@ def run_window(
     if voxel is not None or resolution is not None:
         choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
     _require_display()
-    from voxmodel.viz.window.model import Exhibit
+    from voxmodel.viz.window.model import WindowModel
     from voxmodel.viz.window.viewer import Viewer
 
-    viewer = Viewer(Exhibit(read(), choice), title)
+    viewer = Viewer(WindowModel(read(), choice), title)
     try:
         while viewer.handle_events():
             if is_stale is not None and is_stale():

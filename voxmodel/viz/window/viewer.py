@@ -17,7 +17,7 @@ from voxmodel.viz.lettering import printable
 from voxmodel.viz.palette import FADED, RED, level_key
 from voxmodel.viz.planes import Plane, plane_of
 from voxmodel.viz.window import panel
-from voxmodel.viz.window.model import Exhibit, Piece
+from voxmodel.viz.window.model import Piece, WindowModel
 from voxmodel.viz.window.panel import Choice, Panel, Row
 from voxmodel.viz.window.stage import Event, Figure, Stage
 
@@ -42,15 +42,19 @@ class _State:
 
 
 class Viewer:
-    def __init__(self, exhibit: Exhibit, title: str) -> None:
-        self._exhibit, self._title = exhibit, title
-        self._state = _State(exhibit.has_cells, lists_pairs=bool(exhibit.report and exhibit.report.pairs))
+    def __init__(self, window_model: WindowModel, title: str) -> None:
+        self._window_model, self._title = window_model, title
+        self._state = _State(
+            window_model.has_cells, lists_pairs=bool(window_model.report and window_model.report.pairs)
+        )
         self._message = self._error = ""
-        figures = list(self._figures(exhibit, self._state, None))  # What is slow or may fail comes first.
+        figures = list(
+            self._figures(window_model, self._state, None)
+        )  # What is slow or may fail comes first.
         self._stage, self._is_open = Stage("voxmodel"), True
         self._stage.draw(figures)
         self._stage.open()
-        self._stage.frame(exhibit.box, "iso")
+        self._stage.frame(window_model.box, "iso")
         self._present()
 
     def handle_events(self) -> bool:
@@ -68,12 +72,12 @@ class Viewer:
         self._error = ""
         self._announce("Reading…")
         try:
-            exhibit, state = (
-                Exhibit(read(), self._exhibit.choice, self._exhibit),
+            window_model, state = (
+                WindowModel(read(), self._window_model.choice, self._window_model),
                 replace(self._state, pair=None),
             )
-            self._stage.draw(list(self._figures(exhibit, state, self._stage.plane)))
-            self._exhibit, self._state = exhibit, state
+            self._stage.draw(list(self._figures(window_model, state, self._stage.plane)))
+            self._window_model, self._state = window_model, state
         except (VoxmodelError, MemoryError) as error:
             self._error = str(error) or "out of memory"
         self._present()
@@ -107,7 +111,7 @@ class Viewer:
             "f": partial(self._cut, plane and Plane(plane.point, -plane.normal)),
             "h": partial(self._change, hidden=state.hidden | {state.chosen} - {None}, chosen=None),
             "a": partial(self._change, hidden=frozenset(), pair=None),
-            "r": partial(self._stage.frame, self._exhibit.box, "iso"),
+            "r": partial(self._stage.frame, self._window_model.box, "iso"),
             "q": self._quit,
         }
 
@@ -125,73 +129,77 @@ class Viewer:
         if (state.voxels, state.doublings) != (self._state.voxels, self._state.doublings):
             self._announce("Working…")
         try:
-            self._stage.draw(list(self._figures(self._exhibit, state, self._stage.plane)))
+            self._stage.draw(list(self._figures(self._window_model, state, self._stage.plane)))
             self._state = state
         except VoxmodelError as error:
             self._message = str(error)
 
     def _resize_voxels(self, step: int) -> None:
-        voxel = self._voxel(self._exhibit, self._state) * 2**step
-        trees = [part.cubes(voxel / 2**step).tree for part in self._exhibit.parts]
-        if voxel >= self._exhibit.finest and (step < 0 or max(max(tree.shape) for tree in trees) > 2):
+        voxel = self._voxel(self._window_model, self._state) * 2**step
+        trees = [part.cubes(voxel / 2**step).tree for part in self._window_model.parts]
+        if voxel >= self._window_model.finest and (step < 0 or max(max(tree.shape) for tree in trees) > 2):
             self._change(voxels=True, doublings=self._state.doublings + step)
 
     def _section(self, axis: str | None) -> None:
         if axis is None:
             return self._cut(None)
-        pair, box = self._state.pair, self._exhibit.box
+        pair, box = self._state.pair, self._window_model.box
         point, normal = plane_of(axis, box, self._stage.forward)
         if pair is not None and pair.point is not None:
             point = pair.point
         self._cut(Plane(point + _NUDGE * np.ptp(box, axis=0) * normal, normal))
 
     def _cut(self, plane: Plane | None) -> None:
-        self._stage.cut(plane, self._exhibit.box)
+        self._stage.cut(plane, self._window_model.box)
         self._change()
 
     def _pick(self, x: int, y: int) -> None:
         piece, point = self._stage.owner_at(x, y)
         self._change(chosen=piece and piece.name)
         if piece is not None:
-            decimals = max(3 - math.floor(math.log10(np.ptp(self._exhibit.box, axis=0).max())), 0)
+            decimals = max(3 - math.floor(math.log10(np.ptp(self._window_model.box, axis=0).max())), 0)
             self._message = f"{piece.name}  ·  at ({', '.join(f'{each:z.{decimals}f}' for each in point)}) mm"
 
     def _focus(self, pair: Pair) -> None:
         """Shows the two parts alone and from close by, or else all of them again."""
-        report, again = self._exhibit.report, pair is self._state.pair
+        report, again = self._window_model.report, pair is self._state.pair
         assert report is not None
         self._change(pair=None if again else pair)
-        overlap = next((piece.thing for piece in self._exhibit.overlaps if piece.pair is pair), None)
-        self._stage.frame(self._exhibit.box if again else closeup_box(report, pair, overlap))
+        overlap = next((piece.thing for piece in self._window_model.overlaps if piece.pair is pair), None)
+        self._stage.frame(self._window_model.box if again else closeup_box(report, pair, overlap))
         if not again:
             measures = {
                 "overlap": f" by about {pair.overlap.value:.3g} mm³",
                 "close": f", about {pair.gap.value:.3g} mm apart",
             }
-            self._message = f"{self._exhibit.names_of(pair)}: {pair.status}{measures.get(pair.status, '')}"
+            self._message = (
+                f"{self._window_model.names_of(pair)}: {pair.status}{measures.get(pair.status, '')}"
+            )
 
     @staticmethod
-    def _voxel(exhibit: Exhibit, state: _State) -> float:
-        return max(exhibit.voxel * 2.0**state.doublings, exhibit.finest)
+    def _voxel(window_model: WindowModel, state: _State) -> float:
+        return max(window_model.voxel * 2.0**state.doublings, window_model.finest)
 
-    def _figures(self, exhibit: Exhibit, state: _State, plane: Plane | None) -> Iterator[Figure]:
-        parts, pairs = exhibit.parts, exhibit.report.pairs if exhibit.report else ()
+    def _figures(self, window_model: WindowModel, state: _State, plane: Plane | None) -> Iterator[Figure]:
+        parts, pairs = window_model.parts, window_model.report.pairs if window_model.report else ()
         if state.pair is not None:
             parts, pairs = [parts[state.pair.a], parts[state.pair.b]], (state.pair,)
-        pieces = [piece for piece in exhibit.overlaps if piece.pair in pairs] + parts
+        pieces = [piece for piece in window_model.overlaps if piece.pair in pairs] + parts
         for rank, piece in enumerate(pieces):
             if piece.name not in state.hidden:
                 shape = (
-                    piece.cubes(self._voxel(exhibit, state)) if state.voxels else exhibit.surface_of(piece)
+                    piece.cubes(self._voxel(window_model, state))
+                    if state.voxels
+                    else window_model.surface_of(piece)
                 )
-                color, opacity = piece.color[:3], FADED if exhibit.report and not piece.pair else 1.0
+                color, opacity = piece.color[:3], FADED if window_model.report and not piece.pair else 1.0
                 if piece.name == state.chosen and len(parts) > 1:
                     color, opacity = np.minimum(1.3 * color + 0.08, 1), max(opacity, 0.6)
-                tint = None if state.voxels and len(exhibit.pieces) == 1 else color
+                tint = None if state.voxels and len(window_model.pieces) == 1 else color
                 yield Figure(shape.skin, tint, opacity, state.voxels, owner=piece)
                 if plane is not None:
                     # Where parts overlap, the one listed first owns the cut face.
-                    sunk = _LAYER * min(rank, _LAYERS) * np.ptp(exhibit.box, axis=0).max()
+                    sunk = _LAYER * min(rank, _LAYERS) * np.ptp(window_model.box, axis=0).max()
                     cap = shape.cap(Plane(plane.point - sunk * plane.normal, plane.normal))
                     yield Figure(cap, tint, max(opacity, 0.5), state.voxels, True, piece)
         # A gap has nothing to draw, and an overlap may be too thin to see.
@@ -209,20 +217,22 @@ class Viewer:
         self._stage.present(title, self._panel.image(), banner)
 
     def _filled_panel(self, height: int) -> Panel:
-        exhibit, state, plane, side = self._exhibit, self._state, self._stage.plane, Panel(height)
-        side.title(self._title, " × ".join(f"{each:.4g}" for each in np.ptp(exhibit.box, axis=0)) + " mm")
+        window_model, state, plane, side = self._window_model, self._state, self._stage.plane, Panel(height)
+        side.title(
+            self._title, " × ".join(f"{each:.4g}" for each in np.ptp(window_model.box, axis=0)) + " mm"
+        )
         side.footer(_HINTS)
         voxel, unit = (
-            self._voxel(exhibit, state),
-            "× cell" if isinstance(exhibit.parts[0].thing, Grid) else "mm",
+            self._voxel(window_model, state),
+            "× cell" if isinstance(window_model.parts[0].thing, Grid) else "mm",
         )
         side.heading("Show", f"voxel side: {voxel:.4g} {unit}" if state.voxels else "")
         modes = ("Surface", False), ("Voxels", True)
         side.choices(
             [Choice(name, state.voxels == on, partial(self._change, voxels=on)) for name, on in modes]
         )
-        if state.voxels and len(exhibit.pieces) == 1:
-            levels = exhibit.parts[0].cubes(voxel).levels
+        if state.voxels and len(window_model.pieces) == 1:
+            levels = window_model.parts[0].cubes(voxel).levels
             side.heading("Leaves by side", f"{len(levels):,}")
             side.key(level_key(levels))
         along = (
@@ -240,7 +250,7 @@ class Viewer:
         return side
 
     def _list_rows(self, side: Panel) -> None:
-        state, report = self._state, self._exhibit.report
+        state, report = self._state, self._window_model.report
         if report is not None:
             side.heading("Clash check", "passed" if report.passed else "FAILED")
             tabs = ("Pairs", True), ("Parts", False)
@@ -254,7 +264,7 @@ class Viewer:
         rows = list(
             map(self._pair_row, report.pairs)
             if report and by_pair
-            else map(self._part_row, self._exhibit.parts)
+            else map(self._part_row, self._window_model.parts)
         )
         room = max(side.rows_left - 2, 1)
         first = max(min(state.first_row, len(rows) - room), 0)
@@ -269,7 +279,7 @@ class Viewer:
         return Row(part.name, part.color, part.name not in state.hidden, part.name == state.chosen, toggle)
 
     def _pair_row(self, pair: Pair) -> Row:
-        label, note = self._exhibit.names_of(pair), "allowed" if pair.allowed else pair.status
+        label, note = self._window_model.names_of(pair), "allowed" if pair.allowed else pair.status
         return Row(
             label, _status_color(pair), True, pair is self._state.pair, partial(self._focus, pair), note
         )

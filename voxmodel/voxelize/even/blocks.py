@@ -6,9 +6,9 @@ Most cells of a descent are in its last two levels, which this replaces. Bricks 
 import numpy as np
 
 from voxmodel.engine.surfaces.analytic import analytic_patch
-from voxmodel.engine.surfaces.patch import curve_reach, curve_times, slab
+from voxmodel.engine.surfaces.patch import curve_reach, curve_times, slab_bounds
 from voxmodel.engine.surfaces.record import CUT, INSIDE, MESH, OUTSIDE
-from voxmodel.engine.tape import A, Span
+from voxmodel.engine.tape import A, TapeRef
 from voxmodel.octree.nodes import BRICK, NO_BITS
 from voxmodel.runtime.arrays import Array, Record, Words
 from voxmodel.runtime.jit import inlined, subkernel
@@ -33,12 +33,12 @@ def brick_offset(brick: int) -> Vec:
 
 
 @inlined
-def suits_block(surfaces: Array, rows: Array, span: Span) -> bool:
+def suits_block(surfaces: Array, rows: Array, tape: TapeRef) -> bool:
     """Other kinds of surface have patches that are too loose over a whole block."""
-    if span.size > _LONGEST_TAPE:
+    if tape.size > _LONGEST_TAPE:
         return False
-    for leaf in range(1, span.leaves + 1):
-        kind = surfaces[rows[span.base + leaf, A]].kind
+    for leaf in range(1, tape.leaves + 1):
+        kind = surfaces[rows[tape.base + leaf, A]].kind
         if kind > QUADRIC and kind != MESH:
             return False
     return True
@@ -47,25 +47,25 @@ def suits_block(surfaces: Array, rows: Array, span: Span) -> bool:
 @inlined
 def _analytic_block(surface: Record, centre: Vec, states: Array) -> None:
     patch = analytic_patch(surface, centre, _BLOCK_HALF)
-    shift, spread = slab(patch, _CENTRES_HALF)
-    radius = 4 * surface.slack + WELL_CLEAR
+    shift, spread = slab_bounds(patch, _CENTRES_HALF)
+    radius = 4 * surface.rounding_error + WELL_CLEAR
     extent = (radius, radius, radius)
     spread += reach(patch.gradient, extent) + 2 * dot(curve_reach(patch, _BLOCK_HALF), extent)
     for brick in range(BLOCK_BRICKS):
         offset = brick_offset(brick)
         bend = curve_times(patch, offset)
         value = patch.value + shift + dot(add(patch.gradient, bend), offset)
-        doubt = spread + reach(along(patch.gradient, bend, 2.0), _CENTRES_HALF)
-        states[brick] = OUTSIDE if value > doubt else INSIDE if value < -doubt else CUT
+        error = spread + reach(along(patch.gradient, bend, 2.0), _CENTRES_HALF)
+        states[brick] = OUTSIDE if value > error else INSIDE if value < -error else CUT
 
 
 @subkernel
 def evaluate_block(
-    surfaces: Array, scans: Scans, rows: Array, span: Span, centre: Vec, states: Array, sure: Words
+    surfaces: Array, scans: Scans, rows: Array, tape: TapeRef, centre: Vec, states: Array, sure: Words
 ) -> tuple[np.uint64, np.uint64]:
     """A bit for each brick that is full, and for each that is empty. Fills `states[leaf, brick]`."""
-    for leaf in range(1, span.leaves + 1):
-        index = rows[span.base + leaf, A]
+    for leaf in range(1, tape.leaves + 1):
+        index = rows[tape.base + leaf, A]
         if surfaces[index].kind == MESH:
             scanned_block(scans, index, centre, _NUMBER_AT, states[leaf])
         else:
@@ -75,5 +75,5 @@ def evaluate_block(
             inside |= np.uint64(states[leaf, brick] == INSIDE) << np.uint64(brick)
             outside |= np.uint64(states[leaf, brick] == OUTSIDE) << np.uint64(brick)
         sure[2 * leaf, 0], sure[2 * leaf + 1, 0] = inside, outside
-    run_gates(rows, span, sure)
-    return sure[span.result, 0], sure[span.result ^ 1, 0]
+    run_gates(rows, tape, sure)
+    return sure[tape.result, 0], sure[tape.result ^ 1, 0]

@@ -9,7 +9,7 @@ import numpy as np
 from voxmodel.engine.surfaces.dispatch import TOUCHING_MISSES, Scene, cell_state, holds_point, patch_of
 from voxmodel.engine.surfaces.patch import Patch, curve_reach
 from voxmodel.engine.surfaces.record import CUT, FORMULA, INSIDE, MESH, OPAQUE, OUTSIDE, is_faceted
-from voxmodel.engine.tape import OPERATION, A, B, Span
+from voxmodel.engine.tape import OPERATION, A, B, TapeRef
 from voxmodel.octree.nodes import BRICK, ONE_BIT
 from voxmodel.runtime.arrays import Array, Record, Words
 from voxmodel.runtime.jit import inlined, subkernel
@@ -70,8 +70,8 @@ def _change_within(patch: Patch, radius: float) -> tuple[float, float]:
     """Over the cube ±radius about any voxel's centre, the function rises and falls by between these two."""
     extent = (radius, radius, radius)
     rise = reach(patch.gradient, extent)
-    doubt = 2 * dot(curve_reach(patch, _BRICK_HALF), extent) + patch.remainder
-    return rise - doubt, rise + doubt
+    error = 2 * dot(curve_reach(patch, _BRICK_HALF), extent) + patch.remainder
+    return rise - error, rise + error
 
 
 @subkernel
@@ -104,7 +104,7 @@ def _tested_masks(scene: Scene, surface: Record, centre: Vec, whole: bool, sure:
         or not sort_by_field(scene.extras, surface, centre, sure[literal], sure[literal + 1])
     ):
         patch = patch_of(scene, surface, centre, _BRICK_HALF)
-        radius = 2 * surface.slack + (0.5 if whole else 0.0)
+        radius = 2 * surface.rounding_error + (0.5 if whole else 0.0)
         _sort_by_value(patch, _change_within(patch, radius)[1], sure, literal)
         if whole and surface.kind != OPAQUE:
             _sort_by_value(patch, -_change_within(patch, 1 - radius - WELL_CLEAR)[0], sure, _SPARE)
@@ -116,12 +116,12 @@ def _tested_masks(scene: Scene, surface: Record, centre: Vec, whole: bool, sure:
 
 
 @inlined
-def run_gates(rows: Array, span: Span, sure: Words) -> None:
+def run_gates(rows: Array, tape: TapeRef, sure: Words) -> None:
     """From the masks of the leaves to those of all literals."""
-    for row in range(span.base + span.leaves + 1, span.base + span.size + 1):
+    for row in range(tape.base + tape.leaves + 1, tape.base + tape.size + 1):
         a, not_a = load(sure, rows[row, A]), load(sure, rows[row, A] ^ 1)
         b, not_b = load(sure, rows[row, B]), load(sure, rows[row, B] ^ 1)
-        literal, is_and = 2 * (row - span.base), rows[row, OPERATION] == AND
+        literal, is_and = 2 * (row - tape.base), rows[row, OPERATION] == AND
         store(sure, literal, a & b if is_and else a & not_b | not_a & b)
         store(sure, literal + 1, not_a | not_b if is_and else a & b | not_a & not_b)
 
@@ -131,7 +131,7 @@ def evaluate_brick(
     scene: Scene,
     scanned: Words,
     rows: Array,
-    span: Span,
+    tape: TapeRef,
     states: Array,
     centre: Vec,
     whole: bool,
@@ -141,8 +141,8 @@ def evaluate_brick(
 
     `states` has the brick's state for each leaf, which for a mesh says where its masks are in `scanned`.
     """
-    for leaf in range(1, span.leaves + 1):
-        surface, state = scene.surfaces[rows[span.base + leaf, A]], states[leaf]
+    for leaf in range(1, tape.leaves + 1):
+        surface, state = scene.surfaces[rows[tape.base + leaf, A]], states[leaf]
         if state >= CUT and surface.kind != MESH:
             _tested_masks(scene, surface, centre, whole, sure, 2 * leaf)
             continue
@@ -152,4 +152,4 @@ def evaluate_brick(
             cut = load(scanned, 2 * (state - CUT) + 1) if whole else cut
         store(sure, 2 * leaf, inside & ~cut)
         store(sure, 2 * leaf + 1, ~(inside | cut))
-    run_gates(rows, span, sure)
+    run_gates(rows, tape, sure)

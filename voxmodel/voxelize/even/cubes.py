@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.surfaces.record import MESH
 from voxmodel.engine.walk import Tile
 from voxmodel.octree.reduce import reduced
 from voxmodel.octree.voxelset import VoxelSet, no_voxels
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.parallel.jobs import run_job
-from voxmodel.voxelize.cells import Lattice
+from voxmodel.voxelize.cells import VoxelRange
 from voxmodel.voxelize.even.descent import tile_nodes
 from voxmodel.voxelize.even.lowered import Lowered, octants_of
 
@@ -24,11 +24,13 @@ _EDGE_CUBE = 256
 class Regions(Lowered):
     """Lowered once, for many calls."""
 
-    def __init__(self, placed: Placed, lattice: Lattice, rule: str) -> None:
+    def __init__(self, placed: Instances, lattice: VoxelRange, rule: str) -> None:
         super().__init__(placed, lattice, rule)
         surfaces = self.model.scene.surfaces
         meshes = surfaces[surfaces["kind"] == MESH]
-        self._shadows = list(map(_shadows, self.model.soups, 1 + meshes["deviation"] + meshes["slack"]))
+        self._shadows = list(
+            map(_shadows, self.model.soups, 1 + meshes["deviation"] + meshes["rounding_error"])
+        )
 
     def cubes(self, corners: Ints, side: int) -> Iterator[VoxelSet]:
         """For each aligned cube, voxels that are right within it. Best for a column along z, as meshes are
@@ -40,10 +42,10 @@ class Regions(Lowered):
         job, tiles, size = self.job(box, self._soups_near(box)), self.roots(), self.side
         while (tiles := _meeting(tiles, box)) and size > side:
             tiles, size = octants_of(job, tiles), size // 2
-        cutter = self.cutters.get() if self.cutters else None
+        clipper = self.clippers.get() if self.clippers else None
         for corner in corners - self.first:
             within = _meeting(tiles, np.array([corner, corner + side]))
-            pieces = [piece for tile in within for piece in tile_nodes(job, tile, cutter)]
+            pieces = [piece for tile in within for piece in tile_nodes(job, tile, clipper)]
             yield VoxelSet(reduced(pieces), self.offset) if pieces else no_voxels()
 
     def _soups_near(self, box: Ints) -> list[Floats]:
@@ -73,7 +75,7 @@ def _meeting(tiles: list[Tile], box: Ints) -> list[Tile]:
     ]
 
 
-def outer_extent(placed: Placed, lattice: Lattice, loose: Lattice) -> Lattice:
+def outer_extent(placed: Instances, lattice: VoxelRange, loose: VoxelRange) -> VoxelRange:
     """`lattice`, with those further layers of `loose` in which the rule "outer" fills a voxel."""
     regions, cubes = Regions(placed, loose, "outer"), set[tuple[int, ...]]()
     first, last = (loose.low // _EDGE_CUBE).tolist(), ((loose.high - 1) // _EDGE_CUBE).tolist()

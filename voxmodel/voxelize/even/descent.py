@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.clipping.cell_bsp import Cutter, start_cutting, states_found
-from voxmodel.engine.clipping.slabs import TOO_MANY, raise_walls
+from voxmodel.engine.clipping.cell_bsp import Clipper, start_clipping, states_found
+from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, TOUCHING_MISSES, Scene, cell_state
 from voxmodel.engine.surfaces.record import CUT, MESH
-from voxmodel.engine.tape import FALSE, TRUE, A, Span, Tapes, shorten
-from voxmodel.engine.walk import NO_NOTES, Cell, Tile, Walk, has_cell, narrow, pop, push, steps
+from voxmodel.engine.tape import FALSE, TRUE, A, TapeRef, Tapes, shorten
+from voxmodel.engine.walk import NO_PAYLOAD, Cell, Tile, Walk, has_cell, pop, push, simplify, steps
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT, NO_BITS, ONE_BIT, PARTIAL, Nodes, blank_nodes, brick_key
 from voxmodel.octree.reduce import DROPPED, level_of, merged
 from voxmodel.query.points import tape_holds
@@ -27,7 +27,7 @@ CENTER, INNER, OUTER = range(3)
 _BUFFER = 8192
 
 
-class Job(NamedTuple):
+class Descent(NamedTuple):
     scene: Scene
     scans: Scans
     rule: int
@@ -35,95 +35,97 @@ class Job(NamedTuple):
 
 
 @kernel
-def narrow_cube(job: Job, tapes: Tapes, span: Span, centre: Vec, half: Vec) -> Span:
+def simplify_for_cube(job: Descent, tapes: Tapes, tape: TapeRef, centre: Vec, half: Vec) -> TapeRef:
     """The tape of the surfaces that matter to the voxels of a cube of whole bricks."""
     tested, touching = (
         (sub(half, VOXEL_HALF), TOUCHING_CUTS) if job.rule == CENTER else (half, TOUCHING_MISSES)
     )
     cutting = 0
-    for leaf in range(1, span.leaves + 1):
-        index = tapes.rows[span.base + leaf, A]
+    for leaf in range(1, tape.leaves + 1):
+        index = tapes.rows[tape.base + leaf, A]
         if job.scene.surfaces[index].kind == MESH:
             state = scanned_state(job.scans, index, centre, half[0])
         else:
             state = cell_state(job.scene, job.scene.surfaces[index], centre, tested, touching)
         tapes.known[leaf] = 2 * leaf if state >= CUT else state
         cutting += state >= CUT
-    return shorten(tapes, span, cutting)
+    return shorten(tapes, tape, cutting)
 
 
-def tile_nodes(job: Job, tile: Tile, cutter: Cutter | None) -> Iterator[Nodes]:
-    """The tile's nodes in order, in reduced pieces. A `cutter` settles the voxels that several surfaces cut."""
-    span, buffer = tile.cell.span, blank_nodes(_BUFFER, _BUFFER)
-    sure = np.empty((2 * span.size + 2, BRICK), np.uint64)
-    states = np.empty((span.leaves + 1, BLOCK_BRICKS), np.int32)
+def tile_nodes(job: Descent, tile: Tile, clipper: Clipper | None) -> Iterator[Nodes]:
+    """The tile's nodes in order, in reduced pieces. A `clipper` settles the voxels that several surfaces cut."""
+    tape, buffer = tile.cell.tape, blank_nodes(_BUFFER, _BUFFER)
+    sure = np.empty((2 * tape.size + 2, BRICK), np.uint64)
+    states = np.empty((tape.leaves + 1, BLOCK_BRICKS), np.int32)
     for walk in steps(tile):
-        nodes, partial = _descend(job, walk, states, sure, cutter, buffer)
+        nodes, partial = _descend(job, walk, states, sure, clipper, buffer)
         keys, levels = merged(buffer.keys[:nodes], buffer.levels[:nodes])
         yield Nodes(keys.copy(), levels.copy(), buffer.masks[:partial].copy())
 
 
 @subkernel
-def _voxel_state(scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, centre: Vec) -> tuple[bool, bool]:
+def _voxel_state(
+    scene: Scene, tapes: Tapes, clipper: Clipper, tape: TapeRef, centre: Vec
+) -> tuple[bool, bool]:
     """Whether a voxel that several surfaces cut may hold solid, and whether it may hold space."""
-    span = narrow(scene, tapes, span, centre, VOXEL_HALF, TOUCHING_MISSES)
-    if span.leaves == 0:
-        return span.result == TRUE, span.result == FALSE
-    slack = 0.0
-    for leaf in range(1, span.leaves + 1):
-        surface = scene.surfaces[tapes.rows[span.base + leaf, A]]
-        slack = max(slack, surface.slack)
-        if surface.deviation > surface.tolerance or span.leaves == 1:
+    tape = simplify(scene, tapes, tape, centre, VOXEL_HALF, TOUCHING_MISSES)
+    if tape.leaves == 0:
+        return tape.result == TRUE, tape.result == FALSE
+    rounding_error = 0.0
+    for leaf in range(1, tape.leaves + 1):
+        surface = scene.surfaces[tapes.rows[tape.base + leaf, A]]
+        rounding_error = max(rounding_error, surface.rounding_error)
+        if surface.deviation > surface.tolerance or tape.leaves == 1:
             return True, True
-    cell = Cell(centre, VOXEL_HALF, span, NO_NOTES)
-    count = raise_walls(scene, tapes, cutter.walls, cell)
+    cell = Cell(centre, VOXEL_HALF, tape, NO_PAYLOAD)
+    count = bounding_slabs(scene, tapes, clipper.slabs, cell)
     if count == TOO_MANY:
         return True, True
-    start_cutting(cutter, cell, count, 2 * slack, 0.0)
-    return states_found(scene, tapes, cutter)
+    start_clipping(clipper, cell, count, 2 * rounding_error, 0.0)
+    return states_found(scene, tapes, clipper)
 
 
 @inlined
 def _settle_junctions(
-    scene: Scene, tapes: Tapes, cutter: Cutter, span: Span, centre: Vec, sure: Words
+    scene: Scene, tapes: Tapes, clipper: Clipper, tape: TapeRef, centre: Vec, sure: Words
 ) -> None:
     """Logic alone leaves in doubt a voxel where surfaces meet or coincide, though it may be full or empty."""
     for word in range(BRICK):
         once = twice = NO_BITS
-        for leaf in range(1, span.leaves + 1):
+        for leaf in range(1, tape.leaves + 1):
             cut = ~(sure[2 * leaf, word] | sure[2 * leaf + 1, word])
             once, twice = once | cut, twice | (once & cut)
-        doubtful = ~(sure[span.result, word] | sure[span.result ^ 1, word])
-        if span.size < 2 * span.leaves:
+        doubtful = ~(sure[tape.result, word] | sure[tape.result ^ 1, word])
+        if tape.size < 2 * tape.leaves:
             doubtful &= twice
         while doubtful:
             bit = lowest_bit(doubtful)
             doubtful &= doubtful - ONE_BIT
             point = voxel_centre(centre, word, bit)
-            solid, space = _voxel_state(scene, tapes, cutter, span, point)
+            solid, space = _voxel_state(scene, tapes, clipper, tape, point)
             # The centre may lie in a crack that merging has closed, and the rules must still nest.
-            if solid != space and tape_holds(scene, tapes, span, point) == solid:
-                sure[span.result ^ space, word] |= bit_at(bit)
+            if solid != space and tape_holds(scene, tapes, tape, point) == solid:
+                sure[tape.result ^ space, word] |= bit_at(bit)
 
 
 @inlined
-def _push_octants(walk: Walk, centre: Vec, step: float, span: Span) -> None:
+def _push_octants(walk: Walk, centre: Vec, step: float, tape: TapeRef) -> None:
     for child in range(7, -1, -1):
         x, y, z = (child >> 1 & 2) - 1, (child & 2) - 1, (child << 1 & 2) - 1
         middle = centre[0] + x * step, centre[1] + y * step, centre[2] + z * step
-        push(walk, Cell(middle, (step, step, step), span, NO_NOTES))
+        push(walk, Cell(middle, (step, step, step), tape, NO_PAYLOAD))
 
 
 @kernel
 def _descend(
-    job: Job, walk: Walk, states: Array, sure: Words, cutter: Cutter | None, out: Nodes
+    job: Descent, walk: Walk, states: Array, sure: Words, clipper: Clipper | None, out: Nodes
 ) -> tuple[int, int]:
     (scene, scans, rule, corner), rows = job, walk.tapes.rows
     nodes = partial = 0
     while nodes + BLOCK_BRICKS <= len(out.keys) and has_cell(walk):
-        centre, half, span, _ = pop(walk)
-        span = narrow_cube(job, walk.tapes, span, centre, half)
-        if span.result == FALSE:
+        centre, half, tape, _ = pop(walk)
+        tape = simplify_for_cube(job, walk.tapes, tape, centre, half)
+        if tape.result == FALSE:
             continue
         side, low = int(2 * half[0]), sub(centre, half)
         key = brick_key(
@@ -131,21 +133,21 @@ def _descend(
             int(low[1]) + corner[1] >> BRICK_SHIFT,
             int(low[2]) + corner[2] >> BRICK_SHIFT,
         )
-        if span.leaves == 0:
+        if tape.leaves == 0:
             out.keys[nodes], out.levels[nodes] = key, lowest_bit(np.uint64(side)) - BRICK_SHIFT
             nodes += 1
             continue
         if side == BRICK:
             full, cut = NO_BITS, ONE_BIT
-            for leaf in range(1, span.leaves + 1):
-                index = rows[span.base + leaf, A]
+            for leaf in range(1, tape.leaves + 1):
+                index = rows[tape.base + leaf, A]
                 is_mesh = scene.surfaces[index].kind == MESH
                 states[leaf, 0] = scanned_state(scans, index, centre, half[0]) if is_mesh else CUT
-        elif side == BLOCK and rule == CENTER and suits_block(scene.surfaces, rows, span):
-            full, empty = evaluate_block(scene.surfaces, scans, rows, span, centre, states, sure)
+        elif side == BLOCK and rule == CENTER and suits_block(scene.surfaces, rows, tape):
+            full, empty = evaluate_block(scene.surfaces, scans, rows, tape, centre, states, sure)
             cut = ~(full | empty)
         else:
-            _push_octants(walk, centre, half[0] / 2, span)
+            _push_octants(walk, centre, half[0] / 2, tape)
             continue
 
         waiting = full | cut
@@ -154,10 +156,10 @@ def _descend(
             waiting &= waiting - ONE_BIT
             if cut & bit_at(brick):
                 middle = centre if side == BRICK else add(centre, brick_offset(brick))
-                evaluate_brick(scene, scans.masks, rows, span, states[:, brick], middle, rule != CENTER, sure)
-                if cutter is not None:
-                    _settle_junctions(scene, walk.tapes, cutter, span, middle, sure)
-                mask = ~load(sure, span.result ^ 1) if rule == OUTER else load(sure, span.result)
+                evaluate_brick(scene, scans.masks, rows, tape, states[:, brick], middle, rule != CENTER, sure)
+                if clipper is not None:
+                    _settle_junctions(scene, walk.tapes, clipper, tape, middle, sure)
+                mask = ~load(sure, tape.result ^ 1) if rule == OUTER else load(sure, tape.result)
                 store(out.masks, partial, mask)
                 level = level_of(mask)
             out.keys[nodes], out.levels[nodes] = key + brick, level

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from voxmodel.engine.clipping.cell_bsp import new_cutter
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.clipping.cell_bsp import new_clipper
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.walk import PerThread, Tile, divide_tiles, whole_model
 from voxmodel.octree.nodes import BRICK, TOP_SIDE
@@ -15,8 +15,8 @@ from voxmodel.octree.voxelset import triple, window_for
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.solids import primitives
 from voxmodel.solids.polyhedron import Polyhedron
-from voxmodel.voxelize.cells import Lattice
-from voxmodel.voxelize.even.descent import CENTER, INNER, OUTER, Job, narrow_cube
+from voxmodel.voxelize.cells import VoxelRange
+from voxmodel.voxelize.even.descent import CENTER, INNER, OUTER, Descent, simplify_for_cube
 from voxmodel.voxelize.scanline.scan import scan_meshes
 
 _RULES = {"center": CENTER, "inner": INNER, "outer": OUTER}
@@ -29,20 +29,20 @@ class Lowered:
     cells from the cell `first`, and the keys of nodes from the cell `offset`.
     """
 
-    def __init__(self, placed: Placed, lattice: Lattice, rule: str) -> None:
+    def __init__(self, placed: Instances, lattice: VoxelRange, rule: str) -> None:
         settles = rule != "center" and not _is_lone_mesh(placed)
         placed = _cropped(placed, lattice.box) if settles and rule == "outer" else placed
-        self._rule, self.cutters = _RULES[rule], PerThread(new_cutter) if settles else None
+        self._rule, self.clippers = _RULES[rule], PerThread(new_clipper) if settles else None
         self.offset, self.first = window_for(lattice.low, lattice.high), lattice.low // BRICK * BRICK
         self.side = side = min(max(1 << (max(lattice.shape) - 1).bit_length(), BRICK), TOP_SIDE)
         self.box = np.array([lattice.low // side * side, -(-lattice.high // side) * side])
         origin = lattice.anchor + self.first * lattice.spacing
-        self.model = lower(placed, lattice.box, origin, lattice.spacing, box_trees=settles)
+        self.model = lower(placed, lattice.box, origin, lattice.spacing, bvhs=settles)
 
-    def job(self, box: Ints, soups: list[Floats]) -> Job:
+    def job(self, box: Ints, soups: list[Floats]) -> Descent:
         """For a box of whole bricks in the model's coordinates, given the triangles over and under it."""
         scans = scan_meshes(replace(self.model, soups=soups), box[0], box[1], whole=self._rule != CENTER)
-        return Job(self.model.scene, scans, self._rule, triple(self.first - self.offset))
+        return Descent(self.model.scene, scans, self._rule, triple(self.first - self.offset))
 
     def roots(self) -> list[Tile]:
         """In Morton order."""
@@ -51,19 +51,19 @@ class Lowered:
         return [whole_model(self.model, self.offset - self.first + cube + half, half) for cube in cubes]
 
 
-def octants_of(job: Job, tiles: list[Tile]) -> list[Tile]:
+def octants_of(job: Descent, tiles: list[Tile]) -> list[Tile]:
     """Those that are not empty, in Morton order. A full tile stays whole."""
-    return divide_tiles(tiles, (0, 1, 2), functools.partial(narrow_cube, job))
+    return divide_tiles(tiles, (0, 1, 2), functools.partial(simplify_for_cube, job))
 
 
-def _is_lone_mesh(placed: Placed) -> bool:
+def _is_lone_mesh(placed: Instances) -> bool:
     """Its scan is exact, so there is nothing to crop or to settle."""
     return len(placed.flat.leaves) == 1 and isinstance(placed.flat.leaves[0], Polyhedron)
 
 
-def _cropped(placed: Placed, box: Floats) -> Placed:
+def _cropped(placed: Instances, box: Floats) -> Instances:
     """Cells beyond the tight box cannot meet the solid, though their own tests may leave that in doubt."""
-    return Placed(placed.solid & primitives.box(box[1] - box[0]).translate(box[0]), placed.fineness)
+    return Instances(placed.solid & primitives.box(box[1] - box[0]).translate(box[0]), placed.fineness)
 
 
 def _morton(block: tuple[int, ...]) -> list[str]:

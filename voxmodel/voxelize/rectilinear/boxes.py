@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from voxmodel.engine.walk import (
-    NO_NOTES,
+    NO_PAYLOAD,
     Cell,
     Walk,
     push,
@@ -58,7 +58,7 @@ def split(boxes: Boxes, walk: Walk, cell: Cell, first: Triple, last: Triple) -> 
     ends, middle = boxes.edges[axis], (first[axis] + last[axis] + 1) // 2
     for low, high in ((ends[middle], ends[last[axis] + 1]), (ends[first[axis]], ends[middle])):
         centre = with_component(cell.centre, axis, (low + high) / 2)
-        push(walk, Cell(centre, with_component(cell.half, axis, (high - low) / 2), cell.span, NO_NOTES))
+        push(walk, Cell(centre, with_component(cell.half, axis, (high - low) / 2), cell.tape, NO_PAYLOAD))
 
 
 @inlined

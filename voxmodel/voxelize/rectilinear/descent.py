@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.lowering.instances import Placed
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, TOUCHING_CUTS, TOUCHING_MISSES, Scene
 from voxmodel.engine.tape import FALSE, TRUE, cut_out, new_tapes
 from voxmodel.engine.walk import (
-    NO_NOTES,
+    NO_PAYLOAD,
     Cell,
     Tile,
     Walk,
     has_cell,
-    narrow,
     next_cell,
+    simplify,
     steps,
     whole_model,
 )
@@ -51,10 +51,10 @@ class Cube(NamedTuple):
 
     @property
     def is_full(self) -> bool:
-        return self.tile.cell.span.result == TRUE
+        return self.tile.cell.tape.result == TRUE
 
 
-def in_boxes(placed: Placed, edges: list[Floats], window: Ints, rule: str | None) -> Array:
+def in_boxes(placed: Instances, edges: list[Floats], window: Ints, rule: str | None) -> Array:
     """A window of the voxels between `edges`: those that `rule` fills, or with none, the solid share of each."""
     if (window[0] == window[1]).any() or placed.box is None:
         return np.zeros(window[1] - window[0], float if rule is None else bool)
@@ -68,7 +68,7 @@ def in_boxes(placed: Placed, edges: list[Floats], window: Ints, rule: str | None
         if not placed.flat.refinable or placed.fineness <= _FINEST_FACETS:
             warn_of_facets(job.model, placed, edges, volume)
             break
-        placed = Placed(placed.solid, max(placed.fineness / _FINER_FACETS, _FINEST_FACETS))
+        placed = Instances(placed.solid, max(placed.fineness / _FINER_FACETS, _FINEST_FACETS))
         job = BoxJob(placed, edges, window, rule)
         out = _all_values(job, window, rule)
         before, volume = volume, _volume_of(out, edges, window)
@@ -77,7 +77,7 @@ def in_boxes(placed: Placed, edges: list[Floats], window: Ints, rule: str | None
     return out
 
 
-def warn_of_facets(model: Model, placed: Placed, edges: list[Floats], volume: float) -> None:
+def warn_of_facets(model: Model, placed: Instances, edges: list[Floats], volume: float) -> None:
     """If the cells hold only a part of the solid, the bound says too little about their `volume`."""
     assert placed.box is not None
     is_whole = all(
@@ -118,7 +118,7 @@ class BoxJob:
     Each is reached through the same larger cubes whatever is asked for, so no bit depends on that.
     """
 
-    def __init__(self, placed: Placed, edges: list[Floats], window: Ints, rule: str | None) -> None:
+    def __init__(self, placed: Instances, edges: list[Floats], window: Ints, rule: str | None) -> None:
         assert placed.box is not None
         edges = [ends[low : high + 1] for ends, low, high in zip(edges, *window)]
         self.model = lower(placed, np.array([[ends[side] for ends in edges] for side in (0, -1)]))
@@ -137,15 +137,15 @@ class BoxJob:
             within = Cube((0, 0, 0), largest, self._window, whole_model(self.model, *self._boxes.place()))
         wanted = np.clip(box, *self._window).tolist()
         touching = {None: AS_COMPUTED, "center": TOUCHING_CUTS}.get(self._rule, TOUCHING_MISSES)
-        size = within.tile.cell.span.size
+        size = within.tile.cell.tape.size
         pending, tapes = [within], new_tapes(size, 3 * size + 1)
         while pending:
             cube = pending.pop()
-            span, step = cube.tile.cell.span, cube.side // 2
-            if span.leaves == 0 or cube.side <= side:
-                yield from [cube] if span.result != FALSE else []
+            tape, step = cube.tile.cell.tape, cube.side // 2
+            if tape.leaves == 0 or cube.side <= side:
+                yield from [cube] if tape.result != FALSE else []
                 continue
-            tapes.rows[: span.size + 1] = cube.tile.rows
+            tapes.rows[: tape.size + 1] = cube.tile.rows
             starts = [
                 [at for at in (start, start + step) if max(at, low) < min(at + step, high)]
                 for start, low, high in zip(cube.corner, *wanted)
@@ -153,8 +153,8 @@ class BoxJob:
             for x, y, z in itertools.product(*starts):
                 part = np.clip([[x, y, z], [x + step, y + step, z + step]], *self._window)
                 centre, half = self._within(part).place()
-                rows, short = cut_out(tapes, narrow(self.model.scene, tapes, span, centre, half, touching))
-                pending.append(Cube((x, y, z), step, part, Tile(Cell(centre, half, short, NO_NOTES), rows)))
+                rows, short = cut_out(tapes, simplify(self.model.scene, tapes, tape, centre, half, touching))
+                pending.append(Cube((x, y, z), step, part, Tile(Cell(centre, half, short, NO_PAYLOAD), rows)))
             checkpoint()
 
     def __call__(self, cube: Cube) -> Array:
@@ -174,14 +174,14 @@ class BoxJob:
 def _fill(scene: Scene, walk: Walk, boxes: Boxes, by_centre: bool, if_cut: bool, filled: Bools) -> None:
     while has_cell(walk):
         cell = next_cell(scene, walk, TOUCHING_CUTS if by_centre else TOUCHING_MISSES)
-        if cell.span.result == FALSE:
+        if cell.tape.result == FALSE:
             continue
         first, last = corner_voxel(boxes, cell, -1.0), corner_voxel(boxes, cell, 1.0)
-        if cell.span.result == TRUE:
+        if cell.tape.result == TRUE:
             set_all(filled, first, last)
         elif first == last:
             filled[first] = (
-                tape_holds(scene, walk.tapes, cell.span, cell.centre) == TRUE if by_centre else if_cut
+                tape_holds(scene, walk.tapes, cell.tape, cell.centre) == TRUE if by_centre else if_cut
             )
         else:
             split(boxes, walk, cell, first, last)

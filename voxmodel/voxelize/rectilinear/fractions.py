@@ -13,7 +13,7 @@ from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
 from voxmodel.engine.tape import FALSE, TRUE
 from voxmodel.engine.walk import (
-    NO_NOTES,
+    NO_PAYLOAD,
     Cell,
     PerThread,
     Tile,
@@ -22,7 +22,7 @@ from voxmodel.engine.walk import (
     next_cell,
     steps,
 )
-from voxmodel.integrate.tiles import Goal, Workshop, integrate_cell, new_workshop
+from voxmodel.integrate.tiles import Goal, Workspace, integrate_cell, new_workspace
 from voxmodel.integrate.totals import TOTALS, box_volume
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.octree.bricks import Triple
@@ -107,7 +107,7 @@ def _allowed(solid: Any) -> Any:
 class Integrator:
     def __init__(self, model: Model, boxes: Boxes, box_volume: float) -> None:
         """`box_volume` is that of the box around the solid."""
-        self._model, self._workshops = model, PerThread(new_workshop)
+        self._model, self._workspaces = model, PerThread(new_workspace)
         callback_doubt = _LIPSCHITZ_DOUBT if model.scene.surfaces["proved"].any() else _CALLBACK_DOUBT
         self._accuracy = Accuracy(
             callback_doubt if model.callbacks else _DOUBT,
@@ -168,7 +168,7 @@ class Integrator:
         totals, tally = np.zeros(1, TOTALS), np.zeros(1, _TALLY)
         scene = _by_misfit(self._model.scene) if self._model.callbacks else self._model.scene
         for walk in steps(tile):
-            _integrate(scene, walk, boxes, accuracy, self._workshops.get(), totals, tally, found)
+            _integrate(scene, walk, boxes, accuracy, self._workspaces.get(), totals, tally, found)
         return found, float(totals["cells"][0])
 
 
@@ -192,7 +192,7 @@ def _sampled(scene: Scene, walk: Walk, cell: Cell, count: int) -> float:
             y + dy * (2 * (b * at % 1) - 1),
             z + dz * (2 * (c * at % 1) - 1),
         )
-        inside += tape_holds(scene, walk.tapes, cell.span, point) == TRUE
+        inside += tape_holds(scene, walk.tapes, cell.tape, point) == TRUE
     return inside / count
 
 
@@ -200,7 +200,7 @@ def _sampled(scene: Scene, walk: Walk, cell: Cell, count: int) -> float:
 def _is_beside_bulk(scene: Scene, walk: Walk, boxes: Boxes, voxel: Triple, piece: Cell) -> bool:
     """Judged by the surfaces in a piece of the voxel, since they are what more rounds would resolve."""
     (x, y, z), (i, j, k), half = boxes.edges, voxel, half_of(boxes, voxel)
-    around = Cell(add((x[i], y[j], z[k]), half), scaled(half, 3.0), piece.span, NO_NOTES)
+    around = Cell(add((x[i], y[j], z[k]), half), scaled(half, 3.0), piece.tape, NO_PAYLOAD)
     return _BULK < _sampled(scene, walk, around, _BULK_SAMPLES) < 1 - _BULK
 
 
@@ -210,7 +210,7 @@ def _integrate(
     walk: Walk,
     boxes: Boxes,
     accuracy: Accuracy,
-    workshop: Workshop,
+    workspace: Workspace,
     sums: Array,
     tallies: Array,
     found: Fractions,
@@ -219,7 +219,7 @@ def _integrate(
     totals, tally = sums[0], tallies[0]
     while has_cell(walk):
         cell = next_cell(scene, walk, AS_COMPUTED)
-        if cell.span.result == FALSE:
+        if cell.tape.result == FALSE:
             continue
         first, last = corner_voxel(boxes, cell, -1.0), corner_voxel(boxes, cell, 1.0)
         if first == last:
@@ -231,7 +231,12 @@ def _integrate(
             totals.moments[VOLUME] = totals.polish[VOLUME] = totals.under = totals.over = 0.0
             threshold = accuracy.doubt * min(volume, accuracy.largest)
             integrate_cell(
-                scene, walk, Goal(threshold, accuracy.tolerance, accuracy.most_pieces), workshop, cell, totals
+                scene,
+                walk,
+                Goal(threshold, accuracy.tolerance, accuracy.most_pieces),
+                workspace,
+                cell,
+                totals,
             )
             share = (totals.moments[VOLUME] + totals.polish[VOLUME]) / volume
             width = (totals.under + totals.over) / volume
@@ -253,7 +258,7 @@ def _integrate(
                 # One sample more might have found what the others missed.
                 error = _VALUE_ERROR * tally.width + math.sqrt(tally.variance + tally.weight**2)
                 found.error[first], found.ran_out[first] = max(error - tally.excused, 0.0), ran_out
-        elif cell.span.result == TRUE:
+        elif cell.tape.result == TRUE:
             set_all(found.solid, first, last)
         else:
             split(boxes, walk, cell, first, last)

@@ -63,10 +63,10 @@ def _slope(start: Vec, end: Vec) -> float:
 
 
 @inlined
-def _add_crossings(triangle: Triangle, strip: Strip, slack: float, events: Ints, count: int) -> int:
+def _add_crossings(triangle: Triangle, strip: Strip, rounding_error: float, events: Ints, count: int) -> int:
     """The edges narrow each row down to a few columns, which then get the exact test."""
     left, right = _in_order(triangle[0], triangle[1])
-    (left, middle), margin = _in_order(left, triangle[2]), _MARGIN + slack
+    (left, middle), margin = _in_order(left, triangle[2]), _MARGIN + rounding_error
     middle, right = _in_order(middle, right)
     across, before, after = _slope(left, right), _slope(left, middle), _slope(middle, right)
     for x in _centres_within(left[0], right[0], strip, 0):
@@ -75,7 +75,7 @@ def _add_crossings(triangle: Triangle, strip: Strip, slack: float, events: Ints,
         for y in _centres_within(min(one, other) - margin, max(one, other) + margin, strip, 1):
             step, height = crossing(triangle, x + 0.5, y + 0.5)
             if step:
-                height = tie_break(triangle, height, slack)
+                height = tie_break(triangle, height, rounding_error)
                 count = _add_event(events, count, strip, x, y, height, ENTER if step > 0 else LEAVE)
     return count
 
@@ -122,7 +122,7 @@ def _add_cuts(
 
 @kernel
 def rasterize(
-    triangles: Floats, strip: Strip, slack: float, radius: float, polygon: Floats, events: Ints
+    triangles: Floats, strip: Strip, rounding_error: float, radius: float, polygon: Floats, events: Ints
 ) -> int:
     """Counts the events in a strip, and writes those that fit.
 
@@ -131,7 +131,7 @@ def rasterize(
     count = 0
     for index in range(len(triangles)):
         triangle = corners(triangles, index)
-        count = _add_crossings(triangle, strip, slack, events, count)
+        count = _add_crossings(triangle, strip, rounding_error, events, count)
         if radius:
             count = _add_cuts(triangle, strip, radius, polygon, events, count)
     return count

@@ -21,11 +21,11 @@ _BYTES_PER_COLUMN = 8
 _USUAL_EVENTS = 12  # In a column. A strip that has more is done twice.
 
 
-class _Job(NamedTuple):
+class _StripScan(NamedTuple):
     triangles: Floats
     chosen: Array
     strip: Strip
-    slack: float
+    rounding_error: float
     radius: float
 
 
@@ -35,7 +35,7 @@ def scan_meshes(model: Model, low: Ints, high: Ints, whole: bool) -> Scans:
     windows, jobs, stacks = np.zeros(len(places), MESH_WINDOW), [], 0
     for window, soup, surface in zip(windows, model.soups, model.scene.surfaces[places]):
         reaches = np.empty((len(soup), 2))
-        radius = float(0.5 + surface["deviation"] - surface["slack"]) if whole else 0.0
+        radius = float(0.5 + surface["deviation"] - surface["rounding_error"]) if whole else 0.0
         box = np.floor((np.array(measure(soup, reaches)) + [[-radius], [radius]]) / BRICK) + [[0], [1]]
         box = np.clip(box, low // BRICK, high // BRICK).astype(np.int64)
         if (box[0] == box[1]).any():  # The mesh lies beyond the voxels, and needs no stacks.
@@ -44,7 +44,10 @@ def scan_meshes(model: Model, low: Ints, high: Ints, whole: bool) -> Scans:
         window["first_stack"], stacks = stacks, stacks + int(np.ptp(box, axis=0)[:2].prod())
         require_memory(stacks * BRICK**2 * _BYTES_PER_COLUMN, "scanning the mesh", "Use a larger voxel")
         strips = _strips(reaches, box * BRICK, radius)
-        jobs += [_Job(soup, chosen, strip, float(surface["slack"]), radius) for strip, chosen in strips]
+        jobs += [
+            _StripScan(soup, chosen, strip, float(surface["rounding_error"]), radius)
+            for strip, chosen in strips
+        ]
 
     layers = 2 if whole else 1
     parts = run_job(functools.partial(_scan, jobs, layers), range(len(jobs)), "Scanning triangles")
@@ -67,8 +70,8 @@ def _strips(reaches: Floats, box: Ints, radius: float) -> list[tuple[Strip, Arra
     ]
 
 
-def _scan(jobs: list[_Job], layers: int, index: int) -> Stacks:
-    soup, chosen, strip, slack, radius = jobs[index]
+def _scan(jobs: list[_StripScan], layers: int, index: int) -> Stacks:
+    soup, chosen, strip, rounding_error, radius = jobs[index]
     triangles = soup.take(chosen, axis=0)  # All at once, so that the waits for memory overlap.
     (x, y, _), (end_x, end_y, _), _ = strip
     count, events = _USUAL_EVENTS * layers**2 * (end_x - x) * (end_y - y) + 1, np.empty(0, np.int64)
@@ -76,7 +79,7 @@ def _scan(jobs: list[_Job], layers: int, index: int) -> Stacks:
         if len(events):  # Sorting them takes as much again.
             require_memory(2 * count * events.itemsize, "scanning the mesh's layers", "Use a larger voxel")
         events = np.empty(count, np.int64)
-        count = rasterize(triangles, strip, slack, radius, np.empty((16, 3)), events)
+        count = rasterize(triangles, strip, rounding_error, radius, np.empty((16, 3)), events)
     return swept(events[:count], strip, layers)
 
 
