@@ -4,8 +4,10 @@ from .analysis.hexahedra import to_hexahedra as to_hexahedra
 from .analysis.mass import mass_properties as mass_properties
 from .analysis.properties import MassProperties as MassProperties
 from .grid import Grid as Grid
+from .grid.fractions import Fractions as Fractions
 from .io.files import load as load
 from .io.files import save as save
+from .io.grids import to_fractions as to_fractions
 from .io.grids import to_grid as to_grid
 from .io.grids import to_zarr as to_zarr
 from .io.zarr.metadata import Streamed as Streamed
@@ -22,6 +24,7 @@ from .query.points import OUT as OUT
 from .query.points import classify_points as classify_points
 from .query.points import contains as contains
 from .query.rays import classify_ray as classify_ray
+from .query.rays import classify_rays as classify_rays
 from .runtime.errors import FileError as FileError
 from .runtime.errors import InputError as InputError
 from .runtime.errors import LimitError as LimitError
@@ -32,6 +35,8 @@ from .runtime.parallel.threads import threads as threads
 from .solids.families.fasteners import bolt as bolt
 from .solids.families.fasteners import nut as nut
 from .solids.families.gears import spur_gear as spur_gear
+from .solids.families.lattices import hexagonal_lattice as hexagonal_lattice
+from .solids.families.lattices import rectangular_lattice as rectangular_lattice
 from .solids.families.patterns import circular_pattern as circular_pattern
 from .solids.families.patterns import grid_pattern as grid_pattern
 from .solids.families.patterns import linear_pattern as linear_pattern

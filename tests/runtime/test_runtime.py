@@ -6,11 +6,13 @@ import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import voxmodel as vm
-from voxmodel.runtime.jit import cache
+from voxmodel.runtime import limits
+from voxmodel.runtime.jit import cache, decorators
 from voxmodel.runtime.parallel.threads import checkpoint, run_tiles
 
 
@@ -92,6 +94,54 @@ def test_a_read_only_install_keeps_kernels_in_a_private_temporary_folder(package
     (folder,) = Path(read_only["TMPDIR"]).iterdir()
     folder.chmod(0o777)
     assert call(package, **read_only) == ["2", "0"]
+
+
+def test_kernels_are_read_from_a_folder_that_is_not_the_one_written_to(package, tmp_path):
+    assert call(package) == ["2", "0"]
+    assert call(package, NUMBA_CACHE_DIR=str(tmp_path / "empty")) == ["2", "1"]
+    unwritable = "import os; os.access = lambda *_: False; "
+    assert call(package, unwritable + CALL) == ["2", "1"]
+
+
+@pytest.mark.parametrize(
+    ("version", "tried"),
+    [("0.62.0", True), ("0.68.1", True), ("0.69.0", False), ("1.0.0", False), ("0.68.0rc1", False)],
+)
+def test_only_releases_that_were_tried_are_tuned(version, tried):
+    assert decorators.is_tried(version) == tried
+
+
+def test_an_untried_numba_gets_plain_kernels_whose_cache_follows_callees(package):
+    is_tuned = "'voxmodel.runtime.jit.linking' in sys.modules"
+    script = f"import numba, sys; numba.__version__ = '9.0.0'; {CALL}; print({is_tuned})"
+    assert [call(package, script), call(package, script)] == [["2", "0", "False"], ["2", "1", "False"]]
+    callee = package / "callee.py"
+    callee.write_text(callee.read_text().replace("+ 1", "+ 5"))
+    assert call(package, script) == ["6", "0", "False"]
+
+
+def test_the_users_own_compiles_open_no_bar_and_take_no_lock(package):
+    script = """
+import atexit, numba, numpy
+from voxmodel.caller import outer
+from voxmodel.runtime import progress
+class Display:
+    open = lambda self, task: print("bar")
+    advance = close = lambda self, task: None
+atexit.register = lambda function, *_, **__: function.__module__.startswith("voxmodel") and print("lock")
+with progress.shown_on(Display()):
+    print(numba.njit(lambda a: a.sum())(numpy.arange(4)))
+    outer(numpy.arange(2))
+"""
+    assert call(package, script) == ["6", "bar", "lock"]
+
+
+def test_windows_has_its_true_memory(monkeypatch):
+    psutil = pytest.importorskip("psutil")
+    pages = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    monkeypatch.setattr(limits, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=3 * pages))
+    assert limits._machine_memory.__wrapped__() == 3 * pages
 
 
 def test_a_temporary_folder_that_others_could_fill_is_not_used(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ from unittest import mock
 
 from voxmodel.analysis.clash import pairs
 from voxmodel.analysis.clash.gap import GapSearch
-from voxmodel.engine.lowering import leaves
+from voxmodel.engine.lowering import leaves, model
 from voxmodel.integrate import tiling
 from voxmodel.query import extent
 
@@ -21,19 +21,19 @@ def _volume(found):
     return replace(found, under=found.under / 2, over=found.over / 2)
 
 
-def _facets(found):
-    surfaces, soups = found
-    return surfaces._replace(facet_volume=surfaces.facet_volume / 4), soups
+def _facets(joined):
+    written, literals, stray, facets = joined
+    return written, literals, stray, facets / 4
 
 
 def _repeats():
     """Tiles that are only nearly alike pass for the same, and nothing is allowed for that."""
     find_periodic = tiling.find_periodic
 
-    def carelessly(model, *rest):
-        surfaces = model.scene.surfaces.copy()
+    def carelessly(lowered, *rest):
+        surfaces = lowered.scene.surfaces.copy()
         surfaces["rounding_error"] *= 1e6
-        found = find_periodic(replace(model, scene=model.scene._replace(surfaces=surfaces)), *rest)
+        found = find_periodic(replace(lowered, scene=lowered.scene._replace(surfaces=surfaces)), *rest)
         return found and found._replace(error=0.0)
 
     return mock.patch.object(tiling, "find_periodic", carelessly)
@@ -65,7 +65,7 @@ SABOTAGE = {
         _altered, tiling.Tiling, "joined", lambda found: replace(found, errors=found.errors / 4)
     ),
     "rounding": functools.partial(_altered, tiling.Tiling, "floor", lambda floor: floor / 1000),
-    "facets": functools.partial(_altered, leaves.LeafSet, "meshes", _facets),
+    "facets": functools.partial(_altered, model, "_joined", _facets),
     "repeats": _repeats,
     "gap": _gap,
     "depth": _depth,

@@ -4,11 +4,10 @@ A part whose box meets no other adds its own row to the total. Parts whose boxes
 together, so that the space and the faces that they share count once.
 """
 
-import functools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,19 +16,20 @@ from voxmodel.analysis.properties import MassProperties, added, denser, moved
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
-from voxmodel.runtime.errors import InputError, LimitError
-from voxmodel.runtime.parallel.jobs import cluster_threads, run_job
-from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.assembly import Assembly, By, grouped
 from voxmodel.solids.bounds import meeting_pairs
 from voxmodel.solids.solid import Solid, Transformed, difference, union
 
-Measure: TypeAlias = Callable[[Instances], MassProperties]  # At a density of 1.
+# At a density of 1. Each solid has the name that its warnings and errors start with, or "".
+Measure: TypeAlias = Callable[[Sequence[tuple[str, Solid]]], list[MassProperties]]
 
 _UNEVENNESS = 1e-5  # A matrix that stretches less unevenly than this scales an area by one factor.
 _TOUCHING = 1e-9  # Of a box's coordinates: boxes that are only a rounding apart may still share a face.
 
+_Key = TypeVar("_Key", bound=Hashable)
 
-def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure) -> MassProperties:
+
+def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure, by: By) -> MassProperties:
     """`density` is for the parts that have none."""
     names, solids = [str(part.name) for part in assembly.parts], [part.solid for part in assembly.parts]
     densities = [part.density or density for part in assembly.parts]
@@ -38,37 +38,59 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure) -
         for alone, own, part in zip(_each_alone(names, solids, measure), densities, assembly.parts)
     ]
     if len(rows) == 1:
-        return replace(rows[0], parts={names[0]: rows[0]})
+        return replace(rows[0], parts={grouped(assembly, by)[0][0]: rows[0]})
 
     boxes = np.array([_box(solid) for solid in solids])
     earlier = _earlier_neighbours(boxes)
-    terms = []
-    for group in _groups(earlier):
-        if len(group) == 1:
-            terms.append(rows[group[0]])
-            continue
+    groups = _groups(earlier)
+    wanted: list[tuple[Solid, float, Floats | None]] = []
+    for group in (group for group in groups if len(group) > 1):
         # All of it at the least density, and the rest of the mass on top: no term is negative, so the sum's
         # bracket is as narrow as theirs, and the area has no faces between materials.
-        lightest, *heavier = sorted({densities[index] for index in group})
-        terms.append(denser(measure(Instances(union(*(solids[index] for index in group)))), lightest))
-        for each in heavier:
-            owned = Instances(_owned(each, group, solids, densities, earlier))
-            terms.append(denser(_mass_only(measure(owned), boxes[group]), each - lightest))
-
-    total = added(terms)
+        (lightest, _), *heavier = sorted(_owned(group, densities, solids, earlier).items())
+        wanted.append((union(*(solids[index] for index in group)), lightest, None))
+        wanted += [(owned, each - lightest, boxes[group]) for each, owned in heavier]
+    terms = iter(
+        denser(found if within is None else _mass_only(found, within), factor)
+        for found, (_, factor, within) in zip(measure([("", solid) for solid, _, _ in wanted]), wanted)
+    )
+    total = added([rows[group[0]] for group in groups if len(group) == 1] + list(terms))
     warnings = [warning for row in rows for warning in row.warnings]
+    listed = dict(zip(names, rows))
+    if by == "material":
+        listed = _by_material(assembly, densities, earlier, boxes, measure)
+        warnings += [warning for row in listed.values() for warning in row.warnings]
     spread = max(each.width / (each.lower or np.finfo(float).eps) for each in (total.volume, total.mass))
     if spread > rtol and total.volume.value > 0:
         warnings.append(
             f"the total's bracket spans {spread:.2g} of it, where rtol is {rtol:g}: facets, rounding or the budget "
             "allow no better"
         )
-    return replace(total, warnings=tuple(dict.fromkeys(warnings)), parts=dict(zip(names, rows)))
+    return replace(total, warnings=tuple(dict.fromkeys(warnings)), parts=listed)
+
+
+def _by_material(
+    assembly: Assembly, densities: list[float], earlier: list[list[int]], boxes: Floats, measure: Measure
+) -> dict[str, MassProperties]:
+    """What each material owns. One that is only a label may have parts of several densities."""
+    names, numbers = grouped(assembly, "material")
+    solids = [part.solid for part in assembly.parts]
+    owned = _owned(range(len(solids)), list(zip(numbers, densities)), solids, earlier)
+    bodies = defaultdict(list)
+    for (number, density), found in zip(
+        owned, measure([(names[key[0]], solid) for key, solid in owned.items()])
+    ):
+        bodies[number].append(denser(_placed_within(found, boxes[~np.isnan(boxes[:, 0, 0])]), density))
+    materials = {number: part.material for number, part in zip(numbers, assembly.parts)}
+    return {
+        name: replace(added(bodies[number]), material=materials[number]) for number, name in enumerate(names)
+    }
 
 
 def _box(solid: Solid) -> Floats:
     """NaN, which meets nothing, if the solid is empty."""
-    box = finite_box(Instances(solid))
+    is_plain = np.isfinite(solid.bounds).all() and solid.bounds.any()
+    box = solid.bounds if is_plain else finite_box(Instances(solid))
     return np.full((2, 3), np.nan) if box is None else box + _TOUCHING * np.abs(box).max() * np.c_[[-1, 1]]
 
 
@@ -81,27 +103,12 @@ def _each_alone(names: Sequence[str], solids: Sequence[Solid], measure: Measure)
     distinct = [
         (names[first], peeled[first][0] if others else solids[first]) for first, *others in instances.values()
     ]
-    job, numbers = functools.partial(_measure_part, measure, distinct), range(len(distinct))
-    # A cluster is better used on many parts at once than on the tiles of one small part after another.
-    is_many = 0 < 2 * cluster_threads() <= len(distinct)
-    measured = run_job(job, numbers, "Measuring parts") if is_many else map(job, numbers)
+    measured = measure(distinct)
     rows = {}
     for (first, *others), found in zip(instances.values(), measured):
         for index in (first, *others):
             rows[index] = moved(found, peeled[index][1]) if others else found
     return [rows[index] for index in range(len(solids))]
-
-
-def _measure_part(measure: Measure, parts: list[tuple[str, Solid]], index: int) -> MassProperties:
-    name, solid = parts[index]
-    try:
-        placed = Instances(solid)
-        found, doubts = measure(placed), placed.doubts
-    except (InputError, LimitError) as error:
-        raise type(error)(f"{name}: {error}") from None
-    return replace(
-        found, warnings=tuple(each if each in doubts else f"{name}: {each}" for each in found.warnings)
-    )
 
 
 def _peeled(solid: Solid) -> tuple[Solid, list[Floats]]:
@@ -144,21 +151,28 @@ def _groups(earlier: list[list[int]]) -> list[list[int]]:
 
 
 def _owned(
-    density: float, group: list[int], solids: list[Solid], densities: list[float], earlier: list[list[int]]
-) -> Solid:
-    """The space in which the part that is listed first has this density."""
-    by_rivals = defaultdict(list)  # A plate is taken from all of its pins at once.
-    for index in group:
-        if densities[index] == density:
-            rivals = sorted(other for other in earlier[index] if densities[other] != density)
-            by_rivals[tuple(solids[other] for other in rivals)].append(solids[index])
-    return union(*(difference(union(*members), *rivals) for rivals, members in by_rivals.items()))
+    members: Iterable[int], keys: Sequence[_Key], solids: list[Solid], earlier: list[list[int]]
+) -> dict[_Key, Solid]:
+    """For each key, the space in which the part that is listed first has it."""
+    by_key: dict[_Key, dict[tuple[Solid, ...], list[Solid]]] = defaultdict(lambda: defaultdict(list))
+    for index in members:
+        rivals = sorted(other for other in earlier[index] if keys[other] != keys[index])
+        # A plate is taken from all of its pins at once.
+        by_key[keys[index]][tuple(solids[other] for other in rivals)].append(solids[index])
+    return {
+        key: union(*(difference(union(*own), *rivals) for rivals, own in by_rivals.items()))
+        for key, by_rivals in by_key.items()
+    }
+
+
+def _placed_within(body: MassProperties, boxes: Floats) -> MassProperties:
+    """If it seems empty, what its bracket still allows may be anywhere in `boxes`."""
+    if body.volume.value or not body.volume.upper:
+        return body
+    low, high = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
+    most = np.full((3, 3), body.mass.upper * np.sum((high - low) ** 2))
+    return replace(body, centroid=between(low, low, high), inertia=between(0 * most, -most, most))
 
 
 def _mass_only(body: MassProperties, boxes: Floats) -> MassProperties:
-    """Adds no volume or area. If it seems empty, what its bracket still allows may be anywhere in `boxes`."""
-    if body.volume.value == 0:
-        low, high = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
-        most = np.full((3, 3), body.mass.upper * np.sum((high - low) ** 2))
-        body = replace(body, centroid=between(low, low, high), inertia=between(0 * most, -most, most))
-    return replace(body, volume=exactly(0.0), area=0.0)
+    return replace(_placed_within(body, boxes), volume=exactly(0.0), area=0.0)

@@ -20,11 +20,12 @@ from voxmodel.cli.progress import showing_progress
 from voxmodel.cli.render import render
 from voxmodel.cli.view import view
 from voxmodel.cli.voxelize import voxelize
+from voxmodel.cli.warm import warm
 from voxmodel.io.backups import keeping_inputs
 from voxmodel.runtime.errors import VoxmodelError
 
 DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
-COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, mesh, render, view, info, boolean)
+COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, mesh, render, view, info, boolean, warm)
 
 
 def run(arguments: Sequence[str]) -> int:

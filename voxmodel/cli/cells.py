@@ -40,3 +40,10 @@ def saved(cells: "vm.Grid | vm.Octree", output: str | None) -> Report:
     if output is not None:
         vm.save(cells, output)
     return cell_report(cells, title_for(output))
+
+
+def saved_fractions(fractions: "vm.Fractions", output: str | None) -> Report:
+    if output is not None:
+        vm.save(fractions, output)
+    solid = fractions.matrix.sum(axis=1).reshape(fractions.shape) > 0.5
+    return cell_report(fractions.cells.with_data(solid), title_for(output))

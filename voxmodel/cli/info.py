@@ -61,8 +61,9 @@ def _facet_error(thing: Any) -> float:
     """A box is grown by the deviation of a part's facets, which may themselves lie outside by as much."""
     from voxmodel.analysis.clash.facets import deviation_of
     from voxmodel.engine.lowering.instances import Instances
+    from voxmodel.solids.expansion import one_of_each
 
-    placed = Instances(thing)
+    placed = Instances(one_of_each(vm.as_solid(thing)))
     return 0.0 if placed.flat.refinable else 2 * deviation_of(placed)
 
 

@@ -14,6 +14,7 @@ from voxmodel.cli.inputs import assembled, load_all
 from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
+    By,
     Common,
     Files,
     Output,
@@ -35,6 +36,7 @@ def mass(
     material: Annotated[str | None, Parameter(metavar="NAME")] = None,
     rtol: Annotated[float, Parameter(validator=above_zero)] = 1e-3,
     parts: Parts = False,
+    by: By = "part",
     output: Output = None,
     report: ReportFile = None,
     common: Common = DEFAULTS,
@@ -66,16 +68,16 @@ def mass(
     assembly = vm.Assembly([replace(default, solid=given)])
     _warn_of_missing_densities(assembly)
     with about(*files):
-        whole = vm.mass_properties(assembly, rtol=rtol)
+        whole = vm.mass_properties(assembly, rtol=rtol, by=by)
     if output is not None:
         vm.save(whole, output)
 
     listed = [{"name": name, "material": part.material, **_facts(part)} for name, part in whole.parts.items()]
     tables = [_table(whole, f"{files[0]}: density")]
-    if len(listed) > 1:
+    if len(assembly.parts) > 1:
         tables = [
-            _part_table(whole),
-            _table(whole, f"Total of {len(listed):,} parts, overlaps counted once: mean density"),
+            _part_table(whole, "Owned by" if by == "material" else "Each alone"),
+            _table(whole, f"Total of {len(assembly.parts):,} parts, overlaps counted once: mean density"),
         ]
     if report is not None:
         from voxmodel.cli.pages import save_mass
@@ -137,13 +139,13 @@ def _table(properties: "vm.MassProperties", subject: str) -> Table:
     return Table(rows, title, ("", "value", "at least", "at most", "axis"))
 
 
-def _part_table(whole: "vm.MassProperties") -> Table:
+def _part_table(whole: "vm.MassProperties", heading: str) -> Table:
     rows = [
         (name, part.material or "", f"{part.density:.4g}", _shown(part.volume)[0], *_shown(part.mass))
         for name, part in whole.parts.items()
     ]
     return Table(
         rows,
-        headings=("Each alone", "material", "g/cm³", "volume (mm³)", "mass (g)", "at least", "at most"),
+        headings=(heading, "material", "g/cm³", "volume (mm³)", "mass (g)", "at least", "at most"),
         text_columns=2,
     )

@@ -63,6 +63,10 @@ ReportFile: TypeAlias = Annotated[
         metavar="FILE", validator=_html_file, help="Write the tables, with pictures, as one .html file."
     ),
 ]
+By: TypeAlias = Annotated[
+    Literal["part", "cell", "material"],
+    Parameter(help="Tell each part apart, or each material. A cell is a part."),
+]
 Rule: TypeAlias = Annotated[
     Literal["center", "inner", "outer"],
     Parameter(

@@ -10,6 +10,7 @@ from voxmodel.cli.inputs import drawn, load_all
 from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
+    By,
     Common,
     Files,
     Output,
@@ -35,6 +36,7 @@ def render(
     opacity: Annotated[float | None, Parameter(validator=above_zero)] = None,
     voxel: Voxel = None,
     resolution: Resolution = None,
+    by: By = "part",
     no_marks: Switch = False,
     common: Common = DEFAULTS,
 ) -> Report:
@@ -90,6 +92,7 @@ def render(
             voxel=voxel,
             resolution=resolution,
             marks=not no_marks,
+            by=by,
         )
     width, height = picture.camera.width, picture.camera.height
     table = Table([("Size (pixels)", f"{width} × {height}")], f"Saved as {output}")

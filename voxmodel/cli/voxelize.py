@@ -5,13 +5,14 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import voxmodel as vm
-from voxmodel.cli.cells import cell_report, cell_writer, saved
+from voxmodel.cli.cells import cell_report, cell_writer, saved, saved_fractions
 from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.digits import MOST_DIGITS, roughly
 from voxmodel.cli.inputs import assembled, joined, load_all
 from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
+    By,
     Common,
     Files,
     OtherFile,
@@ -36,6 +37,7 @@ def voxelize(
     fractions: Switch = False,
     labels: Switch = False,
     parts: Parts = False,
+    by: By = "part",
     distance: Switch = False,
     padding: Annotated[int, Parameter(metavar="CELLS", show_default=False)] = 0,
     output: Output = None,
@@ -50,7 +52,8 @@ def voxelize(
         voxel: The side of a voxel in mm. A grid also takes three, as in 0.1,0.1,0.5.
         resolution: The number of voxels along the model's longest side.
         like: A volume file whose cells to use.
-        fractions: Store the share of each cell that is solid; with --labels, each part's share.
+        fractions: Store the share of each cell that is solid; with --labels, each part's share,
+            which a .npz file also holds as a sparse matrix.
         labels: Store the number of the part or file in each cell. The first listed owns shared space.
         distance: Store the distance to the surface in mm, negative inside.
         padding: Add this many cells on every side.
@@ -59,6 +62,7 @@ def voxelize(
             was stopped. Without it the voxels are only counted.
     """
     from voxmodel.io.files import WRITERS, ZARR, kind_of
+    from voxmodel.solids.assembly import grouped
 
     sides = None if voxel is None else sides_of(voxel, "--voxel")
     ways = _given(voxel=sides, resolution=resolution, like=like)
@@ -73,7 +77,9 @@ def voxelize(
         raise vm.FileError(str(output), f"an octree has only solid voxels, so {dense[0]} needs a grid")
 
     things = load_all(files, common, parts and labels)
-    warn_ignored("only --labels tells parts apart", parts=parts and not labels)
+    warn_ignored(
+        "only --labels tells parts apart", parts=parts and not labels, by=by != "part" and not labels
+    )
     model = assembled(files, things) if labels else joined(things)
     with about(*files):
         cells: object = like
@@ -91,28 +97,32 @@ def voxelize(
         if not (holds == "grid" or isinstance(sides, list) or dense or like):
             return saved(vm.to_octree(model, sides, resolution, rule), output)
         how: dict[str, Any] = {"like": cells, "fractions": fractions, "labels": labels, "padding": padding}
+        how["by"] = by if labels else "part"
         if output is not None and writer == WRITERS[ZARR] and not distance:
             store = vm.to_zarr(model, output, sides, resolution, rule, **how)
             report, volumes = cell_report(store, title_for(output)), store.part_volumes
+        elif fractions and labels and rule == "center" and not distance and writer in (None, WRITERS[".npz"]):
+            sparse = vm.to_fractions(model, sides, resolution, like=cells, by=by, padding=padding)
+            report, volumes = saved_fractions(sparse, output), tuple(sparse.volumes.tolist())
         else:
             from voxmodel.voxelize.grids import part_volumes
 
             grid = vm.to_grid(model, sides, resolution, rule, distance=distance, **how)
             report, volumes = saved(grid, output), part_volumes(grid) if fractions or labels else ()
-    names = [str(part.name) for part in model.parts] if labels else []
-    return _with_contents(report, names, volumes) if fractions or labels else report
+    names = grouped(model, by)[0] if labels else []
+    return _with_contents(report, names, volumes, by) if fractions or labels else report
 
 
 def _given(**options: object) -> list[str]:
     return [f"--{name}" for name, value in options.items() if value]
 
 
-def _with_contents(report: Report, names: list[str], volumes: tuple[float, ...]) -> Report:
+def _with_contents(report: Report, names: list[str], volumes: tuple[float, ...], by: str) -> Report:
     if not names:
         total = Table([("Sum of the fractions (mm³)", roughly(volumes[0], MOST_DIGITS))])
         return Report({**report.facts, "volume": volumes[0]}, [*report.tables, total])
     parts = list(enumerate(zip(names, volumes), 1))
     listed = [{"name": name, "label": label, "volume": volume} for label, (name, volume) in parts]
     rows = [(name, str(label), roughly(volume, MOST_DIGITS)) for label, (name, volume) in parts]
-    table = Table(rows, headings=("Part", "Label", "Volume (mm³)"))
+    table = Table(rows, headings=(by.capitalize(), "Label", "Volume (mm³)"))
     return Report({**report.facts, "volume": sum(volumes), "parts": listed}, [*report.tables, table])

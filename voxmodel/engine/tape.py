@@ -53,7 +53,7 @@ def new_tapes(size: int, room: int) -> Tapes:
 
 
 @inlined
-def _shortcut(operation: int, a: int, b: int, otherwise: int) -> int:
+def shortcut(operation: int, a: int, b: int, otherwise: int) -> int:
     low, high = min(a, b), max(a, b)
     if operation == XOR:
         return low ^ high if (low <= TRUE) | (low >> 1 == high >> 1) else otherwise
@@ -63,13 +63,13 @@ def _shortcut(operation: int, a: int, b: int, otherwise: int) -> int:
 
 
 @inlined
-def _resolved(known: Array, literal: int) -> int:
+def resolved(known: Array, literal: int) -> int:
     return int(known[literal >> 1] ^ literal & 1)
 
 
 @inlined
-def _renumbered(tapes: Tapes, literal: int) -> int:
-    literal = _resolved(tapes.known, literal)
+def renumbered_literal(tapes: Tapes, literal: int) -> int:
+    literal = resolved(tapes.known, literal)
     return int(2 * tapes.renumbered[literal >> 1] + (literal & 1))
 
 
@@ -78,9 +78,9 @@ def prune(tapes: Tapes, tape: TapeRef) -> TapeRef:
     """The tape that is left, given `tapes.known` for each leaf. It is written just after `tape`."""
     rows, known, renumbered = tapes.rows[tape.base :], tapes.known, tapes.renumbered
     for row in range(tape.leaves + 1, tape.size + 1):
-        a, b = _resolved(known, rows[row, A]), _resolved(known, rows[row, B])
-        known[row] = _shortcut(rows[row, OPERATION], a, b, 2 * row)
-    result = _resolved(known, tape.result)
+        a, b = resolved(known, rows[row, A]), resolved(known, rows[row, B])
+        known[row] = shortcut(rows[row, OPERATION], a, b, 2 * row)
+    result = resolved(known, tape.result)
     base, last = tape.base + tape.size, result >> 1
     if last == 0:
         return TapeRef(base, 0, 0, result)
@@ -101,7 +101,7 @@ def prune(tapes: Tapes, tape: TapeRef) -> TapeRef:
             if row <= tape.leaves:
                 leaves = size
             else:
-                a, b = _renumbered(tapes, a), _renumbered(tapes, b)
+                a, b = renumbered_literal(tapes, a), renumbered_literal(tapes, b)
             copy = tape.size + size
             rows[copy, OPERATION], rows[copy, A], rows[copy, B] = rows[row, OPERATION], a, b
     return TapeRef(base, leaves, size, 2 * size + (result & 1))
@@ -135,7 +135,7 @@ def influence(table: np.uint64, leaf: int) -> tuple[bool, bool]:
 
 
 @subkernel
-def _drop_idle_leaves(tapes: Tapes, tape: TapeRef) -> TapeRef:
+def drop_idle_leaves(tapes: Tapes, tape: TapeRef) -> TapeRef:
     """Removes leaves that cannot change the result, such as a face that two parts of a union share."""
     if tape.size < 2 * tape.leaves or tape.leaves == 0 or not fits_table(tape):
         return tape  # Where each leaf is read once, each matters.
@@ -154,16 +154,25 @@ def shorten(tapes: Tapes, tape: TapeRef, undecided: int) -> TapeRef:
     """The shortest tape that we can find, given `tapes.known` for each leaf and how many are undecided."""
     if tape.size == 1:
         return tape if undecided else TapeRef(tape.base + 1, 0, 0, tapes.known[1] ^ tape.result & 1)
-    return _drop_idle_leaves(tapes, tape if undecided == tape.leaves else prune(tapes, tape))
+    return drop_idle_leaves(tapes, tape if undecided == tape.leaves else prune(tapes, tape))
 
 
 def write_tape(flat: Flat, owners: Ints, literals: Ints, surfaces: int) -> tuple[Array, TapeRef]:
     """The tape of a tree whose leaf `owners[i]` lies within surface literal `literals[i]`."""
+    tapes, size, written = write_rows(flat, owners, literals, surfaces)
+    result = int(written[flat.result >> 1]) ^ flat.result & 1
+    return cut_out(tapes, prune(tapes, TapeRef(0, surfaces, size, result)))
+
+
+def write_rows(
+    flat: Flat, owners: Ints, literals: Ints, surfaces: int, spare: int = 0
+) -> tuple[Tapes, int, Ints]:
+    """All rows, with room for `spare` more; their number; and the literal of each gate of the tree."""
     starts = np.searchsorted(owners, np.arange(len(flat.leaves) + 1))
     operations = np.array([gate.operation for gate in flat.gates], np.int64)
     ends = np.cumsum([0, *(len(gate.operands) for gate in flat.gates)])
     operands = np.array([operand for gate in flat.gates for operand in gate.operands], np.int64)
-    most = surfaces + len(literals) + len(operands)
+    most = surfaces + len(literals) + len(operands) + spare
     tapes = new_tapes(most, 2 * most + 1)
     tapes.rows[1 : surfaces + 1] = LEAF, 0, 0
     tapes.rows[1 : surfaces + 1, A] = np.arange(surfaces)
@@ -171,8 +180,7 @@ def write_tape(flat: Flat, owners: Ints, literals: Ints, surfaces: int) -> tuple
     written = np.empty(len(operations), np.int64)
     lookup = np.zeros(2 << most.bit_length(), np.int32)
     size = _write_gates(tapes.rows, surfaces, lookup, operations, ends, operands, starts, literals, written)
-    result = int(written[flat.result >> 1]) ^ flat.result & 1
-    return cut_out(tapes, prune(tapes, TapeRef(0, surfaces, size, result)))
+    return tapes, size, written
 
 
 def cut_out(tapes: Tapes, tape: TapeRef) -> tuple[Array, TapeRef]:
@@ -215,7 +223,7 @@ def _write_gates(
 @inlined
 def _join(rows: Array, size: int, lookup: Array, operation: int, a: int, b: int) -> tuple[int, int]:
     """Equal gates share one row, found through the hash table `lookup`, so that a − a vanishes whole."""
-    literal = _shortcut(operation, a, b, -1)
+    literal = shortcut(operation, a, b, -1)
     if literal >= 0:
         return literal, size
     place = (a * 0x2545F491 + b * 0x9E3779B1 + operation) >> 7 & len(lookup) - 1

@@ -117,12 +117,23 @@ def next_cell(scene: Scene, walk: Walk, touching: int) -> Cell:
     return Cell(cell.centre, cell.half, tape, cell.payload)
 
 
+def new_walk(size: int, depth: int) -> Walk:
+    """For a tape of `size` rows, with room for `depth` of them."""
+    tapes = new_tapes(size, depth * size + 2 * SPARE_ROWS)
+    return Walk(tapes, np.empty(MAX_PENDING, _CELL), np.zeros(3, np.int64))
+
+
+@inlined
+def restart(walk: Walk, cell: Cell) -> None:
+    """For a small walk within a kernel, which has no need to pause."""
+    walk.state[_PENDING], walk.state[_ALLOWANCE] = 0, _CELLS_PER_CALL
+    push(walk, cell)
+
+
 def steps(tile: Tile) -> Iterator[Walk]:
     """Yields the walk of a tile, to be given to a kernel, until that has dealt with all cells."""
     size = tile.cell.tape.size
-    walk = Walk(
-        new_tapes(size, 12 * size + 2 * SPARE_ROWS), np.empty(MAX_PENDING, _CELL), np.zeros(3, np.int64)
-    )
+    walk = new_walk(size, 12)
     walk.tapes.rows[: size + 1] = tile.rows
     walk.cells[0], walk.state[_PENDING] = tile.cell, 1
     while walk.state[_PENDING]:
@@ -140,7 +151,7 @@ def whole_model(model: "Model", centre: Iterable[float], half: Iterable[float]) 
 
 
 def divide_tiles(
-    tiles: list[Tile], axes: Sequence[int], narrowed: Callable[[Tapes, TapeRef, Vec, Vec], TapeRef]
+    tiles: list[Tile], axes: Sequence[int], simplified: Callable[[Tapes, TapeRef, Vec, Vec], TapeRef]
 ) -> list[Tile]:
     """Halves along `axes` each tile that holds surface, in Morton order, and leaves out the empty parts."""
     size = max(tile.cell.tape.size for tile in tiles)
@@ -155,7 +166,7 @@ def divide_tiles(
         dx, dy, dz = (whole[axis] / 2 if axis in axes else whole[axis] for axis in range(3))
         for i, j, k in itertools.product(*((-1, 1) if axis in axes else (0,) for axis in range(3))):
             centre, half = (x + i * dx, y + j * dy, z + k * dz), (dx, dy, dz)
-            rows, short = cut_out(tapes, narrowed(tapes, tape, centre, half))
+            rows, short = cut_out(tapes, simplified(tapes, tape, centre, half))
             if short.result != FALSE:
                 parts.append(Tile(Cell(centre, half, short, payload), rows))
     checkpoint()

@@ -18,7 +18,19 @@ from voxmodel.integrate.totals import ErrorBound
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME, add_point
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, lanes, subkernel
-from voxmodel.runtime.vectors import Vec, add, along, dot, largest_axis, length, row, scaled, store_row, sub
+from voxmodel.runtime.vectors import (
+    Vec,
+    add,
+    along,
+    dot,
+    largest_axis,
+    length,
+    row,
+    scaled,
+    store_row,
+    sub,
+    vec,
+)
 
 _UP = (0.0, 0.0, 1.0)
 _ON_FACE = 1 - 1e-9
@@ -54,8 +66,8 @@ def stand_upright(patch: Patch, half: Vec) -> Upright:
 @inlined
 def column_error(cell: Upright, negated: bool) -> ErrorBound:
     patch, half, curvature = cell.patch, cell.half, cell.curvature
-    offset = (patch.value + curvature.shift) * curvature.run
-    shadow = largest_section(scaled(patch.gradient, curvature.run), offset, curvature.height, half)
+    offset = (patch.value + curvature.shift) * curvature.inverse_slope
+    shadow = largest_section(scaled(patch.gradient, curvature.inverse_slope), offset, curvature.height, half)
     residual = shadow * curvature.residual
     # Cutting columns off at the top can only lower the volume, and at the bottom only raise it.
     top, bottom = face_error(patch, curvature, half, 2, 1.0), face_error(patch, curvature, half, 2, -1.0)
@@ -73,9 +85,9 @@ def column_error(cell: Upright, negated: bool) -> ErrorBound:
 
 @inlined
 def _polish_rim(cell: Upright, side: float, polygon: Floats, centre: Vec, polish: Floats) -> float:
-    """The surface meets the cell's top and bottom beside where its wall does. Returns the area so gained."""
+    """The surface meets the cell's top and bottom beside where its midplane does. Returns the area so gained."""
     patch, half, curvature = cell.patch, cell.half, cell.curvature
-    slope = math.sqrt(patch.gradient[0] ** 2 + patch.gradient[1] ** 2) * curvature.run
+    slope = math.sqrt(patch.gradient[0] ** 2 + patch.gradient[1] ** 2) * curvature.inverse_slope
     if not (curvature.valid and 0 < curvature.height < 2 * slope * max(half[0], half[1])):
         return 0.0
     area = 0.0
@@ -100,34 +112,37 @@ def integrate_columns(cell: Upright, centre: Vec, negated: bool, corners: Floats
     patch, half, curvature = cell.patch, cell.half, cell.curvature
     for corner in range(4):
         x, y = half[0] * (1 - (corner + 1 & 2)), half[1] * (1 - (corner & 2))
-        z = -(patch.value + curvature.shift + patch.gradient[0] * x + patch.gradient[1] * y) * curvature.run
+        z = (
+            -(patch.value + curvature.shift + patch.gradient[0] * x + patch.gradient[1] * y)
+            * curvature.inverse_slope
+        )
         store_row(corners, corner, (x, y, z))
-    # The wall's polygon comes first, and then the part of the base where columns run from end to end.
+    # The midplane's polygon comes first, and then the part of the base where columns run from end to end.
     sign = -1.0 if negated else 1.0
     outward, inward, floor = (0.0, 0.0, sign), (0.0, 0.0, -sign), -sign * half[2]
-    wall_start = clip_polygon(corners, 0, 4, outward, -half[2], 4)
-    wall_end = clip_polygon(corners, 4, wall_start, inward, -half[2], wall_start)
-    full_end = wall_end
+    plane_start = clip_polygon(corners, 0, 4, outward, -half[2], 4)
+    plane_end = clip_polygon(corners, 4, plane_start, inward, -half[2], plane_start)
+    full_end = plane_end
     if max(sign * corners[0, 2], sign * corners[1, 2], sign * corners[2, 2], sign * corners[3, 2]) > half[2]:
-        full_end = clip_polygon(corners, 0, 4, inward, half[2], wall_end)
+        full_end = clip_polygon(corners, 0, 4, inward, half[2], plane_end)
 
     volume = area = nothing = lanes.spread(0.0)
     first = squares = products = (nothing, nothing, nothing)
-    for start, end, on_wall in ((wall_start, wall_end, True), (wall_end, full_end, False)):
+    for start, end, on_plane in ((plane_start, plane_end, True), (plane_end, full_end, False)):
         for corner in range(start + 2, end):
             apex = row(corners, start)
             one, other = sub(row(corners, corner - 1), apex), sub(row(corners, corner), apex)
             (x, y, z), weight = triangle_nodes(
                 apex, one, other, abs(one[0] * other[1] - one[1] * other[0]) / 2
             )
-            if not on_wall:
+            if not on_plane:
                 z = lanes.spread(-floor)
             elif curvature.valid:
                 z += lift(patch, curvature, (x, y, z))
                 normal = gradient_at(patch, (x, y, z))
                 area += weight * lanes.root(dot(normal, normal)) / normal[2]
             else:
-                area += weight * (length(patch.gradient) * curvature.run)
+                area += weight * (length(patch.gradient) * curvature.inverse_slope)
             height, middle = sign * (z - floor), (z + floor) * 0.5
             column = weight * height
             moment = scaled((x, y, middle), column)
@@ -138,7 +153,7 @@ def integrate_columns(cell: Upright, centre: Vec, negated: bool, corners: Floats
             products = add(products, (moment[0] * y, moment[1] * middle, moment[2] * x))
 
     totals.area += lanes.total(area) + _polish_rim(
-        cell, sign, corners[wall_start:wall_end], centre, totals.polish
+        cell, sign, corners[plane_start:plane_end], sub(centre, vec(totals.origin)), totals.polish
     )
     local, z, x, y = totals.local, cell.axis, (cell.axis + 1) % 3, (cell.axis + 2) % 3
     local[VOLUME] = lanes.total(volume)

@@ -1,8 +1,12 @@
-"""The sliver between a curved surface and the wall that stands for it, and how well that is known.
+"""The curvature correction: the volume between a curved surface and the midplane of its bounding slab.
 
-Seen along a direction d, the surface is a height over its wall. `lift` is that height as a polynomial of
-degree 4, which is integrated exactly. What is left is of third order in the cell's size or higher: the
-polynomial's residual, and the strips where a column leaves the cell or meets another surface.
+Seen along a direction d, the surface is at a height w over the point p of the midplane, where
+
+    (1 + μ)·w + α·w² = δ,    with μ linear in p, α constant, and δ quadratic in p.
+
+`lift` is the series δ·(1 − μ + μ² − α·δ) for that root, and is integrated exactly. The error is the series'
+residual, and the strips where a column leaves the cell or meets another surface. Both are of order h⁵ in a cell of
+size h. docs/internals/method.md has the same steps, with the same symbols.
 """
 
 import math
@@ -40,15 +44,15 @@ def triangle_nodes(apex: Vec, one: Vec, other: Vec, area: float) -> tuple[Vec, l
 
 
 class Curvature(NamedTuple):
-    """Along d from a wall's point p, the function over its slope is (1 + lean·p)·w + bow·w² − δ(p)."""
+    """The terms of the equation above, for one surface in one cell, and bounds on its root."""
 
-    shift: float
-    run: float  # 1 / the slope along d.
-    lean: Vec
-    bow: float
+    shift: float  # δ(p) is (shift − pᵀQp) times the inverse slope.
+    inverse_slope: float  # 1 / the function's derivative along d.
+    mu: Vec  # μ(p) is mu·p.
+    alpha: float
     steepness: float  # The least that the slope along d falls to, as a share of its value at the centre.
-    height: float  # Neither the surface nor `lift` is further from the wall.
-    residual: float  # They are no further from each other.
+    height: float  # Neither the surface nor `lift` is further from the midplane.
+    residual: float  # The surface is no further from `lift`.
     drift: float  # Bounds, for a unit of area, the error in the first moments about the cell's centre.
     spread: float  # The same for the second moments.
     valid: bool  # If not, the surface may fold over: `lift` is no use, and `residual` is the whole slab.
@@ -57,30 +61,38 @@ class Curvature(NamedTuple):
 @inlined
 def curvature_along(patch: Patch, half: Vec, direction: Vec) -> Curvature:
     shift, spread = slab_bounds(patch, half)
-    run = 1 / dot(patch.gradient, direction)
+    inverse_slope = 1 / dot(patch.gradient, direction)
     turned = curve_times(patch, direction)
-    lean, bow, thickness = scaled(turned, 2 * run), dot(turned, direction) * run, spread * run
-    tilt = reach(lean, half)
-    higher_terms = tilt * tilt + abs(bow) * thickness
-    excess = tilt + higher_terms
+    mu, alpha, thickness = (
+        scaled(turned, 2 * inverse_slope),
+        dot(turned, direction) * inverse_slope,
+        spread * inverse_slope,
+    )
+    most_mu = reach(mu, half)
+    higher_terms = most_mu * most_mu + abs(alpha) * thickness
+    excess = most_mu + higher_terms
     height = thickness * (1 + excess)
-    steepness = 1 - tilt - 2 * abs(bow) * height
+    steepness = 1 - most_mu - 2 * abs(alpha) * height
     if not steepness > _LEAST_STEEPNESS:
-        return Curvature(shift, run, lean, bow, steepness, thickness, 2 * thickness, 0.0, 0.0, False)
-    left_over = thickness * (tilt**3 + abs(bow) * thickness * (excess * (2 + excess) + tilt))
-    residual = (left_over + patch.remainder * run) / steepness
+        return Curvature(
+            shift, inverse_slope, mu, alpha, steepness, thickness, 2 * thickness, 0.0, 0.0, False
+        )
+    left_over = thickness * (most_mu**3 + abs(alpha) * thickness * (excess * (2 + excess) + most_mu))
+    residual = (left_over + patch.remainder * inverse_slope) / steepness
     # The rule is exact for `lift` times a coordinate, and for all but its highest terms times two of them.
     radius = max(half) + height
     second = 2 * radius * (height * height + thickness * higher_terms * radius)
-    return Curvature(shift, run, lean, bow, steepness, height, residual, height * height, second, True)
+    return Curvature(
+        shift, inverse_slope, mu, alpha, steepness, height, residual, height * height, second, True
+    )
 
 
 @inlined
 def lift(patch: Patch, curvature: Curvature, point: Vec) -> float:
-    """The height of the surface over a point of its wall."""
-    first = (curvature.shift - dot(point, curve_times(patch, point))) * curvature.run
-    tilt = dot(curvature.lean, point)
-    return first * (1 - tilt + tilt * tilt - curvature.bow * first)
+    """The height of the surface over a point of its midplane."""
+    delta = (curvature.shift - dot(point, curve_times(patch, point))) * curvature.inverse_slope
+    mu = dot(curvature.mu, point)
+    return delta * (1 - mu + mu * mu - curvature.alpha * delta)
 
 
 @inlined
@@ -106,20 +118,20 @@ def _line_in_rectangle(foot: float, step: float, half: float) -> tuple[float, fl
 def _strip_error(
     patch: Patch, curvature: Curvature, half: Vec, axis: int, side: float, middle: float
 ) -> float:
-    """On a face the surface and its wall are two nearby curves. What is miscounted lies over the strip
+    """On a face the surface and its midplane are two nearby curves. What is miscounted lies over the strip
     between them, and is a wedge whose section is the square of their difference over twice the slope.
     """
     u, v = (axis + 1) % 3, (axis + 2) % 3
     in_face = with_component(patch.gradient, axis, 0.0)
     steepness = length(in_face)
-    uphill, slope = scaled(in_face, 1 / steepness), steepness * curvature.run
+    uphill, slope = scaled(in_face, 1 / steepness), steepness * curvature.inverse_slope
     width = curvature.height / slope
     wider = (
         half[0] + width * abs(uphill[0]),
         half[1] + width * abs(uphill[1]),
         half[2] + width * abs(uphill[2]),
     )
-    least_slope = slope - 2 * reach(curve_times(patch, uphill), wider) * curvature.run
+    least_slope = slope - 2 * reach(curve_times(patch, uphill), wider) * curvature.inverse_slope
     if not least_slope > 0:
         return math.inf
     foot = with_component(scaled(uphill, -middle / slope), axis, side * half[axis])
@@ -129,7 +141,7 @@ def _strip_error(
     start, end = max(from_u, from_v), min(to_u, to_v)
     if end <= start:
         return 0.0
-    # Along the wall's line the difference is a + b·s + c·s², for s from −1 to 1.
+    # Along the midplane's line the difference is a + b·s + c·s², for s from −1 to 1.
     centre, step = along(foot, step, (start + end) / 2), scaled(step, (end - start) / 2)
     turned = curve_times(patch, centre)
     a, b, c = (
@@ -137,7 +149,9 @@ def _strip_error(
         2 * dot(step, turned),
         dot(step, curve_times(patch, step)),
     )
-    typical = (math.sqrt((a + c / 3) ** 2 + b * b / 3 + c * c * (4 / 45)) + patch.remainder) * curvature.run
+    typical = (
+        math.sqrt((a + c / 3) ** 2 + b * b / 3 + c * c * (4 / 45)) + patch.remainder
+    ) * curvature.inverse_slope
     return (end - start) * typical * typical / (2 * least_slope * curvature.steepness)
 
 
@@ -146,10 +160,12 @@ def face_error(patch: Patch, curvature: Curvature, half: Vec, axis: int, side: f
     """Bounds what is miscounted where columns pass through the cell's face at `side` (±1) of `axis`."""
     u, v = (axis + 1) % 3, (axis + 2) % 3
     rise_u, rise_v = (
-        abs(patch.gradient[u]) * half[u] * curvature.run,
-        abs(patch.gradient[v]) * half[v] * curvature.run,
+        abs(patch.gradient[u]) * half[u] * curvature.inverse_slope,
+        abs(patch.gradient[v]) * half[v] * curvature.inverse_slope,
     )
-    middle = (patch.value + curvature.shift + side * patch.gradient[axis] * half[axis]) * curvature.run
+    middle = (
+        patch.value + curvature.shift + side * patch.gradient[axis] * half[axis]
+    ) * curvature.inverse_slope
     depth = rise_u + rise_v + curvature.height - abs(middle)
     if depth <= 0 or curvature.height == 0 or not curvature.valid:
         return 0.0
@@ -165,7 +181,7 @@ def crossing_error(slab: Record, height: float, other: Record, thickness: float,
     slant = height * abs(dot(normal, others))
     line, run = cross(normal, others), math.inf
     for axis in range(3):
-        # Seen along each axis, the line where the walls meet may pass the cell by.
+        # Seen along each axis, the line where the midplanes meet may pass the cell by.
         across = along(scaled(others, normal[axis]), normal, -others[axis])
         distance = abs(other.offset * normal[axis] - slab.offset * others[axis])
         if distance > reach(across, half) + (thickness + slant) * abs(normal[axis]):

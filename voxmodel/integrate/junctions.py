@@ -48,7 +48,7 @@ def _swing(tapes: Tapes, cell: Cell, leaf: int) -> float:
 
 @subkernel
 def junction_error(tapes: Tapes, slabs: Slabs, count: int, cell: Cell) -> ErrorBound:
-    """The surfaces take the place of their walls one at a time, so each sees only those before it as curved."""
+    """The surfaces take the place of their midplanes one at a time, so each sees only those before it as curved."""
     half = cell.half
     misplaced = height = drift = spread = 0.0
     for leaf in range(1, cell.tape.leaves + 1):
@@ -110,7 +110,7 @@ def _add_face(slab: Record, side: int, polygon: Floats, half: Vec, local: Floats
 
 @inlined
 def _gap(slab: Record, point: Vec) -> float:
-    """Roughly the height of a surface over a point of its wall."""
+    """Roughly the height of a surface over a point of its midplane."""
     if slab.thickness == 0:
         return 0.0
     patch = patch_at(slab)
@@ -119,7 +119,7 @@ def _gap(slab: Record, point: Vec) -> float:
 
 @inlined
 def _edge_plane(slabs: Slabs, count: int, own: int, start: Vec, end: Vec, half: Vec) -> tuple[int, Vec]:
-    """The other wall that an edge lies in, or 0 for a face of the cell, and its normal."""
+    """The other midplane that an edge lies in, or 0 for a face of the cell, and its normal."""
     near = _ON_PLANE * max(half)
     for axis in range(3):
         if abs(start[axis] + end[axis]) > 2 * half[axis] - near:
@@ -135,7 +135,7 @@ def _edge_plane(slabs: Slabs, count: int, own: int, start: Vec, end: Vec, half: 
 
 @subkernel
 def _polish_edges(
-    slabs: Slabs, count: int, own: int, side: int, polygon: Floats, cell: Cell, polish: Floats
+    slabs: Slabs, count: int, own: int, side: int, polygon: Floats, cell: Cell, totals: Record
 ) -> float:
     """Curvature moves the edges of a face within its plane. Returns the area so gained."""
     slab, area = slabs.planes[own], 0.0
@@ -155,7 +155,9 @@ def _polish_edges(
             height = _gap(slab, point)
             gained = weight * ((_gap(slabs.planes[other], point) if other else 0.0) - cosine * height)
             area += gained
-            add_point(polish, add(cell.centre, point), side * gained * height / 2)
+            add_point(
+                totals.polish, add(sub(cell.centre, vec(totals.origin)), point), side * gained * height / 2
+            )
     return area
 
 
@@ -193,7 +195,7 @@ def integrate_junction(
         polygon = faces.corners[first:end]
         area += _add_face(clipper.slabs.planes[slab], side, polygon, cell.half, totals.local)
         if curved:
-            area += _polish_edges(clipper.slabs, count, slab, side, polygon, cell, totals.polish)
+            area += _polish_edges(clipper.slabs, count, slab, side, polygon, cell, totals)
     if faces.overflowed:
         return False
     work = clipper.work[0]

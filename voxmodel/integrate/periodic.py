@@ -11,16 +11,15 @@ import numpy as np
 
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
-from voxmodel.engine.surfaces.analytic import analytic_patch, own_reach
-from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
+from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene, patch_of
 from voxmodel.engine.surfaces.patch import curve_reach
+from voxmodel.engine.surfaces.record import PLANAR, QUADRATIC, own_reach
 from voxmodel.engine.tape import FALSE, OPERATION, A, B, TapeRef, Tapes, copy_tape
 from voxmodel.engine.walk import NO_PAYLOAD, Cell, Tile, Walk, has_cell, next_cell, push, steps, whole_model
 from voxmodel.integrate.totals import box_area
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import Vec, cross, dot, largest_axis, reach, row, store, with_component
-from voxmodel.solids.shapes import PLANE, QUADRIC
 
 _FEWEST_COPIES = 16
 _TILES_PER_LEAF = 8
@@ -116,12 +115,12 @@ def find_periodic(model: Model, half: Floats, periods: Ints) -> Periodic | None:
 
 
 @subkernel
-def _describe(surface: Record, centre: Vec, half: Vec, outline: Record) -> None:
-    is_round = surface.kind == QUADRIC and surface.squares[0] == surface.squares[1] == 1
-    if not (is_round or surface.kind == PLANE):
+def _describe(scene: Scene, surface: Record, centre: Vec, half: Vec, outline: Record) -> None:
+    is_round = surface.flags & QUADRATIC != 0 and surface.squares[0] == surface.squares[1] == 1
+    if not (is_round or surface.flags & PLANAR):
         outline.key = math.nan
         return
-    patch, terms = analytic_patch(surface, centre, half), outline.terms
+    patch, terms = patch_of(scene, surface, centre, half), outline.terms
     terms[0] = total = patch.value
     for axis in range(3):
         terms[1 + axis] = patch.gradient[axis] * half[axis]
@@ -200,7 +199,9 @@ def _kind_of(scene: Scene, tapes: Tapes, cell: Cell, catalogue: _Catalogue) -> i
         return -1
     outlines = catalogue.outlines[progress.rows :]
     for leaf in range(1, tape.leaves + 1):
-        _describe(scene.surfaces[tapes.rows[tape.base + leaf, A]], cell.centre, cell.half, outlines[leaf])
+        _describe(
+            scene, scene.surfaces[tapes.rows[tape.base + leaf, A]], cell.centre, cell.half, outlines[leaf]
+        )
         key += outlines[leaf].key
     for number in range(progress.kinds):
         if abs(catalogue.kinds[number].key - key) < _IN_LINE:

@@ -62,8 +62,8 @@ class Refinement:
     def result(self) -> Integrals:
         return self._tiling.joined(self._totals)
 
-    def narrow(self, rtol: float, stop_if_doubtful: bool = False) -> None:
-        """Refines until the volume's bracket is within `rtol`, or the budget or rounding forbids it.
+    def narrow(self, rtol: float, stop_if_doubtful: bool = False, atol: float = 0.0) -> None:
+        """Refines until the volume's bracket is within `rtol` plus `atol`, or the budget or rounding forbids it.
 
         With `stop_if_doubtful`, stops after one round if the solid may still have no volume at all.
         """
@@ -73,11 +73,13 @@ class Refinement:
             widths = [self._width(members) for members in self._groups]
             width, volume = sum(widths), max(float(weights @ totals["moments"][:, VOLUME]), 0.0)
             least = max(volume - float(weights @ totals["under"]) - floor / 2, 0.0)
-            if width + floor <= rtol * least or width <= floor / 4:
+            if width + floor <= rtol * least + atol or width <= floor / 4:
                 return
             if stop_if_doubtful and turn == count and least == 0:
                 return
-            room = max((_AIM if count > 1 else _BLIND_AIM) * (rtol * volume / (1 + rtol) - floor), floor / 5)
+            room = max(
+                (_AIM if count > 1 else _BLIND_AIM) * ((rtol * volume + atol) / (1 + rtol) - floor), floor / 5
+            )
             if group == 0:
                 # While not even the volume is known, neither is the goal.
                 fewest = (

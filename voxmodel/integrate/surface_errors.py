@@ -1,4 +1,4 @@
-"""The volume that is in doubt because surfaces may be out of place: for each of them, area times shift."""
+"""The error in a volume because surfaces may be out of place: for each of them, area times shift."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,15 +9,14 @@ from voxmodel.engine.lowering.displacement import displacements
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.leaves import RIM, faces_of, shadows_within
 from voxmodel.engine.lowering.model import Model, lower
-from voxmodel.engine.surfaces.record import BLOCKS, MESH
+from voxmodel.engine.surfaces.kinds import all_kinds, of_kinds
+from voxmodel.engine.surfaces.record import PLANAR, TRIANGLES, having
 from voxmodel.integrate.active_zones import active_zones
 from voxmodel.query.extent import finite_box, horizons
 from voxmodel.runtime.arrays import Array, Floats
-from voxmodel.solids.bounds import OUTWARD, placed_vertices
+from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.digits import relative_errors
-from voxmodel.solids.polyhedron import LocalDeviation, Polyhedron
-from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
-from voxmodel.solids.voxels import Voxels
+from voxmodel.solids.polyhedron import LocalDeviation, Polyhedron, placed_vertices
 
 
 class SurfaceErrors:
@@ -49,11 +48,11 @@ class SurfaceErrors:
         errors += self._ours[present, None]
 
         shadows, facets = _analytic_shadows(surfaces, boxes), 0.0
-        soups = np.cumsum(model.scene.surfaces["kind"] == MESH)[model.written.surfaces[present]] - 1
-        for index in np.flatnonzero(np.isin(surfaces["kind"], (MESH, BLOCKS))).tolist():
+        soups = np.cumsum(having(model.scene.surfaces, TRIANGLES))[model.written.surfaces[present]] - 1
+        for index in np.flatnonzero(having(surfaces, TRIANGLES) | of_kinds(surfaces, "area")).tolist():
             leaf, matrix, norm = (each[leaves[index]] for each in (flat.leaves, flat.matrices, flat.norms))
-            if isinstance(leaf, Voxels):
-                shadows[index] = leaf.tree.area * (norm / leaf.tree.voxel) ** 2
+            if area := all_kinds()[surfaces[index]["kind"]].area:
+                shadows[index] = area(leaf, norm)
                 continue
             shadows[index] = shadows_within(model.soups[soups[index]], boxes[index] - model.origin).sum(
                 axis=0
@@ -68,8 +67,9 @@ class SurfaceErrors:
     @property
     def formula_shift(self) -> float:
         """The most for the surfaces whose area has no bound until it is measured."""
-        kinds = self._surfaces["kind"]
-        return float(self.theirs[~np.isin(kinds, (PLANE, QUADRIC, TORUS, MESH, BLOCKS))].max(initial=0))
+        surfaces = self._surfaces
+        has_bound = having(surfaces, TRIANGLES) | of_kinds(surfaces, "area") | of_kinds(surfaces, "degree")
+        return float(self.theirs[~has_bound].max(initial=0))
 
 
 def hull_of(boxes: Floats) -> Floats:
@@ -88,12 +88,12 @@ def box_with_films(placed: Instances) -> tuple[Floats | None, list[str]]:
     for horizon in horizons(placed)[:2]:
         region = hull_of(np.vstack([found, horizon[None]]))
         model = lower(placed, region)
-        layers = SurfaceErrors(placed, model, region)
-        suspects = model.written.is_merged | (layers.theirs > 0)
+        errors = SurfaceErrors(placed, model, region)
+        suspects = model.written.is_merged | (errors.theirs > 0)
         if not suspects.any():
             return box, []
-        zones = layers.zones()
-        rounded, inner = hull_of(zones[layers.theirs > 0]), region - 1e-6 * np.ptp(region, axis=0) * OUTWARD
+        zones = errors.zones()
+        rounded, inner = hull_of(zones[errors.theirs > 0]), region - 1e-6 * np.ptp(region, axis=0) * OUTWARD
         if (rounded[0] > inner[0]).all() and (rounded[1] < inner[1]).all():
             whole = hull_of(np.vstack([found, zones[suspects]]))
             return (whole if np.isfinite(whole).all() else None), []
@@ -121,11 +121,10 @@ def stray_facets(leaf: Polyhedron, matrix: Floats, norm: float, box: Floats) -> 
 
 
 def _analytic_shadows(surfaces: Array, boxes: Floats) -> Floats:
-    """Bounds on ∫|n| dA along each axis, for the part of each plane, quadric or torus that is in its box."""
-    faces, kinds = faces_of(boxes[:, 1] - boxes[:, 0]), surfaces["kind"]
-    # A line crosses a quadric at most twice, and a torus four times.
-    shadows = faces * np.select([kinds == QUADRIC, kinds == TORUS], [2, 4])[:, None]
-    normals = np.abs(surfaces["frame"][kinds == PLANE, 0, :3])
-    areas = (faces[kinds == PLANE] * normals).sum(axis=1, keepdims=True)
-    shadows[kinds == PLANE] = np.minimum(areas * normals, faces[kinds == PLANE])
+    """Bounds on ∫|n| dA along each axis, for the part of each surface of known degree that is in its box."""
+    faces, planar = faces_of(boxes[:, 1] - boxes[:, 0]), having(surfaces, PLANAR)
+    shadows = faces * np.array([kind.degree for kind in all_kinds()])[surfaces["kind"], None]
+    normals = np.abs(surfaces["frame"][planar, 0, :3])
+    areas = (faces[planar] * normals).sum(axis=1, keepdims=True)
+    shadows[planar] = np.minimum(areas * normals, faces[planar])
     return np.asarray(shadows)

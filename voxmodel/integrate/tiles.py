@@ -48,11 +48,16 @@ def new_workspace() -> Workspace:
 
 
 def integrate_tile(
-    scene: Scene, tile: Tile, goal: Goal, workspace: Workspace, axes: Floats = _SAME_AXES
+    scene: Scene,
+    tile: Tile,
+    goal: Goal,
+    workspace: Workspace,
+    axes: Floats = _SAME_AXES,
+    origin: Floats | float = 0.0,
 ) -> Array:
-    """One record of TOTALS. `axes` are the model's, as rows in the world's."""
+    """One record of TOTALS, about `origin`. `axes` are the model's, as rows in the world's."""
     totals = np.zeros(1, TOTALS)
-    totals["world_axes"] = axes.T
+    totals["world_axes"], totals["origin"] = axes.T, origin
     for walk in steps(tile):
         _integrate(scene, walk, goal, workspace, totals)
     return totals
@@ -67,7 +72,7 @@ def _give_up(totals: Record, cell: Cell) -> None:
 
 @inlined
 def _settle(totals: Record, cell: Cell, bound: ErrorBound) -> None:
-    """Where a slab proves nothing, its wall still gives a good value, if there is no curvature to add."""
+    """Where a slab proves nothing, its midplane still gives a good value, if there is no curvature to add."""
     volume, found = box_volume(cell.half), totals.local[VOLUME]
     if not bound.under + bound.over < volume:
         bound = ErrorBound(found, volume - found, volume, 0.0, 0.0, 0.0)
@@ -84,7 +89,9 @@ def _lone_surface(
     width, volume = bound.under + bound.over, box_volume(cell.half)
     if not width <= allowed and volume > allowed:
         return largest_axis(bulges(patch, cell.half) if patch.remainder < np.inf else cell.half)
-    if width < volume or (upright.curvature.run < np.inf and max(curve_reach(patch, cell.half)) == 0):
+    if width < volume or (
+        upright.curvature.inverse_slope < np.inf and max(curve_reach(patch, cell.half)) == 0
+    ):
         integrate_columns(upright, cell.centre, negated, faces.corners, totals)
         _settle(totals, cell, bound)
     else:

@@ -8,14 +8,13 @@ import numpy as np
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED
-from voxmodel.engine.surfaces.record import BLOCKS, MESH
 from voxmodel.engine.walk import NO_PAYLOAD, Tile, divide_tiles, simplify, whole_model
 from voxmodel.integrate.periodic import find_periodic, fitted_to_pitch
-from voxmodel.integrate.totals import SECOND, Integrals, powers_of
-from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
+from voxmodel.integrate.totals import Integrals, copied, powers_of, turned_back
+from voxmodel.mesh.integrals import MOMENTS, VOLUME
 from voxmodel.runtime.arrays import EPS, Array, Floats, Ints
 from voxmodel.runtime.matrices import axes_of
-from voxmodel.solids.shapes import BALL, PLANE
+from voxmodel.solids.shapes import BALL
 
 # Margins of no simple ratio keep the faces of cells off the faces of the model, whose area they would miss.
 _MARGINS = np.array([[-0.003791372, -0.005313941, -0.004447213], [0.008129563, 0.002707691, 0.006953809]])
@@ -23,7 +22,6 @@ _FEWEST_TILES, _MOST_TILES = 4, 96
 _TILING_ROUNDS = 12
 _UPRIGHT, _ROUND = 1 - 1e-8, 0.99
 _JOINING_ROUNDINGS = 32
-_NEXT = [1, 2, 0]
 
 
 class Domain(NamedTuple):
@@ -33,6 +31,7 @@ class Domain(NamedTuple):
     box: Floats
     axes: Floats | None  # None for the world's.
     periods: Ints | None  # How often a pattern may repeat within the box.
+    is_cropped: bool = False  # Whether the solid goes on beyond the box, where it is not to count.
 
 
 def domain_for(placed: Instances, box: Floats) -> Domain:
@@ -46,7 +45,11 @@ def domain_for(placed: Instances, box: Floats) -> Domain:
 
 
 def with_margins(box: Floats) -> Floats:
-    return np.asarray(box + _MARGINS * (box[1] - box[0] + 1e-9 * np.abs(box).max()))
+    return np.asarray(
+        box
+        + _MARGINS
+        * (np.ptp(box, axis=-2, keepdims=True) + 1e-9 * np.abs(box).max(axis=(-2, -1), keepdims=True))
+    )
 
 
 def _boxed(placed: Instances, box: Floats, axes: Floats | None) -> Domain:
@@ -87,23 +90,23 @@ class Tiling:
             0.0,
         )
         self._error += error
-        self._copies = np.zeros(
-            (2, len(tiles), MOMENTS)
-        )  # The sums of the shifts' powers, then of their sizes.
+        # The sums of the shifts' powers, then of their sizes.
+        self._copies = np.zeros((2, len(tiles), MOMENTS))
         powers = powers_of(shifts @ self.axes)
         for sums, terms in zip(self._copies, (powers, np.abs(powers))):
             np.add.at(sums, kinds, terms)
 
         leaves = sum(tile.cell.tape.leaves for tile in tiles)
-        is_flat = np.isin(model.scene.surfaces["kind"], (PLANE, MESH, BLOCKS)).all()
         work = (
-            leaves / 30 + len(model.scene.meshes.triangles) / 400 + (0 if is_flat else 0.1 * rtol ** (-2 / 3))
+            leaves / 30
+            + len(model.scene.meshes.triangles) / 400
+            + (0 if model.is_flat else 0.1 * rtol ** (-2 / 3))
         )
         self.tiles, self._kinds = _divided(model, tiles, min(max(work, _FEWEST_TILES), _MOST_TILES))
         self.weights = self._copies[0, self._kinds, VOLUME]
 
     def floor(self, totals: Array) -> float:
-        """The volume in doubt for reasons that smaller cells do not cure."""
+        """The part of the error bound that smaller cells do not cure."""
         roundings = totals["cells"] + len(totals) + self.weights + _JOINING_ROUNDINGS
         summing = EPS * roundings * np.abs(totals["moments"][:, VOLUME])
         return float(self.weights @ (summing + totals["rounding"])) + self._error
@@ -116,27 +119,11 @@ class Tiling:
         return Integrals(
             self.model.origin @ self.axes,
             self.half @ np.abs(self.axes),
-            _copied(self._turned_back(totals["moments"]), copies),
-            _copied(errors, sizes),
-            _copied(self._turned_back(totals["polish"]), copies),
+            copied(turned_back(totals["moments"], self.axes), copies),
+            copied(errors, sizes),
+            copied(turned_back(totals["polish"], self.axes), copies),
             *(float(self.weights @ totals[name]) for name in ("under", "over", "area")),
         ).widened(self.floor(totals))
-
-    def _turned_back(self, moments: Floats) -> Floats:
-        second = self.axes.T @ moments[:, SECOND] @ self.axes
-        first = moments[:, FIRST:SQUARE] @ self.axes
-        return np.hstack([moments[:, :FIRST], first, second[:, [0, 1, 2] * 2, [0, 1, 2, *_NEXT]]])
-
-
-def _copied(moments: Floats, copies: Floats) -> Floats:
-    """The moments of all copies of all tiles, by expanding (point + shift)ⁿ."""
-    pairs = moments.T @ copies
-    total = pairs[:, VOLUME] + pairs[VOLUME]
-    total[VOLUME] = pairs[VOLUME, VOLUME]
-    mixed = pairs[FIRST:SQUARE, FIRST:SQUARE]
-    total[SQUARE:PRODUCT] += 2 * mixed.diagonal()
-    total[PRODUCT:] += (mixed + mixed.T)[[0, 1, 2], _NEXT]
-    return np.asarray(total)
 
 
 def _divided(model: Model, kinds: list[Tile], wanted: float) -> tuple[list[Tile], Ints]:

@@ -8,9 +8,10 @@ import numpy as np
 from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
-from voxmodel.runtime.vectors import Vec, dot, reach, row
+from voxmodel.runtime.vectors import Vec, dot, reach, row, sub, vec
 
 _ONES = (1.0, 1.0, 1.0)
+_NEXT = [1, 2, 0]
 
 SECOND = np.array(
     [
@@ -33,6 +34,7 @@ TOTALS = np.dtype(
         ("cells", "f8"),
         ("local", "f8", MOMENTS),  # The current cell's, about its centre.
         ("world_axes", "f8", (3, 3)),
+        ("origin", "f8", 3),  # The point that the moments are about.
     ]
 )
 
@@ -77,6 +79,30 @@ def powers_of(points: Floats) -> Floats:
     return np.array([x**0, x, y, z, x * x, y * y, z * z, x * y, y * z, z * x]).T
 
 
+def copied(moments: Floats, copies: Floats) -> Floats:
+    """The moments of all copies of some bodies, given a row for each with the summed powers of its shifts."""
+    pairs = moments.T @ copies
+    total = pairs[:, VOLUME] + pairs[VOLUME]
+    total[VOLUME] = pairs[VOLUME, VOLUME]
+    mixed = pairs[FIRST:SQUARE, FIRST:SQUARE]
+    total[SQUARE:PRODUCT] += 2 * mixed.diagonal()
+    total[PRODUCT:] += (mixed + mixed.T)[[0, 1, 2], _NEXT]
+    return np.asarray(total)
+
+
+def turned_back(moments: Floats, axes: Floats) -> Floats:
+    """Rows of moments in the world's axes, from those in `axes`."""
+    second = axes.T @ moments[:, SECOND] @ axes
+    first = moments[:, FIRST:SQUARE] @ axes
+    return np.hstack([moments[:, :FIRST], first, second[:, [0, 1, 2] * 2, [0, 1, 2, *_NEXT]]])
+
+
+def nothing(most: float) -> Integrals:
+    """For a solid that was found to be empty, but for a volume of at `most`."""
+    zeros = np.zeros(MOMENTS)
+    return Integrals(zeros[:3], zeros[:3], zeros, zeros, zeros, 0.0, most, 0.0)
+
+
 class ErrorBound(NamedTuple):
     """What is not known of one cell. The fields that `Curvature` has too are summed over the area."""
 
@@ -113,6 +139,7 @@ def set_box(local: Floats, half: Vec, share: float) -> None:
 def commit(totals: Record, centre: Vec, half: Vec, bound: ErrorBound) -> None:
     """Adds the current cell."""
     local, moments, errors = totals.local, totals.moments, totals.errors
+    centre = sub(centre, vec(totals.origin))
     moments[VOLUME] += local[VOLUME]
     for i in range(3):
         j = (i + 1) % 3

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.grid import Grid
+from voxmodel.grid.fractions import Fractions
 from voxmodel.io.atomic import check_writable
 from voxmodel.io.options import Reading, warn_of_ignored
 from voxmodel.io.text import FilePath, checked_path, read_bytes
@@ -183,7 +184,7 @@ def zarr_reading(path: FilePath) -> Any:
     return _module(READERS[ZARR].module)
 
 
-def save(thing: Grid | Octree | Mesh | MassProperties, path: FilePath) -> None:
+def save(thing: Grid | Octree | Mesh | MassProperties | Fractions, path: FilePath) -> None:
     """Write `thing` in the format that the suffix names; a path with none is a folder of PNG slices.
 
     Grids and octrees stand in for each other. A failure leaves any old file whole.
@@ -197,6 +198,10 @@ def save(thing: Grid | Octree | Mesh | MassProperties, path: FilePath) -> None:
 
 
 def _as_kind(thing: Any, writer: Writer) -> Any:
+    if isinstance(thing, Fractions):
+        if writer.module == "volumes.npz":
+            return thing
+        thing = thing.to_grid()
     kind = "mesh" if isinstance(thing, Mesh) else kind_of(thing)
     if kind == writer.holds == "mesh" and not len(thing.faces):
         raise InputError("the mesh has no triangles, so there is nothing to write")

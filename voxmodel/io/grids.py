@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from voxmodel.grid import Grid
+from voxmodel.grid.fractions import Fractions
 from voxmodel.octree.rescale import Rule
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime.errors import FileError
 from voxmodel.runtime.parallel.jobs import Client, on_cluster
-from voxmodel.voxelize.grids import grid_of
+from voxmodel.solids.assembly import By
+from voxmodel.voxelize.grids import fractions_of, grid_of
 
 if TYPE_CHECKING:
     from voxmodel.io.text import FilePath
@@ -31,6 +33,7 @@ def to_grid(
     distance: bool = False,
     padding: ArrayLike = 0,
     client: Client | None = None,
+    by: By = "part",
 ) -> Grid:
     """Like `to_octree`, but a dense Boolean grid over the solid's tight box. `voxel` may be three sizes.
 
@@ -39,11 +42,32 @@ def to_grid(
 
     `fractions` gives the share of each cell that is solid. `labels` gives the number of the part in each cell,
     from 1; with `fractions`, each part's share along a fourth axis. The part listed first owns shared space.
+    With `by="material"`, the parts of one material share a label.
     `distance` gives the distance from each cell's centre to the surface, negative inside.
 
     With a Dask `client`, its workers do the work.
     """
-    return grid_of(solid, voxel, resolution, rule, _cells(like), fractions, labels, distance, padding, client)
+    return grid_of(
+        solid, voxel, resolution, rule, _cells(like), fractions, labels, distance, padding, client, by
+    )
+
+
+def to_fractions(
+    assembly: object,
+    voxel: ArrayLike | None = None,
+    resolution: int | None = None,
+    *,
+    like: object = None,
+    by: By = "part",
+    padding: ArrayLike = 0,
+    client: Client | None = None,
+) -> Fractions:
+    """Each part's share of each cell, or each material's, as a sparse matrix.
+
+    The numbers are those of `to_grid` with `fractions` and `labels`, which also explains the arguments.
+    """
+    with on_cluster(client):
+        return fractions_of(assembly, voxel, resolution, _cells(like), padding, by)
 
 
 def to_zarr(
@@ -58,6 +82,7 @@ def to_zarr(
     labels: bool = False,
     padding: ArrayLike = 0,
     client: Client | None = None,
+    by: By = "part",
 ) -> Streamed:
     """Write the grid of `to_grid` to an OME-Zarr store, chunk by chunk, without ever holding it.
 
@@ -71,7 +96,9 @@ def to_zarr(
     from voxmodel.io.zarr.writing import stream_solid
 
     with on_cluster(client):
-        return stream_solid(solid, path, voxel, resolution, rule, _cells(like), fractions, labels, padding)
+        return stream_solid(
+            solid, path, voxel, resolution, rule, _cells(like), fractions, labels, padding, by
+        )
 
 
 def _cells(like: object) -> object:

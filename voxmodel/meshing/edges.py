@@ -1,4 +1,4 @@
-"""Where the edges of a lattice cross a solid's surface, and the tangent planes there. Lengths are in voxels."""
+"""Where the edges of a grid cross a solid's surface, and the tangent planes there. Lengths are in voxels."""
 
 import math
 from collections.abc import Callable

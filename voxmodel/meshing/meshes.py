@@ -53,7 +53,7 @@ def to_mesh(
         return with_doubts(mesh, solid.warnings)
     choice = CellChoice.of(voxel, resolution)
     placed, box = prepare(solid, choice, tight=voxel is None)
-    mesh = mesh_of(placed, choice.lattice(box), sharp, blocky)
+    mesh = mesh_of(placed, choice.voxel_range(box), sharp, blocky)
     for doubt in placed.doubts:
         warn(doubt)
     if not len(mesh.faces):
@@ -63,18 +63,20 @@ def to_mesh(
     return with_doubts(mesh, placed.doubts)
 
 
-def mesh_of(placed: Instances, lattice: VoxelRange, sharp: bool, blocky: bool = False) -> Mesh:
-    """For a lattice that holds the solid."""
-    tree = voxels_of(placed, lattice, "center")
+def mesh_of(placed: Instances, voxel_range: VoxelRange, sharp: bool, blocky: bool = False) -> Mesh:
+    """For a range of voxels that holds the solid."""
+    tree = voxels_of(placed, voxel_range, "center")
     if not tree:
         return Mesh([], [])
-    window = VoxelRange(lattice.anchor, lattice.spacing, *tree.extent)
+    window = VoxelRange(voxel_range.anchor, voxel_range.spacing, *tree.extent)
     cells = window.cells
     clearance = _clearance(cells)
     if blocky:
         return _in_place(*voxel_faces(tree, clearance), cells)
     contour = march(tree)
-    model = lower(placed, window.box + np.outer([-4, 4], lattice.spacing), cells.origin, lattice.spacing)
+    model = lower(
+        placed, window.box + np.outer([-4, 4], voxel_range.spacing), cells.origin, voxel_range.spacing
+    )
     tangents = move_to_surface(model, contour, clearance, sharp)
     if sharp:
         return _in_place(*sharpened(model, contour, tangents, clearance), cells)

@@ -22,7 +22,10 @@ from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs, crowding, m
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
-from voxmodel.engine.surfaces.record import BLOCKS, INSIDE, MESH, OUTSIDE
+from voxmodel.engine.surfaces.record import (
+    INSIDE,
+    OUTSIDE,
+)
 from voxmodel.engine.tape import TRUE
 from voxmodel.engine.walk import (
     Cell,
@@ -40,13 +43,14 @@ from voxmodel.runtime.errors import UnboundedError, warn
 from voxmodel.runtime.jit import kernel, subkernel
 from voxmodel.runtime.vectors import largest_axis, with_component
 from voxmodel.solids import primitives
+from voxmodel.solids.expansion import outermost
 from voxmodel.solids.refinable import FINE
-from voxmodel.solids.shapes import PLANE
+from voxmodel.solids.solid import as_solid
 
 ACCURACY = 1e-7  # Of the box's longest side: curved surfaces that overlap by less may be taken to touch.
 # Of a cell's width. A slab this thin shows that the cell is small beside the radius of curvature.
 _FLAT = 1e-4
-_SLACKS = (1e-2, 1e-4, 1e-6, 1e-9)  # Each search starts from the last one's best, and so prunes early.
+_ALLOWANCES = (1e-2, 1e-4, 1e-6, 1e-9)  # Each search starts from the last one's best, and so prunes early.
 _MOST_CELLS = 3_000_000
 _QUICK = 1e-3  # Of that budget.
 _CLOSER_LOOK = (
@@ -60,7 +64,7 @@ _REACHED, _POSSIBLE, _CELLS, _TOUCHES = range(4)
 class Search(NamedTuple):
     axis: int
     sign: float
-    slack: float  # A cell that cannot better the best so far by this much is left alone.
+    allowance: float  # A cell that cannot better the best so far by this much is left alone.
     flat: float  # Tangent surfaces are told from overlapping ones by their planes, once their slabs are this thin.
     tolerance: float
     most_cells: float
@@ -68,7 +72,7 @@ class Search(NamedTuple):
 
 def tight_bounds(solid: object) -> Floats:
     """The smallest box around a solid, as its low and high corner. Zeros if it is empty."""
-    box = tight_box(Instances(solid, FINE))
+    box = tight_box(Instances(outermost(as_solid(solid)), FINE))
     return np.zeros((2, 3)) if box is None else box
 
 
@@ -89,7 +93,7 @@ def holds_nothing(placed: Instances, box: Floats, effort: float = 1.0) -> bool:
     box = np.clip(box, placed.box[0], placed.box[1])
     if not np.ptp(box, axis=0).all():
         return True
-    reached, possible = _Searcher(placed, box, effort).farthest(0, 1.0, slacks=(math.inf,))
+    reached, possible = _Searcher(placed, box, effort).farthest(0, 1.0, allowances=(math.inf,))
     if reached == -math.inf < possible:
         warn("the solid could not be shown to be empty, nor to hold anything; it is taken to hold something")
     return possible == -math.inf
@@ -103,7 +107,7 @@ def finite_box(placed: Instances) -> Floats | None:
     if box is not None and _reaches_beyond(placed, _widened(box, 0.499), box):
         raise UnboundedError("the solid is unbounded. Intersect it with a bounded one, such as a box.")
     while box is not None:
-        region, box = box, _Searcher(placed, box).box(_SLACKS[:1])
+        region, box = box, _Searcher(placed, box).box(_ALLOWANCES[:1])
         if box is None or np.ptp(box, axis=0).max() > np.ptp(region, axis=0).max() / 2:
             break
     return box
@@ -117,7 +121,7 @@ def horizons(placed: Instances) -> list[Floats]:
 def close_box(placed: Instances, box: Floats) -> Floats:
     """A box that fits to within a few hundredths, from one that may be far too large. It costs little."""
     while not placed.box_is_tight():
-        found = _Searcher(placed, box, _QUICK).box(_SLACKS[:1])
+        found = _Searcher(placed, box, _QUICK).box(_ALLOWANCES[:1])
         if found is None or np.ptp(found, axis=0).max() > np.ptp(box, axis=0).max() / 2:
             return box if found is None else found
         box = found
@@ -129,7 +133,7 @@ def tight_box(placed: Instances) -> Floats | None:
     if box is None or (box is placed.box and placed.box_is_tight()):
         return box
     searcher = _Searcher(placed, box)
-    return searcher.box((*_SLACKS, 0.0) if searcher.is_flat else _SLACKS)
+    return searcher.box((*_ALLOWANCES, 0.0) if searcher.is_flat else _ALLOWANCES)
 
 
 def _reaches_beyond(placed: Instances, inner: Floats, outer: Floats) -> bool:
@@ -156,16 +160,16 @@ class _Searcher:
         self._budget = effort * _MOST_CELLS / self._model.cost
         self._half = np.ptp(box, axis=0) / 2
         surfaces = self._model.scene.surfaces
-        slack = float(surfaces["rounding_error"].min()) if len(surfaces) else 0.0
-        self._rounding = max(8 * EPS * float(self._half.max()), slack)
-        self.is_flat = bool(np.isin(surfaces["kind"], (PLANE, MESH, BLOCKS)).all())
+        least = float(surfaces["rounding_error"].min()) if len(surfaces) else 0.0
+        self._rounding = max(8 * EPS * float(self._half.max()), least)
+        self.is_flat = self._model.is_flat
         self._input_error = float(surfaces["tolerance"].max(initial=0))
-        self._facets = float(surfaces["deviation"][surfaces["kind"] == MESH].max(initial=0))
+        self._facets = float(surfaces["deviation"].max(initial=0))
 
-    def box(self, slacks: tuple[float, ...]) -> Floats | None:
+    def box(self, allowances: tuple[float, ...]) -> Floats | None:
         sides = [(axis, sign) for sign in (-1.0, 1.0) for axis in range(3)]
         found = self._model.run(
-            lambda side: self.farthest(side[0], side[1], slacks)[1], sides, "Finding the bounds"
+            lambda side: self.farthest(side[0], side[1], allowances)[1], sides, "Finding the bounds"
         )
         possible = np.reshape(found, (2, 3)) + self._facets
         if (
@@ -175,13 +179,13 @@ class _Searcher:
         box = self._model.origin + possible * [[-1], [1]]
         return np.where(possible >= self._half - 2 * self._rounding, self._box, box)
 
-    def farthest(self, axis: int, sign: float, slacks: tuple[float, ...]) -> tuple[float, float]:
+    def farthest(self, axis: int, sign: float, allowances: tuple[float, ...]) -> tuple[float, float]:
         """How far from the box's centre the solid is proved to reach, and how far it may."""
         size = 2 * float(self._half.max())
         if self._half.min() <= self._rounding:
             return -math.inf, -math.inf
         search = Search(axis, sign, math.inf, ACCURACY * size / 4, self._rounding, self._budget)
-        reached, possible, has_touches = self._by_rounds(search, size * np.array(slacks))
+        reached, possible, has_touches = self._by_rounds(search, size * np.array(allowances))
         if possible == -math.inf and has_touches:
             # What was taken for a touch may be a shallow overlap, and that is then all of the solid.
             tolerance = max(self._rounding, self._input_error, self._facets)
@@ -190,16 +194,16 @@ class _Searcher:
             )
             if self._by_rounds(closer, [math.inf])[0] > -math.inf:
                 closer = closer._replace(most_cells=search.most_cells)
-                reached, possible, _ = self._by_rounds(closer, size * np.array(slacks))
+                reached, possible, _ = self._by_rounds(closer, size * np.array(allowances))
         return reached, possible
 
-    def _by_rounds(self, search: Search, slacks: Iterable[float]) -> tuple[float, float, bool]:
+    def _by_rounds(self, search: Search, allowances: Iterable[float]) -> tuple[float, float, bool]:
         tile, clipper = whole_model(self._model, (0, 0, 0), self._half.tolist()), new_clipper()
         state, possible = np.array([-math.inf, 0, 0, 0]), math.inf
-        for slack in slacks:
+        for allowance in allowances:
             state[_POSSIBLE] = -math.inf
             for walk in steps(tile):
-                _search(self._model.scene, walk, clipper, search._replace(slack=float(slack)), state)
+                _search(self._model.scene, walk, clipper, search._replace(allowance=float(allowance)), state)
             possible = min(possible, max(state[_POSSIBLE], state[_REACHED]))
             if possible <= state[_REACHED] + search.tolerance:
                 break
@@ -244,7 +248,7 @@ def _search(scene: Scene, walk: Walk, clipper: Clipper, search: Search, state: F
         may_halve = (
             state[_CELLS] < search.most_cells and can_divide(walk) and max(cell.half) > 8 * search.tolerance
         )
-        if not possible - state[_REACHED] > search.slack and state[_REACHED] > -math.inf:
+        if not possible - state[_REACHED] > search.allowance and state[_REACHED] > -math.inf:
             state[_POSSIBLE] = max(state[_POSSIBLE], possible)
             continue
         tape = simplify(scene, walk.tapes, cell.tape, cell.centre, cell.half, AS_COMPUTED)
@@ -259,7 +263,7 @@ def _search(scene: Scene, walk: Walk, clipper: Clipper, search: Search, state: F
         if count < TOO_MANY and not (crowded and may_halve):
             reached, within, thickness = _reach_of_pieces(scene, walk, clipper, cell, count, search, state)
             state[_REACHED], possible = max(state[_REACHED], reached), min(possible, within)
-            may_halve &= thickness > 0 and possible - state[_REACHED] > min(search.slack, 1e300)
+            may_halve &= thickness > 0 and possible - state[_REACHED] > min(search.allowance, 1e300)
             if within < math.inf:
                 axis = most_curved_axis(clipper.slabs, cell)
         if may_halve:

@@ -35,6 +35,9 @@ from voxmodel.runtime.vectors import (
     sub,
     with_component,
 )
+from voxmodel.solids.bounds import OUTWARD
+from voxmodel.solids.counting import placed_node_count
+from voxmodel.solids.expansion import expanded, has_lattices, nodes_within, one_of_each
 from voxmodel.solids.refinable import FINE
 from voxmodel.solids.solid import Solid, as_solid
 
@@ -45,6 +48,8 @@ _SHORT_TAPE = 6
 _FEW_POINTS = 4
 _NEIGHBOURHOOD = 1000  # In units of rounding.
 _PROBES = 8
+_MOST_NODES, _NODES_PER_POINT, _BATCH = 200_000, 100, 2000
+_NEAR = 1e-4  # Of the coordinates. Rounded transforms move no element further.
 _PROBE_ANGLE = 1e-4
 
 _models: weakref.WeakKeyDictionary[Solid, Model] = weakref.WeakKeyDictionary()
@@ -56,12 +61,12 @@ def contains(solid: object, points: ArrayLike) -> Bools:
     A point on the surface is judged like a voxel's centre: as if moved an infinitesimal step along +x, then
     +y, then +z. So adjoining solids never share or lose one.
     """
-    return _for_points(model_of(solid), arrays.points_of(points), lambda: None).astype(bool)
+    return _for_solid(as_solid(solid), arrays.points_of(points), lambda: None).astype(bool)
 
 
 def classify_points(solid: object, points: ArrayLike) -> NDArray[np.int8]:
     """`IN` (1), `ON` (0) or `OUT` (−1) for each of `points`, of shape (..., 3). ON is to within rounding."""
-    return states_of(model_of(solid), arrays.points_of(points))
+    return _for_solid(as_solid(solid), arrays.points_of(points), PerThread(new_clipper).get)
 
 
 def states_of(model: Model, points: Floats) -> NDArray[np.int8]:
@@ -78,6 +83,25 @@ def model_of(thing: object) -> Model:
             warn(doubt)
         model = _models[solid] = lower(placed, placed.neighbourhood())
     return model
+
+
+def _for_solid(solid: Solid, points: Floats, clipper: Callable[[], Clipper | None]) -> NDArray[np.int8]:
+    if solid in _models or not has_lattices(solid) or placed_node_count(solid, _MOST_NODES) <= _MOST_NODES:
+        return _for_points(model_of(solid), points, clipper)
+    # Of a large lattice, only the elements near the points are written out.
+    for doubt in Instances(one_of_each(solid)).doubts:
+        warn(doubt)
+    rows = points.reshape(-1, 3)
+    results, pending = np.empty(len(rows), np.int8), [np.arange(len(rows))] if len(rows) else []
+    while pending:
+        own = rows[batch := pending.pop()]
+        window = np.array([own.min(axis=0), own.max(axis=0)]) + _NEAR * np.abs(own).max() * OUTWARD
+        if len(batch) > 1 and nodes_within(solid, window) > _NODES_PER_POINT * min(len(batch), _BATCH):
+            pending += np.array_split(batch[own[:, np.ptp(own, axis=0).argmax()].argsort()], 2)
+            continue
+        placed = Instances(expanded(solid, window), FINE)
+        results[batch] = _for_points(lower(placed, placed.neighbourhood()), own, clipper)
+    return results.reshape(points.shape[:-1])
 
 
 def _for_points(model: Model, points: Floats, clipper: Callable[[], Clipper | None]) -> NDArray[np.int8]:

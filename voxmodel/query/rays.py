@@ -1,23 +1,68 @@
-"""The stretches of a ray that lie inside a solid."""
+"""The stretches of rays that lie inside a solid.
+
+A kernel finds every place where a surface may cross each ray. Nothing changes between two of those, so one point
+speaks for the stretch, and is classified with all the care that points get. Spare crossings do no harm.
+"""
+
+import functools
+import math
+import weakref
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
-from voxmodel.engine.surfaces.record import BLOCKS, FORMULA, OPAQUE
+from voxmodel.engine.surfaces.crossings import MOST_CROSSINGS, Crossings, Stretch
+from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
+from voxmodel.engine.surfaces.kinds import of_kinds
+from voxmodel.engine.surfaces.rays import cross, new_crossings
 from voxmodel.engine.tape import A
-from voxmodel.query.bisection import field_crossings
+from voxmodel.engine.walk import (
+    Cell,
+    Walk,
+    can_divide,
+    has_cell,
+    pop,
+    push_halves,
+    simplify,
+    steps,
+    whole_model,
+)
 from voxmodel.query.extent import finite_box
 from voxmodel.query.points import IN, model_of, states_of
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import EPS, Array, Floats
-from voxmodel.runtime.parallel.threads import checkpoint
-from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
+from voxmodel.runtime.arrays import EPS, LARGEST_NUMBER, Floats, Ints
+from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.vectors import Vec, add, box_depths, largest_axis, reciprocal, row, sub
+from voxmodel.solids.refinable import FINE
+from voxmodel.solids.solid import Solid, as_solid
 
-_PARALLEL = 8 * EPS
-_EDGE_MARGIN = 1e-6
+_PACKET = 2048
+_SHORT_TAPE, _FEW_RAYS, _MOST_HALVINGS = 12, 4, 24
+_FINEST_SEARCH = 1e-7  # Of the solid's size, for surfaces with no closed form.
+_OFF_CENTRE = 0.4871  # Where a stretch is sampled: its middle is too often a special place.
+
+_boxes: weakref.WeakKeyDictionary[Solid, tuple[Floats, bool]] = weakref.WeakKeyDictionary()
+
+
+class _Packet(NamedTuple):
+    """Ray i is at `points[i] + t·units[i]`, for t from `starts[i]` on."""
+
+    points: Floats
+    units: Floats
+    starts: Floats
+    order: Ints  # The rays that meet a cell are at its front.
+    stride: float
+    margin: float  # By which cells overlap.
+
+
+class _Found(NamedTuple):
+    rays: Ints
+    depths: Floats
+    total: Ints  # It goes on beyond the room that there is.
 
 
 def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floats:
@@ -25,92 +70,163 @@ def classify_ray(solid: object, origin: ArrayLike, direction: ArrayLike) -> Floa
 
     A ray that only grazes the solid, or runs along its surface, is not inside there.
     """
-    unit = arrays.direction(direction, "the direction")
-    speed = float(unit @ arrays.vector(direction, "the direction"))
+    arrays.direction(direction, "the direction")
+    return classify_rays(solid, arrays.vector(origin, "the origin"), direction)[1]
+
+
+def classify_rays(solid: object, origins: ArrayLike, directions: ArrayLike) -> tuple[Ints, Floats]:
+    """`classify_ray` for many rays. `origins` and `directions` have shape (n, 3), or one of them has shape (3,).
+
+    Gives `(starts, intervals)`: those of ray i are `intervals[starts[i] : starts[i + 1]]`.
+    """
+    points, units, speeds = _checked(origins, directions)
+    solid = as_solid(solid)
     model = model_of(solid)
-    start = arrays.vector(origin, "the origin") - model.origin
+    box, is_bounded = _boxes.get(solid) or _boxes.setdefault(
+        solid, _searched_box(Instances(solid, FINE), model)
+    )
+    points = points - model.origin
     # Crossings are found from the point nearest the model, where they are best conditioned.
-    lead = -float(start @ unit)
-    near = start + lead * unit
-    surfaces = model.scene.surfaces[model.rows[1 : model.tape.leaves + 1, A]]
-    crossings = [
-        _plane_crossings(surfaces[surfaces["kind"] == PLANE], near, unit),
-        _quadric_crossings(surfaces[surfaces["kind"] == QUADRIC], near, unit),
-        *(_torus_crossings(torus, near, unit) for torus in surfaces[surfaces["kind"] == TORUS]),
-        _triangle_crossings(model.scene.meshes.triangles, near, unit),
-        *(_lattice_crossings(blocks, near, unit) for blocks in surfaces[surfaces["kind"] == BLOCKS]),
-    ]
-    if model.scene.extras is not None:
-        crossings += _field_crossings(solid, model, near, unit)
-    # Between two crossings nothing changes, so one point speaks for the stretch. Spare crossings do no harm.
-    ends = np.unique(np.concatenate([[-lead], *crossings]))
-    ends = ends[(ends >= -lead) & (ends < arrays.LARGEST_NUMBER)]
-    rounding_error = 4 * (surfaces["rounding_error"].max(initial=0) + EPS * np.abs(ends[1:]))
-    ends = ends[np.concatenate([[True], np.diff(ends) > rounding_error])]
-    beyond = ends[-1] + np.abs(ends).max() + np.linalg.norm(near) + 1
-    samples = np.append(ends[:-1] + 0.4871 * np.diff(ends), beyond)
-    inside = states_of(model, model.origin + near + samples[:, None] * unit) == IN
-    changes = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-    return np.asarray((np.append(ends, np.inf)[changes].reshape(-1, 2) + lead) / speed)
+    starts = (points * units).sum(axis=1)
+    points -= starts[:, None] * units
+    size = float(np.ptp(box, axis=0).max())
+    margin = 1e-9 * size + 8 * float(model.scene.surfaces["rounding_error"].max(initial=0))
+
+    def packet(first: int) -> _Packet:
+        own = points[first : first + _PACKET], units[first : first + _PACKET], starts[first : first + _PACKET]
+        return _Packet(*own, np.arange(len(own[0])), _FINEST_SEARCH * size, margin)
+
+    work = functools.partial(_intervals, model, box - model.origin, is_bounded)
+    found = model.run(lambda first: work(packet(first)), range(0, len(points), _PACKET), "Classifying rays")
+    counts = np.concatenate([np.zeros(0, np.int64), *(each for each, _ in found)])
+    intervals = np.concatenate([np.zeros((0, 2)), *(each for _, each in found)])
+    intervals = (intervals - starts.repeat(counts)[:, None]) / speeds.repeat(counts)[:, None]
+    return np.concatenate([[0], np.cumsum(counts)]), intervals
 
 
-def _field_crossings(solid: object, model: Model, start: Floats, unit: Floats) -> list[Floats]:
-    fields = np.flatnonzero(np.isin(model.scene.surfaces["kind"], (FORMULA, OPAQUE)))
-    box = finite_box(Instances(solid)) if len(fields) else None  # A lattice alone would cross it without end.
-    if box is None:
-        return []
-    reach = 1.01 * float(np.linalg.norm(np.abs(box - model.origin).max(axis=0)))
-    crossings = [
-        field_crossings(model.scene, index, tuple(start), tuple(unit), reach) for index in fields.tolist()
-    ]
-    checkpoint()
-    return crossings
+def _checked(origins: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """The origins, the unit directions, and the lengths that those had."""
+    given = arrays.finite(origins, "the origins"), arrays.finite(directions, "the directions")
+    shapes = [each.shape for each in given]
+    if any(len(shape) > 2 or shape[-1:] != (3,) for shape in shapes) or len(set(shapes) - {(3,), (1, 3)}) > 1:
+        raise InputError(
+            f"origins and directions must have shape (n, 3) or (3,), not {shapes[0]} and {shapes[1]}"
+        )
+    points, vectors = np.broadcast_arrays(*map(np.atleast_2d, given))
+    largest = np.abs(vectors).max(axis=1, keepdims=True)
+    if not largest.all():
+        raise InputError(f"the direction of ray {int(largest.argmin())} is zero")
+    lengths = np.linalg.norm(vectors / largest, axis=1, keepdims=True)
+    return (
+        np.ascontiguousarray(points),
+        np.ascontiguousarray(vectors / largest / lengths),
+        (largest * lengths)[:, 0],
+    )
 
 
-def _in_own_frames(surfaces: Array, start: Floats, unit: Floats) -> tuple[Floats, Floats]:
-    frames = surfaces["frame"]
-    return frames[..., :3] @ start + frames[..., 3], frames[..., :3] @ unit
+def _searched_box(placed: Instances, model: Model) -> tuple[Floats, bool]:
+    """A box to divide into cells, and whether all crossings that matter are within it."""
+    # A surface with no closed form, such as a gyroid, may cross a ray without end.
+    box = placed.box if of_kinds(model.scene.surfaces, "cross").all() else finite_box(placed)
+    is_bounded = box is None or bool(np.isfinite(box).all())
+    box = box if box is not None and is_bounded else placed.neighbourhood()
+    return box + np.array([[-0.00313], [0.00471]]) * np.ptp(box, axis=0).max(), is_bounded
 
 
-def _plane_crossings(planes: Array, start: Floats, unit: Floats) -> Floats:
-    heights, rates = (each[:, 0] for each in _in_own_frames(planes, start, unit))
-    crossed = np.abs(rates) > _PARALLEL
-    return -heights[crossed] / rates[crossed]
+def _intervals(model: Model, box: Floats, is_bounded: bool, packet: _Packet) -> tuple[Ints, Floats]:
+    """How many each ray has, and them all."""
+    count = len(packet.points)
+    rays, depths = _crossings(model, box, is_bounded, packet)
+    rays, depths = np.concatenate([np.arange(count), rays]), np.concatenate([packet.starts, depths])
+    order = np.lexsort((depths, rays))
+    rays, depths = rays[order], depths[order]
+    used = model.scene.surfaces["rounding_error"][model.rows[1 : model.tape.leaves + 1, A]]
+    is_new = np.diff(depths, prepend=0.0) > 4 * (used.max(initial=0) + EPS * np.abs(depths))
+    kept = is_new | (np.diff(rays, prepend=-1) > 0)
+    rays, depths = rays[kept], depths[kept]
+
+    is_last = np.diff(rays, append=count) > 0
+    ends = np.where(is_last, np.inf, np.roll(depths, -1))
+    beyond = np.abs(depths) + (np.abs(packet.starts) + np.linalg.norm(packet.points, axis=1))[rays] + 1
+    samples = depths + np.where(is_last, beyond, _OFF_CENTRE * (ends - depths))
+    points = model.origin + packet.points[rays] + samples[:, None] * packet.units[rays]
+    inside = states_of(model, points) == IN
+    enters, leaves = inside & ~np.roll(inside & ~is_last, 1), inside & (is_last | ~np.roll(inside, -1))
+    return np.bincount(rays[enters], minlength=count), np.stack([depths[enters], ends[leaves]], axis=1)
 
 
-def _quadric_crossings(quadrics: Array, start: Floats, unit: Floats) -> Floats:
-    u, v = _in_own_frames(quadrics, start, unit)
-    # Restart beside each quadric, or the roots for a small one far along the ray would cancel.
-    lead = -(u * v).sum(axis=1) / (v * v).sum(axis=1)
-    u = u + lead[:, None] * v
-    squares, linear = quadrics["squares"], quadrics["linear"]
-    a, b = (squares * v * v).sum(axis=1), ((2 * squares * u + linear) * v).sum(axis=1)
-    c = ((squares * u + linear) * u).sum(axis=1) + quadrics["constant"]
-    a[np.abs(a) <= _PARALLEL * ((np.abs(squares) + _PARALLEL) * v * v).sum(axis=1)] = 0
-    larger = -(b + np.copysign(np.sqrt(np.maximum(b * b - 4 * a * c, 0)), b)) / 2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        roots = np.array([larger / a, np.where(b * b > 4 * a * c, c / larger, np.nan)]) + lead
-    return np.asarray(roots[np.isfinite(roots)])
+def _crossings(model: Model, box: Floats, is_bounded: bool, packet: _Packet) -> tuple[Ints, Floats]:
+    tile, crossings = (
+        whole_model(model, box.mean(axis=0), np.ptp(box, axis=0) / 2),
+        new_crossings(model.scene),
+    )
+    tile = tile._replace(cell=tile.cell._replace(payload=(len(packet.points), 0)))
+    room = 16 * len(packet.points) + 1024
+    while True:
+        found = _Found(np.empty(room, np.int64), np.empty(room), np.zeros(1, np.int64))
+        for walk in steps(tile):
+            _cross_packet(model.scene, walk, packet, is_bounded, crossings, found)
+        if (count := int(found.total[0])) <= room:
+            return found.rays[:count], found.depths[:count]
+        room = 2 * count
 
 
-def _torus_crossings(torus: Array, start: Floats, unit: Floats) -> Floats:
-    u, v = _in_own_frames(torus, start, unit)
-    lead = -(u @ v) / (v @ v)
-    x, y, z = (Polynomial([at, rate]) for at, rate in zip(u + lead * v, v / np.linalg.norm(v)))
-    across = x * x + y * y
-    quartic = (across + z * z + 1 + float(torus["constant"])) ** 2 - 4 * across
-    return np.asarray(quartic.roots().real / np.linalg.norm(v) + lead)
+@inlined
+def _within(packet: _Packet, ray: int, low: Vec, high: Vec) -> tuple[float, float]:
+    entries, leaving = box_depths(row(packet.points, ray), reciprocal(row(packet.units, ray)), low, high)
+    return max(max(entries), packet.starts[ray]), leaving
 
 
-def _triangle_crossings(triangles: Floats, start: Floats, unit: Floats) -> Floats:
-    corners = triangles - start
-    shares = np.cross(np.roll(corners, 1, axis=1), np.roll(corners, 2, axis=1)) @ unit
-    total = shares.sum(axis=1, keepdims=True)
-    hit = (total[:, 0] != 0) & (shares * np.sign(total) >= -_EDGE_MARGIN * np.abs(total)).all(axis=1)
-    return np.asarray((shares[hit] / total[hit] * (corners[hit] @ unit)).sum(axis=1))
+@subkernel
+def _cross_stretch(
+    scene: Scene, walk: Walk, cell: Cell, stretch: Stretch, ray: int, crossings: Crossings, found: _Found
+) -> None:
+    for leaf in range(1, cell.tape.leaves + 1):
+        start = stretch.start
+        while start <= stretch.end:
+            rest = Stretch(stretch.origin, stretch.direction, start, stretch.end, stretch.stride, True)
+            crossings.used[0] = 0
+            cross(scene, scene.surfaces[walk.tapes.rows[cell.tape.base + leaf, A]], rest, crossings, 0)
+            for crossing in crossings.found[: crossings.used[0]]:
+                if found.total[0] < len(found.rays):
+                    found.rays[found.total[0]], found.depths[found.total[0]] = ray, crossing.depth
+                found.total[0] += 1
+            if crossings.used[0] < MOST_CROSSINGS:
+                break
+            last = crossings.found[MOST_CROSSINGS - 1].depth
+            start = last + 2 * EPS * abs(last) + 1e-6 * stretch.stride
 
 
-def _lattice_crossings(blocks: Array, start: Floats, unit: Floats) -> Floats:
-    u, v = _in_own_frames(blocks, start, unit)
-    crossed = np.flatnonzero(np.abs(v) > _PARALLEL * np.abs(v).max())
-    return np.concatenate([(np.arange(blocks["shape"][axis] + 1) - u[axis]) / v[axis] for axis in crossed])
+@kernel
+def _cross_packet(
+    scene: Scene, walk: Walk, packet: _Packet, is_bounded: bool, crossings: Crossings, found: _Found
+) -> None:
+    """A cell's payload is how many rays meet its parent, and how often it has been halved."""
+    order, margin = packet.order, (packet.margin, packet.margin, packet.margin)
+    while has_cell(walk):
+        cell = pop(walk)
+        half, count = add(cell.half, margin), 0
+        low, high, halvings = sub(cell.centre, half), add(cell.centre, half), cell.payload[1]
+        for index in range(cell.payload[0]):
+            ray = order[index]
+            near, far = _within(packet, ray, low, high)
+            if near <= far:
+                order[index], order[count] = order[count], ray
+                count += 1
+            if halvings == 0 and not is_bounded:  # Beyond the first cell, any surface may count.
+                origin, unit, start = row(packet.points, ray), row(packet.units, ray), packet.starts[ray]
+                near, far = (near, far) if near <= far else (-math.inf, start)
+                for ends in ((start, near), (far, LARGEST_NUMBER)):
+                    beyond = Stretch(origin, unit, ends[0], ends[1], packet.stride, True)
+                    _cross_stretch(scene, walk, cell, beyond, ray, crossings, found)
+        if count == 0:
+            continue
+        tape = simplify(scene, walk.tapes, cell.tape, cell.centre, half, TOUCHING_CUTS)
+        cell = Cell(cell.centre, cell.half, tape, cell.payload)
+        if tape.leaves > _SHORT_TAPE and count > _FEW_RAYS and halvings < _MOST_HALVINGS and can_divide(walk):
+            push_halves(walk, cell, largest_axis(cell.half), 1.0, (count, halvings + 1))
+            continue
+        for ray in order[:count]:
+            near, far = _within(packet, ray, low, high)
+            stretch = Stretch(row(packet.points, ray), row(packet.units, ray), near, far, packet.stride, True)
+            _cross_stretch(scene, walk, cell, stretch, ray, crossings, found)

@@ -3,12 +3,14 @@
 import contextlib
 import functools
 import os
+import sys
 from pathlib import Path
 
 from voxmodel.runtime.errors import InputError, LimitError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_MEMORY = 8 << 30
+_MOST_NODES = 10_000_000
 
 
 def setting(name: str, default: float) -> float:
@@ -24,6 +26,10 @@ def setting(name: str, default: float) -> float:
 
 @functools.cache
 def _machine_memory() -> int:
+    if sys.platform == "win32":  # It has no `sysconf`.
+        import psutil
+
+        return int(psutil.virtual_memory().total)
     memory = _ASSUMED_MEMORY
     with contextlib.suppress(AttributeError, ValueError, OSError):
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -46,3 +52,8 @@ def require_memory(size: float, what: str, advice: str) -> None:
             f"{what} needs {size / 1e9:.3g} GB of memory, and the limit is {limit / 1e9:.3g} GB. "
             f"{advice}, or set VOXMODEL_MEMORY_GB."
         )
+
+
+def node_limit() -> float:
+    """The most nodes that a model may have once its instances are placed."""
+    return setting("VOXMODEL_MAX_NODES", _MOST_NODES)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, get_args
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,8 @@ from voxmodel.solids.materials import density_of
 from voxmodel.solids.solid import Solid, as_solid, union
 
 Color: TypeAlias = tuple[float, float, float]
+By: TypeAlias = Literal["part", "cell", "material"]  # A cell is what transport codes call a part.
+GROUPINGS = get_args(By)
 
 _NAMES_SHOWN = 6
 _Content = TypeVar("_Content", covariant=True)
@@ -110,6 +112,19 @@ class Assembly(ShowsItself):
         if len(self._parts) > _NAMES_SHOWN:
             shown.append(f"<{len(self._parts) - _NAMES_SHOWN:,} more>")
         return f"Assembly({', '.join(shown)})"
+
+
+def grouped(assembly: Assembly, by: str) -> tuple[list[str], list[int]]:
+    """The names of the groups, in order of first use, and the number of each part's group from 0."""
+    if by not in GROUPINGS:
+        raise InputError(f'by must be "part", "cell" or "material", not {by!r:.80}')
+    names = [_material_of(part) if by == "material" else str(part.name) for part in assembly.parts]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    return list(numbers), [numbers[name] for name in names]
+
+
+def _material_of(part: Part[Solid]) -> str:
+    return part.material or ("no material" if part.density is None else f"{part.density:.12g} g/cm³")
 
 
 def _leaves(member: Part[Any]) -> Iterator[Part[Solid]]:

@@ -2,20 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.mesh import Mesh
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.vectors import dot, row
 from voxmodel.solids.flatten import AND, LEAF, Flat, flatten
-from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.shapes import Primitive, Shape
 from voxmodel.solids.solid import Solid
-from voxmodel.solids.voxels import Voxels
 
 # Here a box is (−low, high), so that intersection is a minimum and union a maximum.
 _Box = tuple[float, ...]
@@ -45,12 +42,6 @@ def primitives_of(flat: Flat) -> Primitives:
     return Primitives(np.array(leaves, np.int64), np.array(shape_of, np.int64), list(shapes))
 
 
-def placed_vertices(mesh: Polyhedron | Mesh, matrix: Floats) -> Floats:
-    # Spelled out, as BLAS may round equal vertices differently by their place in the array.
-    x, y, z = mesh.vertices.T
-    return np.stack([x * row[0] + y * row[1] + z * row[2] + row[3] for row in matrix[:3]]).T
-
-
 def leaf_boxes(flat: Flat, primitives: Primitives) -> Floats:
     """Shape (leaves, 2, 3)."""
     boxes = np.empty((len(flat.leaves), 2, 3))
@@ -59,14 +50,8 @@ def leaf_boxes(flat: Flat, primitives: Primitives) -> Floats:
         starts, hulls = primitives.table(lambda shape: shape.hull)
         _fit_hulls(flat.matrices, primitives.leaves, primitives.shape_of, starts, hulls, boxes)
     for index, leaf in enumerate(flat.leaves if len(primitives.leaves) < len(flat.leaves) else ()):
-        if isinstance(leaf, Polyhedron):
-            vertices, swell = placed_vertices(leaf, flat.matrices[index]), leaf.deviation * flat.norms[index]
-            boxes[index] = vertices.min(axis=0), vertices.max(axis=0)
-            boxes[index] += [[-swell], [swell]]
-        elif isinstance(leaf, Voxels):
-            edges = flat.matrices[index, :3, :3] * leaf.tree.shape
-            boxes[index] = np.minimum(edges, 0).sum(axis=1), np.maximum(edges, 0).sum(axis=1)
-            boxes[index] += flat.matrices[index, :3, 3]
+        if not isinstance(leaf, Primitive):
+            boxes[index] = leaf.box(flat.matrices[index], flat.norms[index])
     return boxes
 
 
@@ -89,16 +74,22 @@ def _fit_hulls(
 
 def tree_box(flat: Flat, boxes: Floats) -> Floats | None:
     """A box (2, 3) around the whole tree, or None if the boxes alone show that it is empty."""
+    box: Floats = literal_boxes(flat, boxes, [flat.result])[0]
+    return None if np.isnan(box[0, 0]) else box
+
+
+def literal_boxes(flat: Flat, boxes: Floats, literals: Sequence[int]) -> Floats:
+    """The same for some of its subtrees, with NaN for none."""
     rows = (boxes * OUTWARD).reshape(-1, 6).tolist()
     finite = np.abs(boxes[np.isfinite(boxes)]).max(initial=0)
-    slack = 1e-12 * finite + 4 * flat.rounding.shift.max(initial=0)
+    tolerance = 1e-12 * finite + 4 * flat.rounding.shift.max(initial=0)
 
     def common(parts: list[_Box]) -> _Box:
         bounded = [part for part in parts if part is not _EVERYWHERE]
         if len(bounded) < 2:
             return bounded[0] if bounded else _EVERYWHERE
         box = tuple(map(min, *bounded))
-        return box if min(box[0] + box[3], box[1] + box[4], box[2] + box[5]) >= -slack else _NOWHERE
+        return box if min(box[0] + box[3], box[1] + box[4], box[2] + box[5]) >= -tolerance else _NOWHERE
 
     def around(parts: list[_Box]) -> _Box:
         return _EVERYWHERE if _EVERYWHERE in parts else tuple(map(max, _NOWHERE, _NOWHERE, *parts))
@@ -112,15 +103,14 @@ def tree_box(flat: Flat, boxes: Floats) -> Floats | None:
         else:
             a, b = operands
             of += [around([common([of[a], of[c ^ 1]]), common([of[a ^ 1], of[c]])]) for c in (b, b ^ 1)]
-    if -math.inf in of[flat.result]:
-        return None
-    box: Floats = np.array(of[flat.result]).reshape(2, 3) * OUTWARD + 0.0
-    box.sort(axis=0)
-    return box
+    wanted = [(math.nan,) * 6 if -math.inf in of[literal] else of[literal] for literal in literals]
+    found: Floats = np.array(wanted).reshape(-1, 2, 3) * OUTWARD + 0.0
+    found.sort(axis=1)
+    return found
 
 
 def cheap_bounds(solid: Solid) -> Floats:
-    flat = flatten(solid)
+    flat = flatten(solid, keep_lattices=True)
     box = tree_box(flat, leaf_boxes(flat, primitives_of(flat)))
     return np.zeros((2, 3)) if box is None else box
 

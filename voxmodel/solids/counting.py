@@ -3,16 +3,16 @@
 from collections import defaultdict
 from typing import TypeAlias
 
-from voxmodel.solids.solid import Boolean, Complement, Solid, Transformed
+from voxmodel.solids.solid import Boolean, Complement, Leaf, Solid, Transformed
 
 _Group: TypeAlias = frozenset[Solid]  # Subtrees that are in one place, and so share their common nodes.
 
 
-def placed_node_count(solid: Solid, enough: float) -> int:
+def placed_node_count(solid: Solid, enough: float) -> float:
     """Leaves and Booleans, where a sweep is one leaf. Counting stops once it is past `enough`."""
-    counts: dict[_Group, int] = {}
+    counts: dict[_Group, float] = {}
     whole = frozenset([solid])
-    pending: list[tuple[_Group, tuple[int, list[_Group]] | None]] = [(whole, None)]
+    pending: list[tuple[_Group, tuple[float, list[_Group]] | None]] = [(whole, None)]
     while pending:
         group, contents = pending.pop()
         if contents:
@@ -25,10 +25,10 @@ def placed_node_count(solid: Solid, enough: float) -> int:
     return counts[whole]
 
 
-def _contents(group: _Group) -> tuple[int, list[_Group]]:
+def _contents(group: _Group) -> tuple[float, list[_Group]]:
     """The number of nodes above any transform, and what is under each distinct transform."""
     moved: dict[tuple[bytes, float], set[Solid]] = defaultdict(set)
-    count, seen, pending = 0, set[Solid](), list(group)
+    count, seen, pending = 0.0, set[Solid](), list(group)
     while pending:
         if (node := pending.pop()) in seen:
             continue
@@ -38,6 +38,6 @@ def _contents(group: _Group) -> tuple[int, list[_Group]]:
         elif isinstance(node, Complement):
             pending.append(node.solid)
         else:
-            count += 1
+            count += node.nodes if isinstance(node, Leaf) else 1
             pending += node.operands if isinstance(node, Boolean) else ()
     return count, list(map(frozenset, moved.values()))

@@ -1,28 +1,27 @@
 """A CSG tree as arrays: placed leaves, and the logic that joins them. Nothing here recurses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from voxmodel.runtime.arrays import Array, Floats, Ints
-from voxmodel.runtime.errors import InputError, LimitError
-from voxmodel.runtime.limits import require_memory, setting
+from voxmodel.runtime.errors import LimitError
+from voxmodel.runtime.limits import node_limit, require_memory
 from voxmodel.solids.counting import placed_node_count
-from voxmodel.solids.implicit.fields import Field, Opaque
+from voxmodel.solids.expansion import expanded
+from voxmodel.solids.lattice import Lattice
 from voxmodel.solids.placing import Errors, Placements
-from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE, Refinable
 from voxmodel.solids.shapes import Primitive
-from voxmodel.solids.solid import Boolean, Complement, Operation, Solid, Transformed
+from voxmodel.solids.solid import Boolean, Complement, Leaf, Operation, Solid, Transformed, unknown_kind
 from voxmodel.solids.voxels import Voxels
 
 LEAF, AND, XOR = range(3)
-_MAX_NODES = 10_000_000
 _MANY_NODES = 250_000  # Having come so far, it pays to count the rest before going on.
 _BYTES_PER_NODE = 700
 _WRAPPERS, _SIZED = (Transformed, Complement, Refinable), (Primitive, Voxels)
-_LEAVES = (Primitive, Polyhedron, Voxels, Field, Opaque)
 
 
 class Gate(NamedTuple):
@@ -36,7 +35,7 @@ class Gate(NamedTuple):
 class Flat:
     gates: list[Gate]
     result: int
-    leaves: list[Solid]
+    leaves: list[Leaf]
     matrices: Floats  # Shape (leaves, 4, 4): from each leaf's own coordinates to the world.
     norms: Floats  # The most that each matrix can stretch a length.
     rounding: Errors  # From our own arithmetic.
@@ -52,17 +51,28 @@ class Flat:
             of += (operation == LEAF, operation == AND and all(of[operand ^ 1] for operand in operands))
         return of[self.result]
 
+    def members(self, count: int) -> list[int]:
+        """For the tree of `union(*solids)`, or of a transform of that, the literals of its `count` solids."""
+        return [self.result] if count == 1 else [operand ^ 1 for operand in self.gates[-1].operands]
 
-def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
-    """A subtree that appears twice in one place is visited once."""
+    def sums(self, by_leaf: Array, literals: Sequence[int]) -> Floats:
+        """Over the leaves of some subtrees. A leaf counts as often as it is used."""
+        values, of = by_leaf.tolist(), list[float]()
+        for operation, operands in self.gates:
+            of.append(values[operands[0]] if operation == LEAF else sum(of[each >> 1] for each in operands))
+        return np.array([of[literal >> 1] for literal in literals], float)
+
+
+def flatten(solid: Solid, fineness: float = COARSE, keep_lattices: bool = False) -> Flat:
+    """A subtree that appears twice in one place is visited once. A lattice that is kept is one leaf."""
     placements = Placements()
     gates: list[Gate] = []
-    leaves: list[Solid] = []
+    leaves: list[Leaf] = []
     leaf_placements: list[int] = []
     stand_ins: dict[int, Solid] = {}
     seen: dict[tuple[int, int], int] = {}
     doubts: list[str] = []
-    limit = setting("VOXMODEL_MAX_NODES", _MAX_NODES)
+    limit = node_limit()
 
     literals: list[int] = []
     pending: list[tuple[Solid, int, int, bool]] = [(solid, 0, 0, False)]
@@ -81,8 +91,10 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
                 node, negated = node.solid, negated ^ 1
             else:
                 if id(node) not in stand_ins:
-                    stand_ins[id(node)] = node.facets(fineness)
+                    stand_ins[id(node)] = expanded(node.facets(fineness))
                 node = stand_ins[id(node)]
+        if type(node) is Lattice and not keep_lattices:
+            return flatten(expanded(solid), fineness)
         literal = seen.get((id(node), place))
         if literal is None:
             literal = 2 * len(gates)
@@ -102,7 +114,7 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
                 pending += [(operand, place, 0, False) for operand in reversed(node.operands)]
                 continue
             seen[id(node), place] = literal
-            if len(gates) == _MANY_NODES or len(gates) > limit:
+            if (len(gates) == _MANY_NODES and not keep_lattices) or len(gates) > limit:
                 _require_room(max(len(gates), placed_node_count(solid, limit)), limit)
         literals.append(literal ^ negated)
 
@@ -110,22 +122,19 @@ def flatten(solid: Solid, fineness: float = COARSE) -> Flat:
     return Flat(gates, literals[0], leaves, *composed, bool(stand_ins), tuple(doubts))
 
 
-def _known(leaf: Solid) -> Solid:
-    if not isinstance(leaf, _LEAVES):
-        raise InputError(
-            f"{type(leaf).__name__} is a kind of Solid that voxmodel does not know, so nothing says what is "
-            "inside it. Build the shape from primitives, or with implicit() or polyhedron()."
-        )
+def _known(leaf: Solid) -> Leaf:
+    if not isinstance(leaf, Leaf):
+        raise unknown_kind(type(leaf))
     return leaf
 
 
-def _require_room(count: int, limit: float) -> None:
+def _require_room(count: float, limit: float) -> None:
     if count > limit:
         raise LimitError(
             f"the model has more than {limit:,.0f} nodes once its instances are placed. "
             "Set VOXMODEL_MAX_NODES to allow more."
         )
-    require_memory(count * _BYTES_PER_NODE, f"a model of {count:,} nodes", "Use fewer instances")
+    require_memory(count * _BYTES_PER_NODE, f"a model of {count:,.0f} nodes", "Use fewer instances")
 
 
 def _gate(operation: Operation, operands: list[int]) -> Gate:

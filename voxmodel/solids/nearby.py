@@ -8,8 +8,9 @@ import numpy as np
 
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.matrices import affine
+from voxmodel.solids.lattice import Lattice
 from voxmodel.solids.shapes import Primitive, Shape
-from voxmodel.solids.solid import Boolean, Call, Operation, Solid, Transformed
+from voxmodel.solids.solid import Boolean, Call, Operation, Solid, Transformed, union
 
 _WIDE = 12
 _DEEPEST = 12
@@ -70,11 +71,20 @@ class Cropper:
 
     def near(self, solid: Solid, box: Floats, depth: int = _DEEPEST) -> Solid:
         """A solid that is the same as `solid` within `box`."""
-        if depth and isinstance(solid, Transformed) and isinstance(solid.solid, Transformed | Boolean):
+        if (
+            depth
+            and isinstance(solid, Transformed)
+            and isinstance(solid.solid, Transformed | Boolean | Lattice)
+        ):
             inner = self.near(
                 solid.solid, moved_box(box, np.asarray(np.linalg.inv(solid.matrix), float)), depth - 1
             )
             return solid if inner is solid.solid else replace(solid, solid=inner)
+        if isinstance(solid, Lattice):
+            wanted = solid.meeting(affine(), box)
+            if solid.nodes_in(wanted) > solid.nodes / 2:
+                return solid
+            return solid.elements(wanted) if np.ptp(wanted, axis=0).all() else union()
         if not (depth and isinstance(solid, Boolean)):
             return solid
         operands, boxes = self._operands(solid)

@@ -16,7 +16,7 @@ from voxmodel.mesh.rounding import EXACT, Rounding
 from voxmodel.mesh.rounding import FLOAT32 as FLOAT32
 from voxmodel.runtime.arrays import Array, Floats, Ints, finite, points_of
 from voxmodel.runtime.errors import InputError, warn
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.solid import Leaf, Solid
 
 if TYPE_CHECKING:
     from voxmodel.mesh.nesting import BuriedShell
@@ -35,8 +35,14 @@ class LocalDeviation(NamedTuple):
     )
 
 
+def placed_vertices(mesh: "Polyhedron | Mesh", matrix: Floats) -> Floats:
+    # Spelled out, as BLAS may round equal vertices differently by their place in the array.
+    x, y, z = mesh.vertices.T
+    return np.stack([x * row[0] + y * row[1] + z * row[2] + row[3] for row in matrix[:3]]).T
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Polyhedron(Solid):
+class Polyhedron(Leaf):
     """The points that a closed `mesh` winds around a positive number of times.
 
     Closed means that each edge is run along equally often in both directions.
@@ -59,6 +65,10 @@ class Polyhedron(Solid):
     @property
     def faces(self) -> Ints:
         return self.mesh.faces
+
+    def box(self, matrix: Floats, stretch: float) -> Floats:
+        vertices, swell = placed_vertices(self, matrix), self.deviation * stretch
+        return np.array([vertices.min(axis=0) - swell, vertices.max(axis=0) + swell])
 
     @cached_property
     def topology(self) -> "Topology":

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from voxmodel.runtime.arrays import Floats, frozen
-from voxmodel.solids.solid import Call, Solid
+from voxmodel.solids.solid import Call, Leaf
 
 PLANE, QUADRIC, TORUS = range(3)
 
@@ -21,6 +21,10 @@ class Curved(NamedTuple):
     linear: tuple[float, float, float]
     constant: float
     noise: float = 0.0  # Bounds the error in `constant`.
+
+    @property
+    def is_torus(self) -> bool:
+        return self.kind == TORUS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Shape:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Primitive(Solid):
+class Primitive(Leaf):
     """A shape, brought to size by `matrix`."""
 
     shape: Shape

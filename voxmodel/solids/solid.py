@@ -6,7 +6,7 @@ import enum
 import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,6 +100,23 @@ class Solid(Node, ShowsItself):
     def describe(self, depth: int, budget: list[int]) -> str:
         """Python that would build this solid, cut short at `depth` or after `budget[0]` nodes."""
         return f"<{type(self).__name__}>"
+
+
+class Leaf(Solid):
+    """A solid that is not made of others, as far as the tree can tell. The engine has a kind of surface for it."""
+
+    nodes: ClassVar[float] = 1  # How many it stands for, once it is written out.
+
+    def box(self, matrix: Floats, stretch: float) -> Floats:
+        """A box around it once it is placed by `matrix`, which lengthens nothing by more than `stretch`."""
+        return np.array([[-np.inf] * 3, [np.inf] * 3])
+
+
+def unknown_kind(kind: type) -> InputError:
+    return InputError(
+        f"{kind.__name__} is a kind of Solid that voxmodel does not know, so nothing says what is "
+        "inside it. Build the shape from primitives, or with implicit() or polyhedron()."
+    )
 
 
 class Call(Node):

@@ -12,16 +12,11 @@ import numpy as np
 
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
+from voxmodel.engine.surfaces.crossings import Crossings, Stretch
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
-from voxmodel.engine.surfaces.rays import (
-    Crossings,
-    Stretch,
-    cross,
-    gradient_at,
-    new_crossings,
-    sample_function,
-)
-from voxmodel.engine.surfaces.record import MESH, OPAQUE
+from voxmodel.engine.surfaces.function import sample_function
+from voxmodel.engine.surfaces.rays import cross, new_crossings, normal_at
+from voxmodel.engine.surfaces.record import CALLS_BACK, QUADRATIC, TRIANGLES
 from voxmodel.engine.tape import FALSE, OPERATION, A, B, TapeRef, Tapes, fits_table, truth_table
 from voxmodel.engine.walk import (
     NO_PAYLOAD,
@@ -56,7 +51,6 @@ from voxmodel.runtime.vectors import (
     sub,
 )
 from voxmodel.solids.flatten import AND
-from voxmodel.solids.shapes import QUADRIC
 from voxmodel.viz.camera import Camera, Lens, Window, as_vec, footprint, is_blank, low_side_is_near, ray_of
 from voxmodel.viz.canvas import (
     ALPHA,
@@ -166,10 +160,10 @@ def _widest_cell(scene: Scene, tapes: Tapes, tape: TapeRef, job: Casting) -> flo
     # In a close-up, cells as small as the samples would be countless along a face that is seen edge on.
     widest = max(_PLAIN_CELL * job.sample, _PLAIN_SHARE * job.size) / (1 + (tape.leaves > _FEW_LEAVES))
     for leaf in range(1, tape.leaves + 1):
-        kind = scene.surfaces[tapes.rows[tape.base + leaf, A]].kind
-        if kind == MESH:
+        flags = scene.surfaces[tapes.rows[tape.base + leaf, A]].flags
+        if flags & TRIANGLES:
             widest = math.inf  # It has its own tree of boxes.
-        elif kind > QUADRIC:
+        elif not flags & QUADRATIC:
             return _FIELD_CELL * job.sample
     return widest
 
@@ -241,12 +235,12 @@ def _cast_cell(
     tape, glass, overlap = cell.tape, is_glass(canvas, job.part), _OVERLAP * job.gap
     rows, low, high = tapes.rows[tape.base :], sub(cell.centre, cell.half), add(cell.centre, cell.half)
     table = truth_table(tapes, tape) if tape.leaves and fits_table(tape) else np.uint64(tape.result & 1)
-    blocks, field, stride = 0, 0, 2 * job.sample
+    sampled, stride = 0, 2 * job.sample
     for leaf in range(1, tape.leaves + 1):
-        if scene.surfaces[rows[leaf, A]].kind == OPAQUE:
-            sample_function(scene.surfaces[rows[leaf, A]], cell.centre, cell.half, crossings.blocks[blocks])
-            blocks, field = blocks + 1, leaf
-
+        surface = scene.surfaces[rows[leaf, A]]
+        if surface.flags & CALLS_BACK:
+            sample_function(surface, cell.centre, cell.half, crossings.samples[surface.root])
+            sampled = leaf
     (window, nearest), inverse = (
         footprint(job.lens, cell.centre, cell.half, job.window),
         reciprocal(job.lens.forward),
@@ -263,18 +257,17 @@ def _cast_cell(
             near, far = max(max(entries), 0.0), min(far, canvas.depth[SOLID, y, x] - job.gap)
             if near >= far:
                 continue
-            stretch, block = Stretch(origin, direction, near - overlap, far + overlap), 0
+            stretch = Stretch(origin, direction, near - overlap, far + overlap, stride, False)
             crossings.used[0] = 0
             for leaf in range(1, tape.leaves + 1):
-                surface = scene.surfaces[rows[leaf, A]]
-                cross(scene, surface, stretch, crossings, leaf, block, stride)
-                block += surface.kind == OPAQUE
+                crossings.winding[leaf] = 0
+                cross(scene, scene.surfaces[rows[leaf, A]], stretch, crossings, leaf)
 
             inside, index = _holds(tapes, tape, table, crossings.winding), 0
             # The eye is in the solid, or the last cell's samples put the surface a hair further on.
             buried = inside and not glass and (crossings.used[0] == 0 or crossings.found[0].depth > near)
             while True:
-                depth, leaf, facet = near, field, blocks - 1
+                depth, leaf, facet = near, sampled, 0
                 if not buried:
                     entry, index = _next_entry(tapes, tape, table, crossings, index, inside, job.gap)
                     if entry < 0 or crossings.found[entry].depth >= far:
@@ -284,7 +277,7 @@ def _cast_cell(
                 normal = direction
                 if leaf:
                     surface, point = scene.surfaces[rows[leaf, A]], along(origin, direction, depth)
-                    normal = gradient_at(scene, surface, crossings.blocks, facet, point, stride)
+                    normal = normal_at(scene, surface, crossings, facet, point)
                     normal = normal if 0 < dot(normal, normal) < math.inf else direction
                 normal = scaled(normal, math.copysign(1 / length(normal), -dot(normal, direction)))
                 if not glass:

@@ -16,6 +16,7 @@ from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.matrices import scaling
+from voxmodel.solids.assembly import By
 from voxmodel.solids.solid import as_solid, union
 from voxmodel.viz.camera import Camera, view_axes
 from voxmodel.viz.drawables import Cells, Solids, box_around, corners_of
@@ -24,7 +25,7 @@ from voxmodel.viz.painter import CUBE_STYLES
 from voxmodel.viz.picture import Picture, check_png_path
 from voxmodel.viz.pipeline import Pipeline
 from voxmodel.viz.planes import Plane, axis_and_position, plane_of
-from voxmodel.viz.scene import DisplayScene, scene_of
+from voxmodel.viz.scene import DisplayScene, colored_by, scene_of
 from voxmodel.viz.slices import grid_picture, quadtree_picture
 from voxmodel.voxelize.cells import CellChoice
 from voxmodel.voxelize.octrees import to_octree
@@ -57,6 +58,7 @@ def render(
     voxel: float | None = None,
     resolution: int | None = None,
     marks: bool = True,
+    by: By = "part",
 ) -> Picture:
     """A picture of a solid, an assembly, a clash report, an octree, a grid or a quadtree. `path` is a PNG file.
 
@@ -76,7 +78,9 @@ def render(
         opacity: Above 0 and up to 1, for all parts or for each.
         voxel: The side of the voxels that are made of a solid. `resolution` gives their number instead.
         marks: Whether to draw the axis marker, the scale, any colour key, and a slice's threshold.
+        by: With "material", the parts of an assembly that are of one material share a colour.
     """
+    thing = colored_by(thing, by)
     if path is not None:
         check_png_path(path)
     _check_choice(style, "style", get_args(Style))
@@ -166,7 +170,7 @@ def _lattice(parts: list[Any], choice: CellChoice | None, suited: float, outline
         return scaling(max(suited, np.ptp(box, axis=0).max() / _FINEST_RESOLUTION), box[0])
     if choice.spacing is not None:
         return scaling(choice.spacing)
-    lattice = choice.lattice(tight_bounds(union(*parts)))
+    lattice = choice.voxel_range(tight_bounds(union(*parts)))
     return scaling(lattice.spacing, lattice.anchor)
 
 

@@ -1,6 +1,7 @@
 """What is to be drawn: parts with their colours, and the solids to show in red."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from voxmodel.octree.tree import Octree
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
-from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.assembly import Assembly, By, grouped
 from voxmodel.solids.foreign import from_foreign
 from voxmodel.solids.primitives import sphere
 from voxmodel.solids.solid import Solid, as_solid
@@ -56,6 +57,15 @@ def scene_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Displa
         colors[: len(parts), :3] += _GREYED * (np.array([0.62, 0.68, 0.76]) - colors[: len(parts), :3])
         colors[: len(parts), 3] = FADED
     return DisplayScene(parts, colors, highlights)
+
+
+def colored_by(thing: object, by: By) -> object:
+    """For "material", an assembly whose parts have the colours of their materials."""
+    assembly = thing if isinstance(thing, Assembly) else Assembly([])
+    names, numbers = grouped(assembly, by)
+    if by != "material" or not names:
+        return thing
+    return Assembly(replace(part, color=part_color(number)) for part, number in zip(assembly.parts, numbers))
 
 
 def _mark_of(pair: Any, assembly: Assembly) -> Solid | None:

@@ -68,8 +68,8 @@ class CellChoice:
             2 * self.resolution if self.spacing is None else np.linalg.norm(sides) / self.spacing.min()
         )
 
-    def lattice(self, box: Floats | None, slack: float = 0.0) -> VoxelRange:
-        """For a solid with this box, which is None if it is empty, less `slack` of its size on all sides."""
+    def voxel_range(self, box: Floats | None, shrink: float = 0.0) -> VoxelRange:
+        """For a solid with this box, which is None if it is empty, less `shrink` of its size on all sides."""
         nowhere = np.zeros(3, np.int64)
         if box is None or (self.spacing is None and not np.ptp(box, axis=0).any()):
             if self.spacing is None:
@@ -86,7 +86,7 @@ class CellChoice:
                 f"a voxel of {spacing.min():g} is too small for float64 at {np.abs(box).max():g} from the origin"
             )
         low, high = (box - anchor) / spacing
-        margin = np.minimum(rounding + slack * longest / spacing, (high - low) / 4)
+        margin = np.minimum(rounding + shrink * longest / spacing, (high - low) / 4)
         return VoxelRange(
             anchor, spacing, np.floor(low + margin).astype(np.int64), np.ceil(high - margin).astype(np.int64)
         )

@@ -8,7 +8,7 @@ follows the surface.
 import functools
 import hashlib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,12 +22,10 @@ from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import VoxelSet, triple
 from voxmodel.runtime.arrays import Array, Floats, Ints
 from voxmodel.runtime.parallel.threads import checkpoint
-from voxmodel.solids.solid import Solid
 from voxmodel.voxelize.cells import slices_of
-from voxmodel.voxelize.even.cubes import Regions
+from voxmodel.voxelize.even.cubes import Cubes
 from voxmodel.voxelize.grid_frame import GridFrame
-from voxmodel.voxelize.grids import Plan, own_spaces
-from voxmodel.voxelize.rectilinear.descent import BoxJob, Cube, warn_of_facets
+from voxmodel.voxelize.rectilinear.descent import BoxJob, Cube
 
 SHAPE = (CHUNK, CHUNK, CHUNK)
 
@@ -54,10 +52,7 @@ class _View(Protocol):
         """Writes the solid's cells into `out`, which is the chunk that holds the box."""
 
 
-class _Layer(NamedTuple):
-    label: int
-    window: Ints  # The solid counts only here.
-    views: Callable[[Ints, int], Iterator[_View]]  # For some shards, given their corners and side.
+_Views = Callable[[Ints, int], Iterator[_View]]  # For some shards, given their corners and side.
 
 
 class _VoxelView(NamedTuple):
@@ -90,11 +85,11 @@ class _ShareView:
             out.T[slices_of(box - corner)] = 1
             return
         for cube in self._job.cubes(box, self._job.block, whole):
-            out.T[slices_of(cube.box - corner)] = self._job(cube)
+            out.T[slices_of(cube.box - corner)] = self._job.values(cube)
 
 
-def _voxel_views(regions: Regions, corners: Ints, side: int) -> Iterator[_View]:
-    return (_VoxelView(voxels, 0) for voxels in regions.cubes(corners, side))
+def _voxel_views(lowered: Cubes, corners: Ints, side: int) -> Iterator[_View]:
+    return (_VoxelView(voxels, 0) for voxels in lowered.cubes(corners, side))
 
 
 def _share_views(job: BoxJob, corners: Ints, side: int) -> Iterator[_View]:
@@ -105,130 +100,84 @@ def _octree_views(tree: Octree, corners: Ints, side: int) -> Iterator[_View]:
     return itertools.repeat(_VoxelView(tree, tree.extent[0]), len(corners))
 
 
-class Solids:
-    """Solids as a mask, as labels, or as shares with a channel for each. The first listed owns shared space.
+class Filled:
+    """A source that is worked out from `made_of`, which is a model, an octree's nodes, or None for nothing.
 
-    Its totals are the number of solid cells, and then the number of cells or the sum of the shares of each solid.
+    Its totals are the number of solid cells, and then for each label its cells or the sum of its fractions.
     """
 
-    def __init__(self, layers: list[_Layer], dtype: np.dtype[Any], made_of: Sequence[object]) -> None:
-        self._layers, self.dtype, self._made_of = layers, dtype, list(made_of)
-        self._windows = np.array([layer.window for layer in layers]).reshape(-1, 2, 3)
-
-    @classmethod
-    def of_octree(cls, tree: Octree) -> "Solids":
-        layer = _Layer(1, tree.extent - tree.extent[0], functools.partial(_octree_views, tree))
-        return cls([layer], np.dtype(np.uint8), [tree.nodes])
-
-    @classmethod
-    def of_plan(cls, plan: Plan, rule: str, fractions: bool) -> "Solids":
-        frame, whole = plan.frame, plan.frame.whole.solid
-        solids = [part.solid for part in plan.assembly.parts] if plan.assembly else [whole]
-        windows = [frame.window(solid) for solid in solids] if plan.assembly else [frame.everything]
-        layers, models = [], []
-        for label, (solid, window) in enumerate(zip(own_spaces(solids) if fractions else solids, windows), 1):
-            if made := _share_layer(frame, solid, window) if fractions else _voxel_layer(frame, solid, rule):
-                layers.append(_Layer(label, window, made[0]))
-                models.append(made[1])
-        return cls(layers, np.dtype(float) if fractions else np.min_scalar_type(len(solids)), models)
-
-    def warn_of_facets(self, frame: GridFrame, volumes: Sequence[float]) -> None:
-        """For shares, given the volume of each solid's."""
-        for layer, model in zip(self._layers, self._made_of):
-            assert isinstance(model, Model)
-            warn_of_facets(model, frame.whole, frame.edges, volumes[layer.label - 1])
+    def __init__(self, dtype: np.dtype[Any], made_of: object, settings: object) -> None:
+        self.dtype, self._made_of, self._settings = dtype, made_of, settings
 
     @property
     def calls_back(self) -> bool:
-        return any(isinstance(each, Model) and each.callbacks for each in self._made_of)
+        return isinstance(self._made_of, Model) and bool(self._made_of.callbacks)
 
     def digest(self) -> str | None:
         """Of all that the values depend on. None for a Python function, which may do anything next time."""
-        if self.calls_back:
-            return None
-        parts = [
-            (each.scene.surfaces, each.scene.extras, each.rows, each.tape, each.soups)
-            if isinstance(each, Model)
-            else each
-            for each in self._made_of
-        ]
-        return digest_of([parts, [(layer.label, layer.window) for layer in self._layers]])
+        made = self._made_of
+        if isinstance(made, Model):
+            made = made.scene.surfaces, made.scene.extras, made.rows, made.tape, made.soups
+        return None if self.calls_back else digest_of([made, self._settings])
 
     def shards(self, corners: Ints, side: int, totals: Floats) -> Iterator[Iterator[Chunk]]:
-        low, high = corners.min(axis=0), corners.max(axis=0) + side
-        near = np.flatnonzero(((self._windows[:, 0] < high) & (self._windows[:, 1] > low)).all(axis=1))
-        layers = [self._layers[index] for index in near]
-        for corner, *views in zip(corners, *(layer.views(corners, side) for layer in layers)):
-            yield self._chunks(chunk_corners(corner, side), layers, views, totals)
+        return (iter(()) for _ in corners)
 
-    def _chunks(
-        self, corners: Ints, layers: list[_Layer], views: list[_View], totals: Floats
-    ) -> Iterator[Chunk]:
-        whole = np.stack([corners, corners + CHUNK], axis=1)
-        boxes = [np.clip(whole, *layer.window) for layer in layers]
-        states = np.full((len(corners), len(layers)), EMPTY)
-        for state, view, box in zip(states.T, views, boxes):
-            cells = (box[:, 1] - box[:, 0]).prod(axis=1)
-            state[cells > 0] = view.states(box[cells > 0])
-            state[(state == FULL) & (cells < CHUNK**3)] = MIXED
-        is_shares = self.dtype == float
-        for index in np.flatnonzero((states != EMPTY).any(axis=1)).tolist():
+    def warn_of_facets(self, edges: list[Floats], volumes: Floats) -> None:
+        """For fractions, given the volume of each label's."""
+
+
+class OneSolid(Filled):
+    """As a mask or as fractions. It counts only within `window`."""
+
+    def __init__(
+        self, views: _Views, window: Ints, dtype: np.dtype[Any], made_of: object, job: BoxJob | None = None
+    ) -> None:
+        super().__init__(dtype, made_of, window)
+        self._views, self._window, self._job = views, window, job
+
+    def warn_of_facets(self, edges: list[Floats], volumes: Floats) -> None:
+        if self._job is not None:
+            self._job.faceting(volumes).warn(edges)
+
+    def shards(self, corners: Ints, side: int, totals: Floats) -> Iterator[Iterator[Chunk]]:
+        for corner, view in zip(corners, self._views(corners, side)):
+            yield self._chunks(chunk_corners(corner, side), view, totals)
+
+    def _chunks(self, corners: Ints, view: _View, totals: Floats) -> Iterator[Chunk]:
+        boxes = np.clip(np.stack([corners, corners + CHUNK], axis=1), *self._window)
+        states, cells = np.full(len(corners), EMPTY), (boxes[:, 1] - boxes[:, 0]).prod(axis=1)
+        states[cells > 0] = view.states(boxes[cells > 0])
+        for index in np.flatnonzero(states != EMPTY).tolist():
             checkpoint()
-            corner, present = triple(corners[index]), np.flatnonzero(states[index] != EMPTY).tolist()
-            if states[index, present[0]] == FULL:
-                label = layers[present[0]].label
-                totals[[0, label]] += CHUNK**3
-                yield Chunk(
-                    label - 1 if is_shares else 0, corner, np.array(1 if is_shares else label, self.dtype)
-                )
+            if states[index] == FULL and cells[index] == CHUNK**3:
+                totals += CHUNK**3
+                yield Chunk(0, triple(corners[index]), np.array(1, self.dtype))
                 continue
-            painters = [
-                (layers[at].label, functools.partial(views[at].paint, boxes[at][index])) for at in present
-            ]
-            yield from (
-                _shares(corner, painters, totals) if is_shares else self._labels(corner, painters, totals)
-            )
-
-    def _labels(self, corner: Triple, painters: "_Painters", totals: Floats) -> Iterator[Chunk]:
-        values = np.zeros(SHAPE, self.dtype)
-        for label, paint in reversed(painters):
-            paint(label, values)
-        for label, _ in painters:
-            totals[[0, label]] += np.count_nonzero(values == label if len(painters) > 1 else values)
-        yield Chunk(0, corner, values)
+            values = np.zeros(SHAPE, self.dtype)
+            view.paint(boxes[index], 1, values)
+            if self.dtype == float:
+                totals += np.count_nonzero(values > 0.5), values.sum()
+            else:
+                totals += np.count_nonzero(values)
+            yield Chunk(0, triple(corners[index]), values)
 
 
-_Painters = Sequence[tuple[int, Callable[[int, Array], None]]]
+def octree_chunks(tree: Octree) -> Filled:
+    views = functools.partial(_octree_views, tree)
+    return OneSolid(views, tree.extent - tree.extent[0], np.dtype(np.uint8), tree.nodes)
 
 
-def _shares(corner: Triple, painters: _Painters, totals: Floats) -> Iterator[Chunk]:
-    taken = None
-    for label, paint in painters:
-        values = np.zeros(SHAPE)
-        paint(1, values)
-        taken = values if taken is None else taken + np.minimum(values, 1 - taken, out=values)
-        totals[label] += values.sum()
-        yield Chunk(label - 1, corner, values)
-    totals[0] += np.count_nonzero(np.asarray(taken) > 0.5)
-
-
-_Made = tuple[Callable[[Ints, int], Iterator[_View]], Model]
-
-
-def _voxel_layer(frame: GridFrame, solid: Solid, rule: str) -> _Made | None:
-    lattice = frame.lattice(solid)
-    if not all(lattice.shape):
-        return None
-    regions = Regions(frame.place(solid), lattice, rule)
-    return functools.partial(_voxel_views, regions), regions.model
-
-
-def _share_layer(frame: GridFrame, solid: Solid, window: Ints) -> _Made | None:
-    placed = frame.place(solid)
-    if placed.box is None or (window[0] == window[1]).any():
-        return None
-    job = BoxJob(placed, frame.edges, window, None)
-    return functools.partial(_share_views, job), job.model
+def solid_chunks(frame: GridFrame, rule: str, fractions: bool) -> Filled:
+    whole, dtype = frame.whole.solid, np.dtype(float if fractions else np.uint8)
+    placed, voxels = frame.place(whole), frame.voxel_range(whole)
+    if not all(voxels.shape):
+        return Filled(dtype, None, ())
+    if fractions:
+        job = BoxJob(placed, frame.edges, frame.everything, None)
+        return OneSolid(functools.partial(_share_views, job), frame.everything, dtype, job.model, job)
+    lowered = Cubes(placed, voxels, rule)
+    return OneSolid(functools.partial(_voxel_views, lowered), frame.everything, dtype, lowered.model)
 
 
 class Dense(NamedTuple):

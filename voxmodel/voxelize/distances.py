@@ -79,6 +79,6 @@ def _surface(placed: Instances, cells: Grid, region: Floats) -> Floats:
     sides = np.ptp(box, axis=0)
     voxel = min(max(cells.spacing.min(), cells.spacing.max() / 4), sides.max() / _LEAST_RESOLUTION)
     # At least two cells along each side, so that even the thinnest plate is found.
-    lattice = CellChoice(sides / np.maximum(np.ceil(sides / voxel), 2), 0).lattice(box)
-    mesh = mesh_of(placed, lattice, sharp=True)
+    voxel_range = CellChoice(sides / np.maximum(np.ceil(sides / voxel), 2), 0).voxel_range(box)
+    mesh = mesh_of(placed, voxel_range, sharp=True)
     return mesh.vertices[mesh.faces]

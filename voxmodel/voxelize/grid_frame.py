@@ -1,5 +1,8 @@
 """Solids as seen from a grid's own axes."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from voxmodel.engine.lowering.instances import Instances
@@ -7,9 +10,24 @@ from voxmodel.grid import Grid
 from voxmodel.octree.dense import fill
 from voxmodel.runtime import matrices
 from voxmodel.runtime.arrays import Bools, Floats, Ints
+from voxmodel.solids.bounds import literal_boxes
 from voxmodel.solids.solid import Solid
 from voxmodel.voxelize.cells import VoxelRange
 from voxmodel.voxelize.octrees import voxels_of
+
+
+class Parts(NamedTuple):
+    """An assembly in a grid's frame. All but `placed` have an entry for each part."""
+
+    placed: Instances
+    outputs: list[int]
+    boxes: Floats
+    windows: Ints
+    groups: Ints  # Its label, less 1.
+
+    @property
+    def has_cells(self) -> Bools:
+        return np.asarray((self.windows[:, 1] > self.windows[:, 0]).all(axis=1))
 
 
 class GridFrame:
@@ -36,13 +54,22 @@ class GridFrame:
     def window(self, solid: Solid) -> Ints:
         """The cells that the solid's box meets."""
         box = self.place(solid).box
-        if box is None:
-            return np.zeros((2, 3), np.int64)
-        low = [ends[1:].searchsorted(at, "right") for ends, at in zip(self.edges, box[0])]
-        high = [ends[:-1].searchsorted(at) for ends, at in zip(self.edges, box[1])]
-        return np.array([low, np.maximum(low, high)])
+        return np.zeros((2, 3), np.int64) if box is None else np.asarray(self._windows(box[None])[0])
 
-    def lattice(self, solid: Solid) -> VoxelRange:
+    def _windows(self, boxes: Floats) -> Ints:
+        """NaN, which sorts last, gives an empty one."""
+        low = [ends[1:].searchsorted(at, "right") for ends, at in zip(self.edges, boxes[:, 0].T)]
+        high = [ends[:-1].searchsorted(at) for ends, at in zip(self.edges, boxes[:, 1].T)]
+        return np.ascontiguousarray(np.array([low, np.maximum(low, high)]).transpose(2, 0, 1))
+
+    def parts(self, groups: Sequence[int]) -> Parts:
+        """For a whole that is the union of as many solids as there are `groups`."""
+        placed = self.place(self.whole.solid)
+        outputs = placed.flat.members(len(groups))
+        boxes = literal_boxes(placed.flat, placed.boxes, outputs)
+        return Parts(placed, outputs, boxes, self._windows(boxes), np.array(groups, np.int64))
+
+    def voxel_range(self, solid: Solid) -> VoxelRange:
         """For even cells."""
         return VoxelRange(self._start, self.cells.spacing, *self.window(solid))
 
@@ -51,7 +78,9 @@ class GridFrame:
             from voxmodel.voxelize.rectilinear.descent import in_boxes
 
             return in_boxes(self.place(solid), self.edges, window, rule)
-        return fill(voxels_of(self.place(solid), self.lattice(solid), rule), window[0], window[1] - window[0])
+        return fill(
+            voxels_of(self.place(solid), self.voxel_range(solid), rule), window[0], window[1] - window[0]
+        )
 
     def shares(self, solid: Solid, window: Ints) -> Floats:
         from voxmodel.voxelize.rectilinear.descent import in_boxes

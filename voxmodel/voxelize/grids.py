@@ -1,7 +1,7 @@
 """Solids to dense grids: of Booleans, fractions, labels or distances."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,24 +10,25 @@ from numpy.typing import ArrayLike
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.grid.datasets import is_pyvista_grid
+from voxmodel.grid.fractions import Fractions
 from voxmodel.octree.rescale import Rule, check_rule
 from voxmodel.octree.tree import Octree
 from voxmodel.query.extent import ACCURACY, tight_box
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import Array, Floats, frozen
+from voxmodel.runtime.arrays import frozen
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.parallel.jobs import Client, on_cluster
-from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.assembly import Assembly, By, grouped
+from voxmodel.solids.expansion import expanded
 from voxmodel.solids.foreign import from_foreign
-from voxmodel.solids.solid import Solid, union
-from voxmodel.voxelize.cells import CellChoice, blank, slices_of
-from voxmodel.voxelize.grid_frame import GridFrame
+from voxmodel.solids.solid import as_solid
+from voxmodel.voxelize.cells import CellChoice, blank
+from voxmodel.voxelize.grid_frame import GridFrame, Parts
 from voxmodel.voxelize.octrees import place, warn_if_missed
 
 _FRACTION_FACET_ERROR = 2e-3  # Of a voxel.
-_NAMES_SHOWN = 5
 
 
 def grid_of(
@@ -41,6 +42,7 @@ def grid_of(
     distance: bool,
     padding: ArrayLike,
     client: Client | None,
+    by: By,
 ) -> Grid:
     """`to_grid`, for a `like` that is no file."""
     if distance and (fractions or labels):
@@ -57,14 +59,19 @@ def grid_of(
         require_memory(cell_bytes * math.prod(shape), what, advice)
 
     with on_cluster(client):
-        plan = plan_grid(solid, voxel, resolution, rule, like, fractions, labels, padding, require_room)
+        plan = plan_grid(
+            solid, voxel, resolution, rule, like, fractions, labels, padding, by, require_room, distance
+        )
         frame, placed = plan.frame, plan.frame.whole
         if distance:
             from voxmodel.voxelize.distances import signed_distances
 
             return frame.cells.with_data(frozen(signed_distances(frame)), below=True)
-        if plan.assembly:
-            data = _materials(frame, plan.assembly) if fractions else _labels(frame, plan.assembly, rule)
+        if plan.parts:
+            from voxmodel.voxelize.parts import dense_fractions, labels_of
+
+            told = frame, plan.parts, plan.meaning["names"]
+            data = dense_fractions(*told) if fractions else labels_of(*told, rule)
         elif fractions:
             data = frame.shares(placed.solid, frame.everything)
         else:
@@ -74,11 +81,32 @@ def grid_of(
     return frame.cells.with_data(frozen(data), **plan.meaning)
 
 
+def fractions_of(
+    assembly: object,
+    voxel: ArrayLike | None,
+    resolution: int | None,
+    like: object,
+    padding: ArrayLike,
+    by: By,
+) -> Fractions:
+    """`to_fractions`, for a `like` that is no file."""
+    from voxmodel.voxelize.parts import sparse_fractions
+
+    def require_room(shape: tuple[int, ...], _: int) -> None:
+        what = f"a grid of {' × '.join(f'{side:,}' for side in shape)}"
+        require_memory(16 * math.prod(shape), what, "Use a larger voxel or a .zarr store")
+
+    plan = plan_grid(assembly, voxel, resolution, "center", like, True, True, padding, by, require_room)
+    if plan.parts is None:
+        raise InputError("the assembly has no parts, so there are no fractions")
+    return sparse_fractions(plan.frame, plan.parts, plan.meaning["names"])
+
+
 class Plan(NamedTuple):
     """A grid that has yet to be filled."""
 
     frame: GridFrame
-    assembly: Assembly | None  # If the parts are to be told apart.
+    parts: Parts | None  # If they are to be told apart.
     meaning: dict[str, Any]  # For `Grid.with_data`.
 
 
@@ -91,9 +119,14 @@ def plan_grid(
     fractions: bool,
     labels: bool,
     padding: ArrayLike,
+    by: By,
     require_room: Callable[[tuple[int, ...], int], None],
+    everywhere: bool = False,
 ) -> Plan:
-    """Checks the arguments of `to_grid` and chooses the cells. `require_room(shape, parts)` may refuse them."""
+    """Checks the arguments of `to_grid` and chooses the cells. `require_room(shape, parts)` may refuse them.
+
+    With `everywhere`, what lies beyond the cells matters too.
+    """
     check_rule(rule)
     if fractions and rule != "center":
         raise InputError(f'the rule "{rule}" does not apply to fractions')
@@ -106,8 +139,12 @@ def plan_grid(
     given = None if like is None else cells_like(like)
     choice = CellChoice.of(voxel if given is None else given.spacing, resolution)
     assembly = _as_assembly(solid) if labels else None
-    names = [str(part.name) for part in assembly.parts] if assembly else []
-    whole = assembly or solid
+    names, groups = grouped(assembly or Assembly([]), by)
+    if by != "part" and not labels:
+        raise InputError(f'by="{by}" applies only to labels')
+    whole = as_solid(assembly or solid)
+    if given is not None and not everywhere:
+        whole = expanded(whole, _padded(given, [margin + 1 for margin in margins]).bounds)
     placed = place(whole, choice, _FRACTION_FACET_ERROR) if fractions else place(whole, choice)
 
     def check(shape: tuple[int, ...]) -> None:
@@ -117,10 +154,13 @@ def plan_grid(
     check(cells.shape)
     for doubt in placed.doubts:
         warn(doubt)
+    cells = cells.with_data(blank(cells.shape))
     frame = GridFrame(with_doubts(_padded(cells, margins), placed.doubts), placed)
     if given is not None and placed.box is not None and not np.ptp(frame.window(placed.solid), axis=0).all():
         warn("the solid lies wholly outside the cells that like gives")
-    return Plan(frame, assembly, {"threshold": 0.5 if fractions else 0, "names": names})
+    return Plan(
+        frame, frame.parts(groups) if groups else None, {"threshold": 0.5 if fractions else 0, "names": names}
+    )
 
 
 def _as_assembly(thing: object) -> Assembly:
@@ -145,13 +185,13 @@ def _fitted(
 ) -> Grid:
     box = tight_box(placed)
     # The box is a little too large where it rests on curved surfaces, which must not add an empty layer.
-    lattice, loose = choice.lattice(box, slack=ACCURACY), choice.lattice(box)
-    check(lattice.shape)
-    if rule == "outer" and lattice.shape != loose.shape:
+    voxel_range, loose = choice.voxel_range(box, shrink=ACCURACY), choice.voxel_range(box)
+    check(voxel_range.shape)
+    if rule == "outer" and voxel_range.shape != loose.shape:
         from voxmodel.voxelize.even.cubes import outer_extent
 
-        lattice = outer_extent(placed, lattice, loose)
-    return lattice.cells
+        voxel_range = outer_extent(placed, voxel_range, loose)
+    return voxel_range.cells
 
 
 def _padded(cells: Grid, margins: list[int]) -> Grid:
@@ -165,50 +205,6 @@ def _padded(cells: Grid, margins: list[int]) -> Grid:
         steps, widths = np.arange(1, margin + 1), np.diff(ends)
         edges.append(np.concatenate([-steps[::-1] * widths[0], ends, ends[-1] + steps * widths[-1]]))
     return Grid(blank(shape), cells.origin, axes=cells.axes, edges=edges)
-
-
-def _labels(frame: GridFrame, assembly: Assembly, rule: str) -> Array:
-    data = np.zeros(frame.cells.shape, np.min_scalar_type(len(assembly.parts)))
-    missed = []
-    for label, part in enumerate(assembly.parts, 1):
-        window = frame.window(part.solid)
-        cells = data[slices_of(window)]
-        own = frame.filled(part.solid, rule, window) & (cells == 0)
-        np.copyto(cells, label, where=own)
-        if own.size and not own.any():
-            missed.append(str(part.name))
-    warn_of_missed_parts(missed)
-    return data
-
-
-def warn_of_missed_parts(names: list[str]) -> None:
-    if names:
-        more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-        warn(
-            f"no cell has the label of {', '.join(map(repr, names[:_NAMES_SHOWN]))}{more}: "
-            "such a part is thinner than a cell, or lies within those listed before it"
-        )
-
-
-def own_spaces(solids: list[Solid]) -> Iterator[Solid]:
-    """Each solid less those before it."""
-    boxes = np.array([solid.bounds for solid in solids])
-    for index, solid in enumerate(solids):
-        meets = ((boxes[:index, 0] < boxes[index, 1]) & (boxes[:index, 1] > boxes[index, 0])).all(axis=1)
-        yield solid - union(*(solids[other] for other in np.flatnonzero(meets))) if meets.any() else solid
-
-
-def _materials(frame: GridFrame, assembly: Assembly) -> Floats:
-    solids = [part.solid for part in assembly.parts]
-    data, taken = np.zeros((*frame.cells.shape, len(solids))), np.zeros(frame.cells.shape)
-    for index, (solid, own) in enumerate(zip(solids, own_spaces(solids))):
-        window = frame.window(solid)
-        cells = slices_of(window)
-        # Each share has its own small error. They add without rounding, so this keeps every sum within 1.
-        shares = np.minimum(frame.shares(own, window), 1 - taken[cells])
-        data[cells][..., index] = shares
-        taken[cells] += shares
-    return data
 
 
 def part_volumes(grid: Grid) -> tuple[float, ...]:

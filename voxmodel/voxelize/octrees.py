@@ -20,15 +20,12 @@ from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.limits import memory_limit, require_memory
-from voxmodel.runtime.parallel.jobs import Client, cluster_threads, on_cluster, stream_job
+from voxmodel.runtime.parallel.jobs import Client, on_cluster, stream_job
 from voxmodel.solids.solid import as_solid
 from voxmodel.voxelize.cells import CellChoice, VoxelRange
 from voxmodel.voxelize.even.descent import Descent, tile_nodes
-from voxmodel.voxelize.even.lowered import Lowered, octants_of
+from voxmodel.voxelize.even.lowered import Lowered
 
-_TILES = 24
-_TILES_PER_THREAD = 8  # Of a cluster.
-_SMALLEST_TILE = 64
 _FACET_ERROR = 0.02  # Of a voxel.
 _FINEST_FACETS = 1e-6
 
@@ -52,7 +49,7 @@ def to_octree(
     check_rule(rule)
     placed, box = prepare(solid, choice, tight=voxel is None or rule == "outer")
     with on_cluster(client):
-        return voxelize(placed, choice.lattice(box), rule)
+        return voxelize(placed, choice.voxel_range(box), rule)
 
 
 def resampled(tree: Octree, matrix: Floats, rule: Rule) -> Octree:
@@ -75,21 +72,21 @@ def prepare(solid: object, choice: CellChoice, tight: bool) -> tuple[Instances, 
     return placed, box
 
 
-def voxels_of(placed: Instances, lattice: VoxelRange, rule: str) -> Octree:
-    """Right within the lattice's box. If the solid reaches beyond that, so may the result."""
-    offset = window_for(lattice.low, lattice.high)
-    pieces = _nodes(Lowered(placed, lattice, rule)) if all(lattice.shape) else []
-    tree = assemble(pieces, offset, float(lattice.spacing[0]), lattice.anchor)
+def voxels_of(placed: Instances, voxel_range: VoxelRange, rule: str) -> Octree:
+    """Right within the range's box. If the solid reaches beyond that, so may the result."""
+    offset = window_for(voxel_range.low, voxel_range.high)
+    pieces = _nodes(Lowered(placed, voxel_range, rule)) if all(voxel_range.shape) else []
+    tree = assemble(pieces, offset, float(voxel_range.spacing[0]), voxel_range.anchor)
     return Octree(tree, tree.voxel, tree.anchor, cast(Rule, rule))
 
 
-def voxelize(placed: Instances, lattice: VoxelRange, rule: str) -> Octree:
+def voxelize(placed: Instances, voxel_range: VoxelRange, rule: str) -> Octree:
     """`voxels_of`, with the warnings that go with them."""
-    tree = voxels_of(placed, lattice, rule)
+    tree = voxels_of(placed, voxel_range, rule)
     for doubt in placed.doubts:
         warn(doubt)
-    if not tree and all(lattice.shape):
-        warn_if_missed(placed, lattice.box, lattice.spacing, rule)
+    if not tree and all(voxel_range.shape):
+        warn_if_missed(placed, voxel_range.box, voxel_range.spacing, rule)
     return with_doubts(tree, placed.doubts)
 
 
@@ -104,12 +101,9 @@ def warn_if_missed(placed: Instances, box: Floats, spacing: Floats, rule: str) -
 
 
 def _nodes(lowered: Lowered) -> list[Nodes]:
-    model, tiles, side = lowered.model, lowered.roots(), lowered.side
+    model = lowered.model
     job = lowered.job(lowered.box - lowered.first, model.soups)
-    # Tiles are nodes of the one descent, so their number changes nothing in the result.
-    wanted = max(_TILES, _TILES_PER_THREAD * cluster_threads())
-    while side > _SMALLEST_TILE and 0 < sum(tile.cell.tape.leaves > 0 for tile in tiles) < wanted:
-        tiles, side = octants_of(job, tiles), side // 2
+    tiles = lowered.tiles(job)
     received = _Tally()
     descend = functools.partial(_descend, replace(model, soups=[]), job, lowered.clippers, _Tally())
     found: list[list[Nodes]] = [[] for _ in tiles]

@@ -42,14 +42,14 @@ def update(tree: Octree, old: object, new: object, rule: Rule | None = None) -> 
     flips, doubts = [], dict.fromkeys(() if tree.guaranteed else Instances(after).doubts)
     for low, high in _regions(tree, before, after):
         # With a cell to spare, the cut at the edge of the region touches none of its cells.
-        lattice = VoxelRange(tree.anchor, tree.spacing, low - 1, high + 1)
-        block = primitives.box(np.ptp(lattice.box, axis=0)).translate(lattice.box[0])
-        placed = Instances(cropper.near(after, lattice.box) & block)
+        voxel_range = VoxelRange(tree.anchor, tree.spacing, low - 1, high + 1)
+        block = primitives.box(np.ptp(voxel_range.box, axis=0)).translate(voxel_range.box[0])
+        placed = Instances(cropper.near(after, voxel_range.box) & block)
         if placed.flat.refinable:
             placed = Instances(placed.solid, fineness())
         doubts |= dict.fromkeys(placed.doubts)
         region = Octree(box_of(low, high), tree.voxel, tree.anchor)
-        flips.append((region & tree) ^ (region & voxels_of(placed, lattice, rule)))
+        flips.append((region & tree) ^ (region & voxels_of(placed, voxel_range, rule)))
     for doubt in doubts:
         warn(doubt)
     # Copying the tree's masks is most of the cost, so it is done once.
@@ -86,9 +86,9 @@ def _regions(tree: Octree, old: Solid, new: Solid) -> list[Ints]:
         boxes = hull[None]
     # A lattice from the origin has the check that float64 can tell the cells apart.
     choice = CellChoice.of(tree.voxel, None)
-    choice.lattice(whole)
-    lattices = [choice.lattice(box - tree.anchor) for box in boxes]
-    return [np.array([lattice.low - 1, lattice.high + 1]) for lattice in lattices]
+    choice.voxel_range(whole)
+    lattices = [choice.voxel_range(box - tree.anchor) for box in boxes]
+    return [np.array([voxel_range.low - 1, voxel_range.high + 1]) for voxel_range in lattices]
 
 
 def _around(tree: Octree, solid: Solid) -> Floats:

@@ -164,7 +164,9 @@ class _Examination:
         depth, burial, slack = truth.depth[0] - truth.slack, truth.burial[0] - truth.slack, truth.slack
         plain = min(tolerance, given or truth.plain_tolerance / 2)
         if status in ("contact", "clear", "close"):
-            self.require(depth <= tolerance * _NEARLY, "an overlap is hidden", details)
+            # The user's tolerance is never widened, so what the digits have lost is not in the file to be found.
+            lost = truth.digits if given else 0.0
+            self.require(depth - lost <= tolerance * _NEARLY, "an overlap is hidden", details)
             excused = max(given or _DEEPEST_CONTACT, truth.facets) + truth.digits
             self.require(depth <= excused * _NEARLY, "an overlap is hidden", details)
             self.require(

@@ -34,7 +34,9 @@ _WRITERS = {
 def _part_truth(scene, body, loss):
     volume, centroid = float(body.volume), body.centroid
     swept = 1.05 * body.most_area * loss.moved  # The area grows a little as the faces move.
-    shift = loss.moved + swept * norm(body.box[1] - body.box[0]) / (volume - swept)
+    # The centroid stays in the box, even where the writing may have taken all of the volume.
+    share = min(swept / (volume - swept), 1.0) if swept < volume else 1.0
+    shift = loss.moved + share * norm(body.box[1] - body.box[0])
     return PartTruth(
         volume,
         (swept if loss.volume is None else loss.volume) + EPS * volume,

@@ -7,8 +7,8 @@ from voxmodel.analysis.clash.cells import (
     PATIENT,
     STATE,
     ClashWorkspace,
-    Cutup,
-    cut_up,
+    Clipped,
+    clip_cell,
     middle_of,
     rows_of,
     thinnest,
@@ -45,7 +45,7 @@ def host_of(model: Model, like: Scene) -> Host:
     """One type for all scenes, that of `like`, spares compiling each mixture."""
     tapes = new_tapes(model.tape.size, 6 * model.tape.size + SPARE_ROWS)
     tapes.rows[: len(model.rows)] = model.rows
-    return Host(model.scene._replace(extras=model.scene.extras or like.extras), tapes, model.tape)
+    return Host(model.scene.like(like), tapes, model.tape)
 
 
 @kernel
@@ -57,7 +57,9 @@ def ball_fits(host: Host, workspace: ClashWorkspace, centre: Vec, radius: float,
     point = _one_point()
     store_row(point, 0, centre)
     for piece in range(
-        cut_up(host.scene, host.tapes, workspace, Cell(centre, half, tape, PATIENT), rounding, INSIDE).pieces
+        clip_cell(
+            host.scene, host.tapes, workspace, Cell(centre, half, tape, PATIENT), rounding, INSIDE
+        ).pieces
     ):
         if hull_distance(workspace.corners[rows_of(workspace, piece)], point, radius)[0] < radius:
             return False
@@ -117,7 +119,7 @@ def _axis_across(workspace: ClashWorkspace, slabs: int, normal: Vec, half: Vec) 
 @subkernel
 def exposure(
     film: ClashWorkspace,
-    cutup: Cutup,
+    clipped: Clipped,
     cell: Cell,
     host: Host,
     spare: ClashWorkspace,
@@ -131,16 +133,18 @@ def exposure(
     tape = simplify(host.scene, host.tapes, host.tape, cell.centre, half, AS_COMPUTED)
     if tape.result == FALSE:
         return EXPOSED, cell.centre
-    own = cut_up(host.scene, host.tapes, spare, Cell(cell.centre, half, tape, PATIENT), rounding, _NO_STATE)
+    own = clip_cell(
+        host.scene, host.tapes, spare, Cell(cell.centre, half, tape, PATIENT), rounding, _NO_STATE
+    )
     axis = EXPOSED
-    for piece in range(cutup.pieces):
+    for piece in range(clipped.pieces):
         corners = film.corners[rows_of(film, piece)]
-        normal, low, high = thinnest(film, cutup.slabs, corners)
+        normal, low, high = thinnest(film, clipped.slabs, corners)
         if _ends_within(spare, own.pieces, normal, low + reach, high - reach):
             continue
         if _is_beside_space(spare, own.pieces, corners, reach):
             continue
-        axis = own.axis if own.doubt > depth else _axis_across(spare, own.slabs, normal, cell.half)
+        axis = own.axis if own.deviation > depth else _axis_across(spare, own.slabs, normal, cell.half)
         if film.pieces[piece, STATE] == INSIDE:
             middle = middle_of(film, piece)
             return BURIED if ball_fits(

@@ -38,10 +38,10 @@ class ClashWorkspace(NamedTuple):
     corners: Floats
 
 
-class Cutup(NamedTuple):
+class Clipped(NamedTuple):
     pieces: int
     slabs: int  # TOO_MANY if the cell was not cut, and is one piece in doubt.
-    doubt: float  # How far the pieces may be from the truth.
+    deviation: float  # How far the pieces may be from the truth.
     axis: int  # The best along which to halve the cell.
     payload: tuple[int, int]
 
@@ -66,7 +66,7 @@ def middle_of(workspace: ClashWorkspace, piece: int) -> Vec:
 
 @inlined
 def thinnest(workspace: ClashWorkspace, slabs: int, corners: Floats) -> tuple[Vec, float, float]:
-    """The normal of the wall across which a piece is thinnest, and the piece's extent along it."""
+    """The normal of the midplane across which a piece is thinnest, and the piece's extent along it."""
     best, least, most = (1.0, 0.0, 0.0), 0.0, math.inf
     for index in range(1, slabs + 1):
         slab = workspace.clipper.slabs.planes[index]
@@ -100,11 +100,11 @@ def keep_whole(workspace: ClashWorkspace, cell: Cell, state: int) -> None:
 
 
 @subkernel
-def cut_up(
+def clip_cell(
     scene: Scene, tapes: Tapes, workspace: ClashWorkspace, cell: Cell, rounding: float, skipped: int
-) -> Cutup:
+) -> Clipped:
     """Lists the pieces of a cell that is not empty, but for those in the state `skipped`."""
-    clipper, axis, payload, state, doubt = (
+    clipper, axis, payload, state, deviation = (
         workspace.clipper,
         largest_axis(cell.half),
         cell.payload,
@@ -122,9 +122,15 @@ def cut_up(
                 state = next_piece(scene, tapes, clipper)
                 if state == FINISHED:
                     for leaf in range(1, cell.tape.leaves + 1):
-                        doubt = max(doubt, min(clipper.slabs.planes[leaf].thickness, length(cell.half)))
-                    return Cutup(
-                        count, slabs, doubt, most_curved_axis(clipper.slabs, cell) if doubt else axis, payload
+                        deviation = max(
+                            deviation, min(clipper.slabs.planes[leaf].thickness, length(cell.half))
+                        )
+                    return Clipped(
+                        count,
+                        slabs,
+                        deviation,
+                        most_curved_axis(clipper.slabs, cell) if deviation else axis,
+                        payload,
                     )
                 if state != skipped and state != OVERFLOW:
                     state = (
@@ -133,6 +139,6 @@ def cut_up(
                         else OVERFLOW
                     )
                     count += 1
-        state, doubt = CUT, length(cell.half)
+        state, deviation = CUT, length(cell.half)
     keep_whole(workspace, cell, state)
-    return Cutup(int(state != skipped), TOO_MANY if doubt else 0, doubt, axis, payload)
+    return Clipped(int(state != skipped), TOO_MANY if deviation else 0, deviation, axis, payload)

@@ -13,7 +13,7 @@ from voxmodel.analysis.clash.burial import BURIED, EXPOSED, Host, ball_fits, exp
 from voxmodel.analysis.clash.cells import (
     STATE,
     ClashWorkspace,
-    cut_up,
+    clip_cell,
     middle_of,
     new_clash_workspace,
     rows_of,
@@ -130,18 +130,18 @@ def _probe(
         if tape.result == FALSE:
             continue
         cell = Cell(core.centre, half, tape, core.payload)
-        cutup = cut_up(scene, walk.tapes, workspace, cell, limits.rounding, OUTSIDE)
-        axis = cutup.axis
-        if cutup.pieces == 0:
+        clipped = clip_cell(scene, walk.tapes, workspace, cell, limits.rounding, OUTSIDE)
+        axis = clipped.axis
+        if clipped.pieces == 0:
             continue
-        if cutup.slabs < TOO_MANY:
-            width, piece = _cover(workspace, cutup.pieces, cutup.slabs) if tape.leaves else (math.inf, 0)
+        if clipped.slabs < TOO_MANY:
+            width, piece = _cover(workspace, clipped.pieces, clipped.slabs) if tape.leaves else (math.inf, 0)
             if width <= limits.thin:
                 axis, point = EXPOSED, core.centre
                 for host in hosts:
                     if axis == EXPOSED:
                         axis, point = exposure(
-                            workspace, cutup, cell, host, spare, limits.thick, limits.rim, limits.rounding
+                            workspace, clipped, cell, host, spare, limits.thick, limits.rim, limits.rounding
                         )
                 if axis == EXPOSED:
                     found.volume += 4 * width * (half[0] * half[1] + half[1] * half[2] + half[2] * half[0])
@@ -159,6 +159,6 @@ def _probe(
                 return
         axis = axis if core.half[axis] > margin / 4 else largest_axis(core.half)
         if found.cells < limits.most_cells and can_divide(walk) and length(core.half) > margin / 4:
-            push_halves(walk, Cell(core.centre, core.half, tape, core.payload), axis, 1.0, cutup.payload)
+            push_halves(walk, Cell(core.centre, core.half, tape, core.payload), axis, 1.0, clipped.payload)
         else:
             found.unsure = True

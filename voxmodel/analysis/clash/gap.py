@@ -16,7 +16,7 @@ from voxmodel.analysis.clash.cells import (
     MAX_PIECES,
     STATE,
     ClashWorkspace,
-    cut_up,
+    clip_cell,
     keep_whole,
 )
 from voxmodel.analysis.clash.gjk import aspect_ratio, hull_distance
@@ -53,7 +53,7 @@ _UNSURE_DEPTH = 16  # Times the rounding.
 _BOX = [("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("end", "i8")]
 _PIECE = np.dtype([*_BOX, ("solid", "?")], align=True)
 _NODE = np.dtype(
-    [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("doubt", "f8"), ("tape", "i8", 4)]
+    [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("deviation", "f8"), ("tape", "i8", 4)]
     + [("edge_error", "f8")]  # How far rounding may have moved an edge of its pieces.
     + [("payload", "i4", 2), ("halves", "i4", 2), ("axis", "i4"), ("side", "i4")],
     align=True,
@@ -93,8 +93,7 @@ class GapSearch:
         workspace: ClashWorkspace,
     ) -> None:
         # One type for both scenes spares compiling each mixture.
-        extras = models[0].scene.extras or models[1].scene.extras
-        one, other = (model.scene._replace(extras=model.scene.extras or extras) for model in models)
+        one, other = models[0].scene.like(models[1].scene), models[1].scene.like(models[0].scene)
         self._models, self._scenes, self._workspace = models, (one, other), workspace
         self._limit, self._rounding = limit, rounding
         # A cut drops what is thinner than its tolerance, which at a knife edge is a long strip. So one
@@ -221,14 +220,21 @@ def _grow(
     if tape.result == FALSE:
         return _EMPTY
     cell = Cell(centre, half, tape, (parent.payload[0], parent.payload[1]))
-    pieces, slabs, doubt, axis, payload = cut_up(scene, tapes, workspace, cell, rounding, OUTSIDE)
+    pieces, slabs, deviation, axis, payload = clip_cell(scene, tapes, workspace, cell, rounding, OUTSIDE)
     error = edge_error(workspace.clipper.slabs, slabs, half) if slabs < TOO_MANY else 0.0
     if error > _KNIFE * rounding:
-        doubt, axis = max(doubt, error), axis if doubt > error else largest_axis(half)
+        deviation, axis = (
+            max(deviation, error),
+            axis if deviation > error else largest_axis(half),
+        )
         if pieces == 0 or error > length(half):  # The edge may be anywhere in the cell.
             keep_whole(workspace, cell, CUT)
             strip = min(error, length(vec(pools.nodes[parent.side].half)))
-            pieces, error, doubt = 1, 0.0, length(half) if _CELLS_ACROSS_KNIFE * length(half) > strip else 0.0
+            pieces, error, deviation = (
+                1,
+                0.0,
+                length(half) if _CELLS_ACROSS_KNIFE * length(half) > strip else 0.0,
+            )
     if pieces == 0:
         return _EMPTY
     node = pools.nodes[used[_NODES]]
@@ -237,7 +243,12 @@ def _grow(
     used[_ROWS] += tape.size
     store(node.centre, centre)
     store(node.half, half)
-    node.doubt, node.axis, node.side, node.halves[0] = doubt, axis, parent.side, _UNDIVIDED
+    node.deviation, node.axis, node.side, node.halves[0] = (
+        deviation,
+        axis,
+        parent.side,
+        _UNDIVIDED,
+    )
     node.payload[0], node.payload[1] = payload
     node.edge_error = error
     _store_pieces(workspace, pieces, pools, used, node)
@@ -267,8 +278,8 @@ def _doubt_sliver(pools: Pools, node: Record, piece: int, rounding: float) -> No
     """Halving a cell shortens a sliver, so one that sets the lower bound is not the last word."""
     if pools.pieces[piece].solid:
         overhang = min(_overhang(pools, piece, rounding), length(vec(node.half)))
-        if overhang > max(_KNIFE * rounding, node.doubt):
-            node.doubt, node.axis = overhang, largest_axis(vec(node.half))
+        if overhang > max(_KNIFE * rounding, node.deviation):
+            node.deviation, node.axis = overhang, largest_axis(vec(node.half))
 
 
 @subkernel
@@ -299,12 +310,12 @@ def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, lea
     if nearest[0] >= 0:
         _doubt_sliver(pools, one, nearest[0], aim.rounding)
         _doubt_sliver(pools, other, nearest[1], aim.rounding)
-    bound, doubt = max(bound - error, least), one.doubt + other.doubt
-    if bound >= min(state.upper, aim.limit) or doubt <= aim.rounding:
+    bound, deviation = max(bound - error, least), one.deviation + other.deviation
+    if bound >= min(state.upper, aim.limit) or deviation <= aim.rounding:
         state.dropped = min(state.dropped, bound)
     else:
         # Among pairs that may touch, the surest goes first, so that one contact is followed to its end.
-        _push(pools.heap, state.used, bound if bound > 0 else -1 / doubt, bound, first, second)
+        _push(pools.heap, state.used, bound if bound > 0 else -1 / deviation, bound, first, second)
 
 
 @kernel
@@ -352,7 +363,7 @@ def _search(
         state.steps += 1
         bound, first, second = heap[0].bound, heap[0].nodes[0], heap[0].nodes[1]
         _drop_first(heap, used)
-        node = pools.nodes[first if pools.nodes[first].doubt >= pools.nodes[second].doubt else second]
+        node = pools.nodes[first if pools.nodes[first].deviation >= pools.nodes[second].deviation else second]
         if node.halves[0] == _UNDIVIDED:
             quarter = node.half[node.axis] / 2
             half = with_component(vec(node.half), node.axis, quarter)

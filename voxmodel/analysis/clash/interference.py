@@ -203,7 +203,7 @@ class _Judge:
     threads: int | None  # For one pair.
     measures: bool = True
     cropper: Cropper = field(default_factory=Cropper)
-    kits: PerThread[ClashWorkspace] = field(default_factory=lambda: PerThread(new_clash_workspace))
+    workspaces: PerThread[ClashWorkspace] = field(default_factory=lambda: PerThread(new_clash_workspace))
 
     def __call__(self, indices: tuple[int, int]) -> Pair | None:
         one, other = (self.bodies[index] for index in indices)
@@ -212,4 +212,4 @@ class _Judge:
         setting = Setting(max(self.clearance, widest), widest + 2 * (one.deviation + other.deviation))
         rules = Rules(self.clearance, tolerance, self.tolerance is not None, self.budget, self.measures)
         with threads(self.threads):
-            return judge(*indices, Encounter(one, other, setting, self.cropper, self.kits.get()), rules)
+            return judge(*indices, Encounter(one, other, setting, self.cropper, self.workspaces.get()), rules)

@@ -8,13 +8,15 @@ from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, along, dot, length, reach, row, vec
 
 _BLUNT = 0.97  # The cosine of an angle that magnifies rounding too little to matter.
-_SLACKS = 4  # A cut drops what is about one slack thick, and each face may be out of place by another.
+_ROUNDINGS = (
+    4  # A cut drops what is about one rounding error thick, and each face may be out of place by another.
+)
 _OWN_FLUSH = 16  # Slacks: as when a cell is cut, two triangles of one mesh that are this near are one.
 
 
 @inlined
 def _lies_in(slabs: Slabs, index: int, plane: Record, within: float) -> bool:
-    """Whether wall `index` is a triangle that is flush with `plane`."""
+    """Whether slab `index` is a triangle that is flush with `plane`."""
     if slabs.planes[index].leaf == index:
         return False
     depth = 0.0
@@ -25,9 +27,9 @@ def _lies_in(slabs: Slabs, index: int, plane: Record, within: float) -> bool:
 
 @subkernel
 def edge_error(slabs: Slabs, count: int, half: Vec) -> float:
-    """The furthest that rounding may have moved an edge between two of a cell's walls.
+    """The furthest that rounding may have moved an edge between two of a cell's midplanes.
 
-    A wall that stands for a curved surface has a slab, which covers the edge, and is left out.
+    A midplane that stands for a curved surface has a slab, which covers the edge, and is left out.
     """
     error = 0.0
     for first in range(2, count + 1):
@@ -39,7 +41,7 @@ def edge_error(slabs: Slabs, count: int, half: Vec) -> float:
                 continue
             sign, other_leaf = math.copysign(1.0, cosine), slabs.planes[other.leaf]
             play, tilt = (
-                _SLACKS * (leaf.rounding_error + other_leaf.rounding_error),
+                _ROUNDINGS * (leaf.rounding_error + other_leaf.rounding_error),
                 along(vec(one.normal), vec(other.normal), -sign),
             )
             apart = abs(one.offset - sign * other.offset) - reach(tilt, half)

@@ -18,7 +18,7 @@ from voxmodel.analysis.estimate import Estimate, between
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.integrate.surface_errors import SurfaceErrors, box_with_films, hull_of
-from voxmodel.query.extent import close_box
+from voxmodel.query.extent import close_box, holds_nothing
 from voxmodel.runtime.arrays import EPS, Floats, frozen
 from voxmodel.runtime.matrices import affine, axes_of
 from voxmodel.solids.bounds import OUTWARD
@@ -173,6 +173,9 @@ class Encounter:
         has_skins = self.digits.total and self.may_have_skins
         return self._with(self._setting._replace(merging=most)) if has_skins else None
 
+    def has_an_empty_part(self) -> bool:
+        return any(box is None or holds_nothing(placed, box) for placed, box in zip(self._parts, self._boxes))
+
     def _with(self, setting: Setting) -> "Encounter":
         return Encounter(*self._bodies, setting, self._cropper, self._workspace)
 
@@ -207,7 +210,7 @@ class Encounter:
         one, other = self._models
         return host_of(one, other.scene), host_of(other, one.scene)
 
-    def _slack(self, models: list[Model]) -> float:
+    def _rounding_error(self, models: list[Model]) -> float:
         return max(
             self._rounding,
             *(float(model.scene.surfaces["rounding_error"].max(initial=0)) for model in models),
@@ -234,7 +237,7 @@ class Encounter:
                 self._keep_facets_within(reach + self._rim)
                 self._limit = reach + self.deviation + self._rim
             self._search = GapSearch(
-                self._models, self._near, self._limit, self._slack(self._models), self._workspace
+                self._models, self._near, self._limit, self._rounding_error(self._models), self._workspace
             )
         search, budget = self._search, budget / max(model.cost for model in self._models)
         search.narrow(max(width - 2 * self.deviation, width / 4), share, budget)
@@ -266,8 +269,14 @@ class Encounter:
         if self._common is None:
             return Depth(None, is_thin=not self._may_vanish, volume=0.0)
         model, region = self._common
-        slack = self._slack([model])
-        limits = Limits(threshold - 4 * slack, threshold + 4 * slack, slack, self._rim, budget / model.cost)
+        rounding_error = self._rounding_error([model])
+        limits = Limits(
+            threshold - 4 * rounding_error,
+            threshold + 4 * rounding_error,
+            rounding_error,
+            self._rim,
+            budget / model.cost,
+        )
         found = probe_depth(model, region, self._hosts, limits, self._workspace)
         if found.point is not None:
             return found

@@ -71,9 +71,8 @@ class Rules(NamedTuple):
         excused, room = self.excused(encounter), 4 * encounter.fixed_deviation
         if encounter.has_curved_facets:
             return min(excused + room, _WIDEST_FOR_FACETS)
-        return max(
-            excused, min(room, DEEPEST_EXCUSED)
-        )  # A crack is the file's own uncertainty, as digits are.
+        # A crack is the file's own uncertainty, as digits are.
+        return max(excused, min(room, DEEPEST_EXCUSED))
 
 
 def gap_within(encounter: Encounter, tolerance: float, rtol: float, budget: float) -> Distance:
@@ -97,7 +96,7 @@ def judge(a: int, b: int, encounter: Encounter, rules: Rules) -> Pair | None:
         return pair
     # Digits can leave a skin over a flush hole. It must neither clash with a pin, nor hide that the pin is close.
     merged = encounter.merged(rules.tolerance if rules.is_given else DEEPEST_EXCUSED)
-    if merged is None:
+    if merged is None or merged.has_an_empty_part():  # A part that is nothing but skin is a wall.
         return pair
     likely, _ = _refined(a, b, merged, rules)
     if likely is not None and likely.status == "close":

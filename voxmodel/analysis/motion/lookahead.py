@@ -15,7 +15,7 @@ from voxmodel.analysis.motion.strokes import Slide, Turn, speed_of
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.matrices import affine
-from voxmodel.solids.shapes import TORUS, Primitive
+from voxmodel.solids.shapes import Primitive
 from voxmodel.solids.solid import Solid, union
 from voxmodel.solids.voxels import Voxels
 
@@ -95,6 +95,6 @@ def _is_still(primitive: Primitive, velocity: Floats) -> bool:
         form = np.diag([*curved.squares, 0.0])
         form[:3, 3] = form[3, :3] = np.divide(curved.linear, 2)
         changes.append(form @ velocity + velocity.T @ form)
-        if curved.kind == TORUS:  # A function of |u|, as a sphere is, and of z.
+        if curved.is_torus:  # A function of |u|, as a sphere is, and of z.
             changes.append(velocity[2:3])
     return bool(np.abs(np.vstack(changes)).max() <= _ROUND)

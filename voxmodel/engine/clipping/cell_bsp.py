@@ -1,4 +1,4 @@
-"""Cutting a cell by its walls into convex pieces that are each inside or outside: a small BSP tree."""
+"""Cutting a cell by its midplanes into convex pieces that are each inside or outside: a small BSP tree."""
 
 from typing import NamedTuple
 
@@ -36,14 +36,14 @@ _PIECE = np.dtype(
 _WORK = np.dtype(
     [
         ("centre", "f8", 3),
-        ("tolerance", "f8"),  # A wall that cuts a piece less deeply than this does not cut it.
+        ("tolerance", "f8"),  # A midplane that cuts a piece less deeply than this does not cut it.
         ("thin", "f8"),  # A slab no thicker than this is taken for a plane.
         ("ignored", "f8"),  # The summed depths of the layers that merged triangles have hidden.
         ("pending", "i8"),
         ("cuts", "i8"),
         ("order", "i8", _MAX_PENDING + 2),  # The stack of pieces, as places in their array.
         ("heights", "f8", MAX_VERTICES),
-        ("splitter", "i2", TOO_MANY),  # By leaf: a wall of it that cuts the current piece.
+        ("splitter", "i2", TOO_MANY),  # By leaf: a midplane of it that cuts the current piece.
         ("level", "f8", TOO_MANY),  # By leaf: which side of its slab to cut along.
         ("listed", "i2", _MAX_LISTED),  # Each piece's triangles, from its `first` to its `end`.
         # The tree. Branch 2c is behind cut c and 2c + 1 is before it; each holds a cut, or ~state.
@@ -225,7 +225,7 @@ def _split(clipper: Clipper, leaf: int, tape: TapeRef) -> bool:
         height = dot(normal, row(piece.vertices, vertex)) + offset
         work.heights[vertex] = height if abs(height) > work.tolerance / 2 else 0.0
     first, top = piece.end, work.pending
-    # The part before the wall goes on top: it is the more likely to be settled at once.
+    # The part before the midplane goes on top: it is the more likely to be settled at once.
     for side in range(2):
         part, sign = clipper.pieces[work.order[top + 1 + side]], 2.0 * side - 1
         first_new = clip(piece, work.heights, side == 1, part)

@@ -61,7 +61,7 @@ def _push(faces: Record, first: int, end: int, behind: int, before: int) -> None
 
 @subkernel
 def next_face(clipper: Clipper, faces: Record) -> tuple[int, int, int, int]:
-    """(wall, side, first, end): `faces.corners[first:end]` has the solid behind it if side is 1, before it
+    """(slab, side, first, end): `faces.corners[first:end]` has the solid behind it if side is 1, before it
     if −1. Side 0 means that there are no more.
     """
     work = clipper.work[0]

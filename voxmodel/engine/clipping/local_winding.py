@@ -6,7 +6,7 @@ themselves and that one, unless the count is too close to call.
 
 from voxmodel.engine.clipping.slabs import Slabs
 from voxmodel.engine.surfaces.dispatch import Scene, facets_hold
-from voxmodel.engine.surfaces.record import MESH
+from voxmodel.engine.surfaces.record import TRIANGLES
 from voxmodel.mesh.bvh import corners
 from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import EPS, Record
@@ -42,7 +42,7 @@ def _winding_gained(
 @subkernel
 def is_within(scene: Scene, surface: Record, slabs: Slabs, leaf: Record, centre: Vec, point: Vec) -> bool:
     """`point` is measured from the cell's centre."""
-    if surface.kind != MESH:
+    if not surface.flags & TRIANGLES:
         return facets_hold(scene, surface, add(centre, point), 0.0)
     if leaf.has_anchor:
         certain, gained = _winding_gained(slabs, leaf, vec(leaf.anchor), point, surface.rounding_error)

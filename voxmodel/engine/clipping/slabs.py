@@ -22,11 +22,11 @@ _FEW_SLABS = 14
 SLAB = np.dtype(
     [
         ("normal", "f8", 3),
-        ("offset", "f8"),  # The wall is normal·p + offset = 0, with p from the cell's centre.
-        ("thickness", "f8"),  # The surface is within this of the wall; infinite if it has no clear side.
+        ("offset", "f8"),  # Its midplane is normal·p + offset = 0, with p from the cell's centre.
+        ("thickness", "f8"),  # The surface is within this of the midplane; infinite if it has no clear side.
         ("tolerance", "f8"),
         ("rounding_error", "f8"),
-        ("leaf", "i8"),  # The wall of the leaf that it belongs to: itself, unless it is a triangle.
+        ("leaf", "i8"),  # The slab of the leaf that it belongs to: itself, unless it is a triangle.
         ("faceted", "?"),  # A leaf that has no plane of its own, but triangles.
         ("convex", "?"),
         ("value", "f8"),
@@ -34,7 +34,7 @@ SLAB = np.dtype(
         ("squares", "f8", 3),
         ("products", "f8", 3),
         ("remainder", "f8"),
-        ("first_triangle", "i4"),  # The rest is for a faceted leaf: its walls, and a point of known winding.
+        ("first_triangle", "i4"),  # The rest is for a faceted leaf: its slabs, and a point of known winding.
         ("end_triangle", "i4"),
         ("has_anchor", "?"),
         ("winding", "i4"),
@@ -80,7 +80,7 @@ def _set_patch(slab: Record, patch: Patch, half: Vec) -> None:
 
 @subkernel
 def bounding_slabs(scene: Scene, tapes: Tapes, slabs: Slabs, cell: Cell) -> int:
-    """Counts the walls of a cell, or returns TOO_MANY. Column B of each leaf is set to its wall."""
+    """Counts the slabs of a cell, or returns TOO_MANY. Column B of each leaf is set to its slab."""
     count = cell.tape.leaves
     if cell.tape.size > 2 * MAX_SLABS or count > MAX_SLABS:
         return TOO_MANY
@@ -116,7 +116,7 @@ def bounding_slabs(scene: Scene, tapes: Tapes, slabs: Slabs, cell: Cell) -> int:
 def crowding(cell: Cell, count: int) -> tuple[bool, tuple[int, int]]:
     """Whether to halve a cell before cutting it up, and the payload for its halves.
 
-    Halving does not help where many surfaces meet, so each time that it fails, more walls are put up with.
+    Halving does not help where many surfaces meet, so each time that it fails, more slabs are allowed.
     """
     parents_count, patience = cell.payload
     if count < TOO_MANY and 8 * count > 7 * parents_count > 0:
@@ -148,7 +148,7 @@ def most_curved_axis(slabs: Slabs, cell: Cell) -> int:
 
 @subkernel
 def busiest_axis(slabs: Slabs, count: int, half: Vec) -> int:
-    """Halving across the walls parts them. A cell along a faceted bore stays long."""
+    """Halving across the midplanes parts them. A cell along a faceted bore stays long."""
     if count == TOO_MANY:
         return largest_axis(half)
     total = (0.0, 0.0, 0.0)

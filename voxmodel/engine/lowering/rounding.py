@@ -6,7 +6,6 @@ import numpy as np
 
 from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED, displacements
 from voxmodel.engine.lowering.instances import Instances
-from voxmodel.engine.lowering.merge import EXTENT
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import (
@@ -28,6 +27,19 @@ from voxmodel.solids.voxels import Voxels
 
 THINNEST_SHARE = 1e-3  # Merging never moves a surface by more than this share of its primitive's thickness.
 _EVALUATION_ROUNDING = 8 * EPS
+
+# The part of space where a surface matters, and the primitive that it bounds.
+EXTENT = np.dtype(
+    [
+        ("centre", "f8", 3),
+        ("half", "f8", 3),
+        ("radius", "f8"),
+        ("most", "f8"),
+        ("step", "i8"),  # The last rounded transform above it,
+        ("digits", "f8"),  # and how far those may have moved it among its neighbours.
+    ],
+    align=True,
+)
 
 ROUNDING = np.dtype(
     [

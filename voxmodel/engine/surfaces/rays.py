@@ -1,227 +1,66 @@
-"""Where a stretch of a ray crosses each kind of surface, and the normal there."""
-
-import math
-from typing import NamedTuple
+"""The one ray crosser, for pictures and for `classify_rays`. Kinds with no closed form are searched here."""
 
 import numpy as np
 
-from voxmodel.engine.surfaces.analytic import analytic_patch, own_coordinates
-from voxmodel.engine.surfaces.dispatch import Scene
-from voxmodel.engine.surfaces.extras import Extras
-from voxmodel.engine.surfaces.formula import formula_at
-from voxmodel.engine.surfaces.function import BLOCK, sample_block
-from voxmodel.engine.surfaces.patch import NO_CURVE
-from voxmodel.engine.surfaces.record import BLOCKS, FORMULA, MESH, OPAQUE
-from voxmodel.engine.surfaces.voxels import blocks_hold
-from voxmodel.mesh.bvh import Bvh, corners, triangle_normal
-from voxmodel.mesh.winding import crossing
-from voxmodel.runtime.arrays import Array, Floats, Record
+from voxmodel.engine.surfaces.crossings import CROSSING, MOST_CROSSINGS, Crossings, Stretch, note
+from voxmodel.engine.surfaces.dispatch import (
+    AS_COMPUTED,
+    Scene,
+    cell_state,
+    clear_value,
+    dispatched,
+    patch_of,
+)
+from voxmodel.engine.surfaces.function import SAMPLE_ROWS, interpolated, interpolated_gradient
+from voxmodel.engine.surfaces.patch import NO_CURVE, curve_times
+from voxmodel.engine.surfaces.record import (
+    CALLS_BACK,
+    CUT,
+    FACETED,
+    having,
+    is_faceted,
+)
+from voxmodel.runtime.arrays import EPS, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import (
     Vec,
-    add,
     along,
-    box_depths,
     dot,
-    largest_axis,
-    reciprocal,
-    row,
+    length,
     scaled,
-    store_row,
-    sub,
-    vec,
-    with_component,
 )
-from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
 
-_MOST_CROSSINGS = 4096  # Beyond these, the farthest are dropped.
 _MOST_STEPS = 64
 _REFINEMENTS = 12
-_CROSSING = np.dtype([("depth", "f8"), ("leaf", "i4"), ("step", "i4"), ("facet", "i8")])
-_CENTRE, _SPACING = BLOCK, BLOCK + 1  # The rows after a block's samples.
-
-
-class Stretch(NamedTuple):
-    origin: Vec
-    direction: Vec
-    start: float
-    end: float
-
-
-class Crossings(NamedTuple):
-    """A ray is inside a leaf while its winding is positive, and each crossing adds its `step` to that."""
-
-    found: Array  # Nearest first.
-    used: Array
-    winding: Array  # By leaf, at the start of the stretch.
-    blocks: Floats  # A Python function's values around the cell, as a call for each ray would be too slow.
+_CALLBACK_STRIDES = 1000  # A Python function is too slow to search as finely as the others.
 
 
 def new_crossings(scene: Scene) -> Crossings:
-    functions = np.count_nonzero(scene.surfaces["kind"] == OPAQUE)
     return Crossings(
-        np.empty(_MOST_CROSSINGS + 1, _CROSSING),
+        np.empty(MOST_CROSSINGS + 1, CROSSING),
         np.zeros(1, np.int64),
         np.empty(len(scene.surfaces) + 1, np.int64),
-        np.empty((functions, BLOCK + 2, 4)),
+        np.empty((np.count_nonzero(having(scene.surfaces, CALLS_BACK)), SAMPLE_ROWS, 4)),
     )
 
 
-@inlined
-def _note(crossings: Crossings, stretch: Stretch, depth: float, leaf: int, step: int, facet: int) -> None:
-    if depth < stretch.start:
-        crossings.winding[leaf] += step
-    elif depth <= stretch.end:
-        found, place = crossings.found, crossings.used[0]
-        crossings.used[0] = min(place + 1, _MOST_CROSSINGS)
-        while place and found[place - 1].depth > depth:
-            found[place] = found[place - 1]
-            place -= 1
-        slot = found[place]
-        slot.depth, slot.leaf, slot.step, slot.facet = depth, leaf, step, facet
-
-
-@inlined
-def _own_direction(surface: Record, direction: Vec) -> Vec:
-    frame = surface.frame
-    return dot(row(frame, 0), direction), dot(row(frame, 1), direction), dot(row(frame, 2), direction)
-
-
-@inlined
-def _cross_plane(surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
-    normal = row(surface.frame, 0)
-    height, rate = dot(normal, stretch.origin) + surface.frame[0, 3], dot(normal, stretch.direction)
-    crossings.winding[leaf] = rate > 0 if rate else height < 0
-    if rate:
-        _note(crossings, stretch, -height / rate, leaf, -1 if rate > 0 else 1, 0)
-
-
-@inlined
-def _cross_quadric(surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
-    u = own_coordinates(surface, along(stretch.origin, stretch.direction, stretch.start))
-    v, a, b, c = _own_direction(surface, stretch.direction), 0.0, 0.0, surface.constant
-    for axis in range(3):
-        square, linear = surface.squares[axis], surface.linear[axis]
-        a += square * v[axis] * v[axis]
-        b += (2 * square * u[axis] + linear) * v[axis]
-        c += (square * u[axis] + linear) * u[axis]
-    crossings.winding[leaf] = c < 0
-    if b * b > 4 * a * c:
-        larger = -(b + math.copysign(math.sqrt(b * b - 4 * a * c), b)) / 2
-        step = 1 if larger > 0 else -1
-        for ahead in (c / larger, larger / a):
-            if ahead > 0 or (ahead == 0 and step > 0):
-                _note(crossings, stretch, stretch.start + ahead, leaf, step, 0)
-            step = -step
-
-
-@inlined
-def _sheared(point: Vec, origin: Vec, axes: tuple[int, int, int], shear: Vec) -> Vec:
-    """To coordinates in which the ray is the z axis."""
-    offset = sub(point, origin)
-    z = offset[axes[2]]
-    return offset[axes[0]] - shear[0] * z, offset[axes[1]] - shear[1] * z, shear[2] * z
-
-
 @subkernel
-def _cross_mesh(meshes: Bvh, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
-    """Counts from far behind the stretch, which gives the winding at its start as well."""
-    origin, direction, inverse = stretch.origin, stretch.direction, reciprocal(stretch.direction)
-    z = largest_axis(direction)
-    x, y = ((z + 1) % 3, (z + 2) % 3) if direction[z] > 0 else ((z + 2) % 3, (z + 1) % 3)
-    axes, shear = (x, y, z), (direction[x] * inverse[z], direction[y] * inverse[z], inverse[z])
-    margin = surface.rounding_error, surface.rounding_error, surface.rounding_error
-    index, end = surface.root + 0, meshes.boxes[surface.root].after
-    while index < end:
-        box = meshes.boxes[index]
-        entries, leaving = box_depths(origin, inverse, sub(vec(box.low), margin), add(vec(box.high), margin))
-        if max(entries) > min(leaving, stretch.end):
-            index = box.after
-            continue
-        index += 1
-        for facet in range(box.first, box.first + box.count):
-            a, b, c = corners(meshes.triangles, facet)
-            a, b = _sheared(a, origin, axes, shear), _sheared(b, origin, axes, shear)
-            step, depth = crossing((a, b, _sheared(c, origin, axes, shear)), 0.0, 0.0)
-            if step:
-                _note(crossings, stretch, depth, leaf, step, facet)
-
-
-@subkernel
-def _cross_blocks(
-    extras: Extras | None, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int
-) -> None:
-    """Steps from one plane of the lattice to the next."""
-    if extras is None:
-        return
-    u, v = own_coordinates(surface, stretch.origin), _own_direction(surface, stretch.direction)
-    depth, facet = stretch.start, -1
-    inside = False
-    while depth < stretch.end:
-        following, next_facet = stretch.end, -1
-        for axis in range(3):
-            if v[axis]:
-                sign = math.copysign(1.0, v[axis])
-                plane = sign * (math.floor(sign * (u[axis] + depth * v[axis]) + 1e-6) + 1)
-                if depth < (plane - u[axis]) / v[axis] < following:
-                    following, next_facet = (plane - u[axis]) / v[axis], axis
-        middle = along(stretch.origin, stretch.direction, (depth + following) / 2)
-        if blocks_hold(extras.octrees, surface, middle, 0.0) != inside:
-            inside = not inside
-            _note(crossings, stretch, depth if facet >= 0 else -math.inf, leaf, 2 * inside - 1, facet)
-        depth, facet = following, next_facet
-
-
-@subkernel
-def sample_function(surface: Record, centre: Vec, half: Vec, block: Floats) -> None:
-    """The block reaches one sample beyond the cell, for the normals."""
-    spacing = scaled(half, 1 / 2.5)
-    sample_block(surface, centre, spacing, block[:BLOCK])
-    store_row(block, _CENTRE, centre)
-    store_row(block, _SPACING, spacing)
+def _value(scene: Scene, surface: Record, stretch: Stretch, crossings: Crossings, depth: float) -> float:
+    point = along(stretch.origin, stretch.direction, depth)
+    if surface.flags & CALLS_BACK and not stretch.exact:
+        return interpolated(crossings.samples[surface.root], point)
+    return clear_value(scene, surface, point) or patch_of(scene, surface, point, NO_CURVE).value
 
 
 @inlined
-def _interpolated(block: Floats, point: Vec) -> float:
-    offset, spacing = sub(point, row(block, _CENTRE)), row(block, _SPACING)
-    x, y, z = offset[0] / spacing[0] + 3.5, offset[1] / spacing[1] + 3.5, offset[2] / spacing[2] + 3.5
-    i, j, k = int(min(max(x, 0), 6)), int(min(max(y, 0), 6)), int(min(max(z, 0), 6))
-    value = 0.0
-    for corner in range(8):
-        a, b, c = corner >> 2, corner >> 1 & 1, corner & 1
-        weight = (x - i if a else 1 + i - x) * (y - j if b else 1 + j - y) * (z - k if c else 1 + k - z)
-        value += weight * block[64 * (i + a) + 8 * (j + b) + k + c, 3]
-    return value
-
-
-@subkernel
-def _value(extras: Extras | None, surface: Record, blocks: Floats, block: int, point: Vec) -> float:
-    if extras is not None:
-        if surface.kind == FORMULA:
-            return formula_at(extras.programs, surface, point)
-        if surface.kind == OPAQUE:
-            return _interpolated(blocks[block], point)
-    x, y, z = own_coordinates(surface, point)
-    return float((math.sqrt(x * x + y * y) - 1) ** 2 + z * z + surface.constant)
-
-
-@subkernel
-def _cross_field(
-    scene: Scene,
-    surface: Record,
-    stretch: Stretch,
-    crossings: Crossings,
-    leaf: int,
-    block: int,
-    stride: float,
-) -> None:
+def _march(scene: Scene, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
     """Looks for a change of sign at each stride, and closes in on it by the Illinois rule."""
-    origin, direction, start, end = stretch
+    start, end, stride = stretch.start, stretch.end, stretch.stride
     steps = int(min((end - start) / stride + 1, _MOST_STEPS))
     last = before = 0.0
     for step in range(steps + 1):
         depth = start + (end - start) * step / steps
-        value = _value(scene.extras, surface, crossings.blocks, block, along(origin, direction, depth))
+        value = _value(scene, surface, stretch, crossings, depth)
         if step == 0:
             crossings.winding[leaf] = value < 0
         elif (value < 0) != (before < 0):
@@ -229,54 +68,86 @@ def _cross_field(
             for _ in range(_REFINEMENTS):
                 share = at_b / (at_b - at_a)
                 move = (a - b) * (share if 0 <= share <= 1 else 0.5)
-                if abs(move) < 1e-7 * stride:
+                if abs(move) < 1e-4 * stride:
+                    b += move
                     break
-                there = _value(
-                    scene.extras, surface, crossings.blocks, block, along(origin, direction, b + move)
-                )
+                there = _value(scene, surface, stretch, crossings, b + move)
                 a, at_a = (a, at_a / 2) if (there < 0) == (at_b < 0) else (b, at_b)
                 b, at_b = b + move, there
-            _note(crossings, stretch, min(max(b, start), end), leaf, 1 if value < 0 else -1, block)
+            note(crossings, stretch, min(max(b, start), end), leaf, 1 if value < 0 else -1, 0)
         last, before = depth, value
 
 
 @inlined
-def cross(
-    scene: Scene,
-    surface: Record,
-    stretch: Stretch,
-    crossings: Crossings,
-    leaf: int,
-    block: int,
-    stride: float,
-) -> None:
-    crossings.winding[leaf] = 0
-    if surface.kind == PLANE:
-        _cross_plane(surface, stretch, crossings, leaf)
-    elif surface.kind == QUADRIC:
-        _cross_quadric(surface, stretch, crossings, leaf)
-    elif surface.kind == MESH:
-        _cross_mesh(scene.meshes, surface, stretch, crossings, leaf)
-    elif surface.kind == BLOCKS:
-        _cross_blocks(scene.extras, surface, stretch, crossings, leaf)
-    else:
-        _cross_field(scene, surface, stretch, crossings, leaf, block, stride)
+def _may_cross(
+    scene: Scene, surface: Record, stretch: Stretch, middle: float, radius: float
+) -> tuple[bool, bool]:
+    """Whether the surface may meet the ray within middle ± radius, and whether the ray may run along it there."""
+    unit = stretch.direction
+    centre, half = (
+        along(stretch.origin, unit, middle),
+        scaled((abs(unit[0]), abs(unit[1]), abs(unit[2])), radius),
+    )
+    if cell_state(scene, surface, centre, half, AS_COMPUTED) != CUT:
+        return False, False
+    patch = patch_of(scene, surface, centre, half)
+    change = abs(dot(patch.gradient, unit)) * radius + abs(dot(curve_times(patch, unit), unit)) * radius**2
+    change += patch.remainder
+    return not abs(patch.value) > change, not change > 100 * surface.rounding_error * length(patch.gradient)
+
+
+@inlined
+def _bisect(scene: Scene, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
+    """Halves the parts of the stretch that the surface's bounds cannot clear, down to the stride."""
+    finest = stretch.stride * (_CALLBACK_STRIDES if surface.flags & CALLS_BACK else 1)
+    level = index = 0  # The part in hand is number `index` of 2**`level`.
+    while index < 1 << level and crossings.used[0] < MOST_CROSSINGS:
+        width = (stretch.end - stretch.start) / (1 << level)
+        low, high = stretch.start + index * width, stretch.start + (index + 1) * width
+        is_near, runs_along = _may_cross(scene, surface, stretch, (low + high) / 2, width / 2)
+        if is_near and width > 2 * finest and not runs_along:
+            level, index = level + 1, 2 * index
+            continue
+        if is_near:
+            side = _value(scene, surface, stretch, crossings, low) < 0
+            if side != (_value(scene, surface, stretch, crossings, high) < 0):
+                while high - low > surface.rounding_error + 2 * EPS * abs(high):
+                    middle = (low + high) / 2
+                    same = (_value(scene, surface, stretch, crossings, middle) < 0) == side
+                    low, high = (middle, high) if same else (low, middle)
+                note(crossings, stretch, (low + high) / 2, leaf, 0, 0)
+            elif width > 2 * finest:
+                note(crossings, stretch, low, leaf, 0, 0)
+                note(crossings, stretch, min(high, stretch.end), leaf, 0, 0)
+        index += 1
+        while level and not index & 1:
+            level, index = level - 1, index >> 1
 
 
 @subkernel
-def gradient_at(scene: Scene, surface: Record, blocks: Floats, facet: int, point: Vec, stride: float) -> Vec:
-    """Along the normal, of any length and sign. `facet` is that of the crossing."""
-    if surface.kind <= TORUS:
-        return analytic_patch(surface, point, NO_CURVE).gradient
-    if surface.kind == MESH:
-        return triangle_normal(corners(scene.meshes.triangles, facet))
-    if surface.kind == BLOCKS:
-        return row(surface.frame, facet)
-    gradient = NO_CURVE
-    for axis in range(3):
-        unit = with_component(NO_CURVE, axis, 1.0)
-        step = blocks[facet, _SPACING, axis] if surface.kind == OPAQUE else 1e-3 * stride
-        for move in (-step, step):
-            value = _value(scene.extras, surface, blocks, facet, along(point, unit, move))
-            gradient = along(gradient, unit, value / move)
-    return gradient
+def _search(scene: Scene, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
+    if stretch.exact:
+        _bisect(scene, surface, stretch, crossings, leaf)
+    else:
+        _march(scene, surface, stretch, crossings, leaf)
+
+
+@dispatched("cross", otherwise=_search)
+def cross(scene: Scene, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
+    """`crossings.winding[leaf]` must be 0."""
+    raise NotImplementedError
+
+
+@dispatched("normal", only=FACETED)
+def _facet_normal(scene: Scene, surface: Record, facet: int) -> Vec:
+    raise NotImplementedError
+
+
+@subkernel
+def normal_at(scene: Scene, surface: Record, crossings: Crossings, facet: int, point: Vec) -> Vec:
+    """Of any length and sign. `facet` is that of the crossing."""
+    if is_faceted(surface):
+        return _facet_normal(scene, surface, facet)
+    if surface.flags & CALLS_BACK:
+        return interpolated_gradient(crossings.samples[surface.root], point)
+    return patch_of(scene, surface, point, NO_CURVE).gradient

@@ -18,18 +18,18 @@ _TURN = 2 * math.pi
 
 
 class Bounded(NamedTuple):
-    """A function over one cell. It is within [low, high], and its patch's terms are within `slope` and `bend`."""
+    """A function over one cell. It is within [low, high], and its patch's terms are within `slope` and `quadratic`."""
 
     patch: Patch
     low: float
     high: float
     slope: float
-    bend: float
+    quadratic: float
 
 
 @inlined
 def _size(a: Bounded) -> float:
-    return abs(a.patch.value) + a.slope + a.bend + a.patch.remainder
+    return abs(a.patch.value) + a.slope + a.quadratic + a.patch.remainder
 
 
 @inlined
@@ -45,14 +45,14 @@ def finish(patch: Patch, low: float, high: float, half: Vec) -> Bounded:
     """Rounds the interval outward, narrows it by the patch, and drops a patch that says less than it."""
     low = min(low * (1 - _ROUNDING), low * (1 + _ROUNDING)) if low == low else -math.inf
     high = max(high * (1 - _ROUNDING), high * (1 + _ROUNDING)) if high == high else math.inf
-    slope, bend = reach(patch.gradient, half), dot(curve_reach(patch, half), half)
-    spread = slope + bend + patch.remainder
+    slope, quadratic = reach(patch.gradient, half), dot(curve_reach(patch, half), half)
+    spread = slope + quadratic + patch.remainder
     if not abs(patch.value) + spread < math.inf or (
         patch.remainder > high - low > 1e-6 * abs(patch.value) + 1e-9
     ):
         return between(low, high)
     spread += _ROUNDING * (abs(patch.value) + spread)
-    return Bounded(patch, max(low, patch.value - spread), min(high, patch.value + spread), slope, bend)
+    return Bounded(patch, max(low, patch.value - spread), min(high, patch.value + spread), slope, quadratic)
 
 
 @inlined
@@ -92,7 +92,7 @@ def _times(a: float, b: float) -> float:
 @inlined
 def product(a: Bounded, b: Bounded) -> tuple[Patch, float, float]:
     p, q = a.patch, b.patch
-    rest, other_rest = a.bend + p.remainder, b.bend + q.remainder
+    rest, other_rest = a.quadratic + p.remainder, b.quadratic + q.remainder
     error = a.slope * other_rest + b.slope * rest + rest * other_rest + _ROUNDING * _size(a) * _size(b)
     patch = _with_product(
         combination(a, q.value, b, p.value, 0.0), p.value * q.value, p.gradient, q.gradient, 1.0, error
@@ -105,7 +105,7 @@ def product(a: Bounded, b: Bounded) -> tuple[Patch, float, float]:
 def _composed(a: Bounded, value: float, first: float, second: float, third: float) -> Patch:
     """A function of `a`, from its derivatives at the centre and a bound on the third."""
     p = a.patch
-    rest = a.bend + p.remainder
+    rest = a.quadratic + p.remainder
     far = min(a.slope + rest, max(a.high - p.value, p.value - a.low))
     error = abs(second) * rest * (a.slope + rest / 2) + third * far * far * far / 6
     error += _ROUNDING * (abs(value) + abs(second) * a.slope * a.slope)

@@ -2,27 +2,74 @@
 
 import math
 
-from voxmodel.engine.surfaces.analytic import own_coordinates, own_reach
+import numpy as np
+
+from voxmodel.engine.lowering.leaves import LeafSet
+from voxmodel.engine.surfaces.contract import Kind, Lowered
+from voxmodel.engine.surfaces.crossings import Crossings, Stretch, note
+from voxmodel.engine.surfaces.record import (
+    CUT,
+    FACETED,
+    FLAT,
+    own_coordinates,
+    own_direction,
+    own_reach,
+)
 from voxmodel.octree.bricks import Triple
 from voxmodel.octree.links import MIXED, WINDOW, Links
 from voxmodel.octree.lookup import box_state, is_set
-from voxmodel.runtime.arrays import Floats, Record
+from voxmodel.octree.nodes import BRICK
+from voxmodel.runtime.arrays import Floats, Record, frozen
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import (
     Vec,
     add,
     along,
+    box_depths,
     cross,
     dot,
     leading_sign,
     length,
+    reciprocal,
     row,
     scaled,
     store_row,
     sub,
+    vec,
+)
+from voxmodel.solids.voxels import Voxels
+
+_AT_PLANE = 1e-6  # Of a voxel. Rounding may leave a ray this far short of the plane that it has reached.
+_WIDEST_CELL = 8  # In voxels. A cell with more to search is reported as overflowing, and so is halved.
+
+
+_NO_LINKS = Links(
+    frozen(np.empty((0, 8), np.int32)), frozen(np.empty(0, np.int32)), frozen(np.empty((0, BRICK), np.uint64))
 )
 
-_WIDEST_CELL = 8  # In voxels. A cell with more to search is reported as overflowing, and so is halved.
+
+def _lower(leaves: LeafSet, places: list[int]) -> Lowered:
+    """The links of all trees are joined."""
+    kept, numbers = leaves.distinct(places, lambda leaf: id(leaf.tree))
+    records, parts = leaves.records(kept), [_NO_LINKS]
+    starts: dict[int, tuple[int, int]] = {}
+    for record, place in zip(records, kept):
+        tree = leaves[place].tree
+        if id(tree) not in starts:
+            starts[id(tree)] = (
+                sum(len(part.parents) for part in parts),
+                sum(len(part.masks) for part in parts),
+            )
+            parts.append(tree.links)
+        record["root"], record["first_mask"] = starts[id(tree)]
+        record["corner"], record["shape"] = tree.extent[0] - tree.key_offset, tree.shape
+    links = parts[1] if len(parts) == 2 else Links(*(frozen(np.concatenate(each)) for each in zip(*parts)))
+    stray = records["rounding_error"] * [_area(leaves[place], leaves.flat.norms[place]) for place in kept]
+    return Lowered(records, np.array(places), numbers, stray, data=links)
+
+
+def _area(leaf: Voxels, stretch: float) -> float:
+    return leaf.tree.area * (stretch / leaf.tree.voxel) ** 2
 
 
 @inlined
@@ -50,14 +97,14 @@ def _voxel_box(surface: Record, centre: Vec, half: Vec) -> tuple[Triple, Triple]
 
 
 @subkernel
-def blocks_state(links: Links, surface: Record, centre: Vec, half: Vec) -> int:
+def _state(links: Links, surface: Record, centre: Vec, half: Vec) -> int:
     """EMPTY, FULL and MIXED are the same numbers as OUTSIDE, INSIDE and CUT."""
     low, high = _voxel_box(surface, centre, half)
     return box_state(_own_links(links, surface), low, high)
 
 
 @subkernel
-def blocks_hold(links: Links, surface: Record, point: Vec, tolerance: float) -> bool:
+def _holds(links: Links, surface: Record, point: Vec, tolerance: float) -> bool:
     nudge = own_reach(surface, (tolerance, tolerance, tolerance))
     x, y, z = own_coordinates(surface, point)
     x += nudge[0] * leading_sign(row(surface.frame, 0))
@@ -83,8 +130,8 @@ def _layers_differ(links: Links, low: Triple, high: Triple, axis: int, layer: in
 
 
 @subkernel
-def block_facets(links: Links, surface: Record, centre: Vec, half: Vec, found: Floats) -> int:
-    """One triangle, larger than the cell, for each plane of the lattice that holds an exposed face there."""
+def _facets(links: Links, surface: Record, centre: Vec, half: Vec, found: Floats) -> int:
+    """One triangle, larger than the cell, for each plane of the grid that holds an exposed face there."""
     low, high = _voxel_box(surface, centre, half)
     if (
         max(high[0] - low[0], high[1] - low[1], high[2] - low[2]) > _WIDEST_CELL
@@ -105,3 +152,50 @@ def block_facets(links: Links, surface: Record, centre: Vec, half: Vec, found: F
                 store_row(found[count], 2, sub(foot, along(other, one, 0.75)))
                 count += 1
     return count
+
+
+@inlined
+def _normal(links: Links, surface: Record, facet: int) -> Vec:
+    return row(surface.frame, facet)
+
+
+@subkernel
+def _cross(links: Links, surface: Record, stretch: Stretch, crossings: Crossings, leaf: int) -> None:
+    """Steps from one plane between voxels to the next. A facet is known by its axis."""
+    u, v = own_coordinates(surface, stretch.origin), own_direction(surface, stretch.direction)
+    entries, end = box_depths(u, reciprocal(v), (-1.0, -1.0, -1.0), add(vec(surface.shape), (1.0, 1.0, 1.0)))
+    depth, end, facet, inside = max(stretch.start, max(entries)), min(stretch.end, end), -1, False
+    near = scaled((4.0, 4.0, 4.0), surface.rounding_error)
+    while depth < end:
+        following, next_facet = end, -1
+        for axis in range(3):
+            if v[axis]:
+                sign = math.copysign(1.0, v[axis])
+                plane = sign * (math.floor(sign * (u[axis] + depth * v[axis]) + _AT_PLANE))
+                plane += sign * ((plane - u[axis]) / v[axis] <= depth)
+                if depth < (plane - u[axis]) / v[axis] < following:
+                    following, next_facet = (plane - u[axis]) / v[axis], axis
+        if stretch.exact:
+            if _state(links, surface, along(stretch.origin, stretch.direction, following), near) == CUT:
+                note(crossings, stretch, following, leaf, 0, next_facet)
+        elif (
+            _holds(links, surface, along(stretch.origin, stretch.direction, (depth + following) / 2), 0.0)
+            != inside
+        ):
+            inside = not inside
+            note(crossings, stretch, depth if facet >= 0 else -math.inf, leaf, 2 * inside - 1, facet)
+        depth, facet = following, next_facet
+
+
+KIND = Kind(
+    FACETED | FLAT,
+    _state,
+    facets=_facets,
+    holds=_holds,
+    normal=_normal,
+    cross=_cross,
+    leaf=Voxels,
+    lower=_lower,
+    data=_NO_LINKS,
+    area=_area,
+)

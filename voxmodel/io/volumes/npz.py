@@ -1,12 +1,19 @@
-"""NumPy's `.npz`: the arrays "data", "origin", "spacing" and "axes", and for uneven cells "edges_x" and so on."""
+"""NumPy's `.npz`: the arrays "data", "origin", "spacing" and "axes", and for uneven cells "edges_x" and so on.
+
+Sparse fractions are the arrays of a CSR matrix, "matrix_data", "matrix_indices" and "matrix_indptr", with "shape"
+and "names". The dense "data" is beside them if it fits in the memory.
+"""
 
 import io
+import math
+import os
 import zipfile
 import zlib
 
 import numpy as np
 
 from voxmodel.grid import Grid
+from voxmodel.grid.fractions import Fractions
 from voxmodel.io.atomic import replacing
 from voxmodel.io.text import FilePath, decode, read_bytes
 from voxmodel.io.volumes.notes import NOTES_KEY, notes_of
@@ -14,14 +21,19 @@ from voxmodel.io.volumes.npy import array_in
 from voxmodel.io.volumes.payload import MOST_DEFLATION, require_held, require_room
 from voxmodel.io.volumes.stored import Stored
 from voxmodel.runtime.arrays import Array
-from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.limits import memory_limit
 
 _PLACE = ("origin", "spacing", "axes")
+_SPARSE = ("matrix_data", "matrix_indices", "matrix_indptr", "shape")
 _EDGES = ("edges_x", "edges_y", "edges_z")
 
 
 def read(path: FilePath, array: str | None = None) -> Stored:
     members = {name.removesuffix(".npy"): data for name, data in _unzipped(read_bytes(path)).items()}
+    dense = None
+    if array in (None, "data") and "data" not in members and all(name in members for name in _SPARSE):
+        members["data"], dense = b"", _dense(*(array_in(members[name]) for name in _SPARSE))
     if array is None:
         volumes = ["data"] if "data" in members else [name for name in members if _is_volume(members[name])]
         array = volumes[0] if len(volumes) == 1 else None
@@ -33,7 +45,26 @@ def read(path: FilePath, array: str | None = None) -> Stored:
     notes = None
     if NOTES_KEY in members and array == "data":
         notes = decode(array_in(members[NOTES_KEY]).tobytes())  # NumPy's own conversion trusts the file.
-    return Stored(array_in(members[array]), place, notes=notes, is_bare=True)
+    return Stored(array_in(members[array]) if dense is None else dense, place, notes=notes, is_bare=True)
+
+
+def _dense(data: Array, indices: Array, indptr: Array, shape: Array) -> Array:
+    from scipy import sparse
+
+    if (
+        shape.shape != (4,)
+        or any(each.dtype.kind not in "iu" for each in (indices, indptr, shape))
+        or shape.min() < 0
+    ):
+        raise InputError("the sparse fractions are corrupt: their shape and indices must be whole numbers")
+    *cells, columns = shape.tolist()
+    require_room(8 * math.prod(cells) * columns)
+    try:
+        matrix = sparse.csr_array((data.astype(float), indices, indptr), (math.prod(cells), columns))
+        matrix.check_format()
+    except (ValueError, TypeError) as error:
+        raise InputError(f"the sparse fractions are corrupt: {error!s:.200}") from None
+    return np.asarray(matrix.toarray().reshape(*cells, columns))
 
 
 def _unzipped(data: bytes) -> dict[str, bytes]:
@@ -73,11 +104,32 @@ def _is_volume(data: bytes) -> bool:
         return False
 
 
-def write(grid: Grid, path: FilePath) -> None:
-    members: dict[str, Array] = {"data": grid.data, **{name: getattr(grid, name) for name in _PLACE}}
+def _sparse_members(fractions: Fractions, path: FilePath) -> tuple[Grid, dict[str, Array]]:
+    matrix, shape = fractions.matrix, (*fractions.shape, len(fractions.names))
+    members = dict(zip(_SPARSE, (matrix.data, matrix.indices, matrix.indptr, np.array(shape))))
+    members["names"] = np.array(fractions.names)
+    if 8 * math.prod(shape) <= memory_limit():
+        grid = fractions.to_grid()
+        return grid, {"data": grid.data, **members}
+    warn(
+        f"{os.fspath(path)}: the dense array would not fit in the memory, so it holds only the sparse matrix"
+    )
+    return fractions.cells.with_data(
+        np.broadcast_to(False, fractions.shape), threshold=0.5, names=fractions.names
+    ), members
+
+
+def _range_of(fractions: Fractions) -> list[float]:
+    return [float(fractions.matrix.min()), float(fractions.matrix.max())] if all(fractions.shape) else []
+
+
+def write(thing: Grid | Fractions, path: FilePath) -> None:
+    grid, members = (thing, {"data": thing.data}) if isinstance(thing, Grid) else _sparse_members(thing, path)
+    members |= {name: getattr(grid, name) for name in _PLACE}
     if not grid.is_even:
         members |= dict(zip(_EDGES, grid.edges))
-    members[NOTES_KEY] = np.array(notes_of(grid))
+    more = {} if "data" in members or isinstance(thing, Grid) else {"range": _range_of(thing)}
+    members[NOTES_KEY] = np.array(notes_of(grid, **more))
     # savez_compressed has no fast level.
     with (
         replacing(path) as file,

@@ -22,6 +22,7 @@ from voxmodel.runtime.stopping import undone_by
 JOURNAL = "unfinished.journal"
 _SUFFIX = ".partial"
 _SCRATCH = "scratch-"
+_LOCKED_BYTE = 1 << 30  # Windows locks bytes, and keeps readers out of them, so this is past the end.
 
 
 def draft_of(path: FilePath) -> Path:
@@ -82,15 +83,12 @@ class Draft:
             shutil.rmtree(self.folder, ignore_errors=True)
 
     def _claim(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise FileError(self._path, "another run is writing it") from None
-            except OSError:  # Some network file systems have no locks.
-                pass
+        try:
+            _lock(self._journal)
+        except (BlockingIOError, PermissionError):
+            raise FileError(self._path, "another run is writing it") from None
+        except OSError:  # Some network file systems have no locks.
+            pass
 
     def _resume(self) -> int:
         """Notes the tiles that are done, and gives the length of the journal that lists them."""
@@ -151,6 +149,19 @@ class Draft:
             else:
                 self.folder.rename(target)
             (target / JOURNAL).unlink()
+
+
+def _lock(file: BinaryIO) -> None:
+    """Until the file is closed, or the process ends."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(_LOCKED_BYTE)
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def write_through(path: Path, contents: bytes) -> None:

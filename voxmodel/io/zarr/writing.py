@@ -28,10 +28,13 @@ from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import FileError, InputError, LimitError
 from voxmodel.runtime.parallel.jobs import stream_job
 from voxmodel.runtime.parallel.threads import current_cluster, threads
+from voxmodel.solids.assembly import By
 from voxmodel.voxelize.cells import blank
-from voxmodel.voxelize.chunks import SHAPE, Chunk, Dense, Solids, Source, digest_of
-from voxmodel.voxelize.grids import cells_like, plan_grid, warn_of_missed_parts
+from voxmodel.voxelize.chunks import SHAPE, Chunk, Dense, Source, digest_of, octree_chunks, solid_chunks
+from voxmodel.voxelize.grids import cells_like, plan_grid
 from voxmodel.voxelize.octrees import warn_if_missed
+from voxmodel.voxelize.part_chunks import part_chunks
+from voxmodel.voxelize.parts import warn_of_missed_labels
 
 _SMALLEST_SHARD, _LARGEST_SHARD, _SHARDS_ACROSS = 2 * CHUNK, 8 * CHUNK, 8
 _COARSEST = 2 * CHUNK  # The last level is no longer than this.
@@ -49,11 +52,16 @@ def stream_solid(
     fractions: bool,
     labels: bool,
     padding: ArrayLike,
+    by: By,
 ) -> Streamed:
     like = None if like is None else _upright(cells_like(like))
-    plan = plan_grid(solid, voxel, resolution, rule, like, fractions, labels, padding, _require_room)
-    frame, parts = plan.frame, plan.assembly.parts if plan.assembly else ()
-    source = Solids.of_plan(plan, rule, fractions)
+    plan = plan_grid(solid, voxel, resolution, rule, like, fractions, labels, padding, by, _require_room)
+    frame, parts = plan.frame, plan.meaning["names"]
+    source = (
+        part_chunks(frame, plan.parts, rule, fractions)
+        if plan.parts
+        else solid_chunks(frame, rule, fractions)
+    )
     shape = (*frame.cells.shape, len(parts)) if fractions and parts else frame.cells.shape
     nothing = np.zeros((), source.dtype if fractions or parts else bool)
     cells = frame.cells.with_data(np.broadcast_to(nothing, shape), **plan.meaning)
@@ -62,21 +70,20 @@ def stream_solid(
         count, *amounts = _stream(
             path, cells, source, digest and digest + rule, (0, highest), max(len(parts), 1)
         )
-    if not fractions and parts:
-        absent = [part for part, amount in zip(parts, amounts) if not amount]
-        warn_of_missed_parts([str(part.name) for part in absent if all(frame.lattice(part.solid).shape)])
+    if not fractions and plan.parts:
+        warn_of_missed_labels(plan.parts, parts, np.array(amounts))
     elif not fractions and not count:
         warn_if_missed(frame.whole, frame.box, cells.spacing, rule)
     volumes = tuple(amount * float(cells.spacing.prod()) for amount in amounts)
     if fractions:
-        source.warn_of_facets(frame, volumes)
+        source.warn_of_facets(frame.edges, np.array(volumes))
     return Streamed(cells.shape, cells.origin, cells.spacing, int(count), volumes, cells.warnings)
 
 
 def stream_cells(thing: Grid | Octree, path: FilePath) -> None:
     _require_room(thing.shape)
     if isinstance(thing, Octree):
-        source = Solids.of_octree(thing)
+        source = octree_chunks(thing)
         cells = with_doubts(Grid(blank(thing.shape), thing.origin, thing.spacing), thing.warnings)
         _stream(path, cells, source, source.digest(), (0, 1), 1)
         return

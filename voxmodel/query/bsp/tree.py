@@ -15,9 +15,8 @@ from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import dot, row, vec
-from voxmodel.solids.bounds import placed_vertices
 from voxmodel.solids.flatten import flatten
-from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.polyhedron import Polyhedron, placed_vertices
 from voxmodel.solids.refinable import Refinable
 from voxmodel.solids.shapes import Primitive
 from voxmodel.solids.solid import Solid, as_solid

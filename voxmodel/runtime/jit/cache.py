@@ -10,7 +10,6 @@ import functools
 import hashlib
 import os
 import pickle
-import re
 import stat
 import sys
 import tempfile
@@ -25,33 +24,33 @@ from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
 from voxmodel.runtime.jit.linking import rebuilt, reduced
+from voxmodel.runtime.jit.stamps import PACKAGE, source_stamp
 
-_PACKAGE = Path(__file__).resolve().parents[2]
-_IMPORT = re.compile(rb"^from (voxmodel[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _KEPT_FOR = 7 * 24 * 3600  # Seconds. Another installed version may still be using an outdated entry.
 _DIGEST = hashlib.sha256().digest_size
 
 
-def _candidate_folders() -> Iterator[Path]:
+def _candidate_folders(create: bool = True) -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR, "voxmodel")
-    yield _PACKAGE / "__pycache__" / "kernels"
+    yield PACKAGE / "__pycache__" / "kernels"
     personal = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if personal.is_absolute():  # "~" stays as it is for a user who has no home.
         yield personal / "voxmodel"
     with contextlib.suppress(OSError):
-        if temporary := _private_temporary_folder():
+        if temporary := _private_temporary_folder(create):
             yield temporary
 
 
-def _private_temporary_folder() -> Path | None:
+def _private_temporary_folder(create: bool = True) -> Path | None:
     """Entries are machine code, so there is none if another user could fill it or swap it."""
     shared = Path(tempfile.gettempdir())
     if sys.platform == "win32":  # Each user has a temporary folder of their own.
         return shared / "voxmodel"
     user = os.geteuid()
     folder = shared / f"voxmodel-{user}"
-    folder.mkdir(mode=0o700, exist_ok=True)
+    if create:
+        folder.mkdir(mode=0o700, exist_ok=True)
     own, around = folder.lstat(), shared.stat()
     is_private = stat.S_ISDIR(own.st_mode) and own.st_uid == user and not own.st_mode & 0o077
     stays = around.st_uid in (0, user) and (around.st_mode & stat.S_ISVTX or not around.st_mode & 0o022)
@@ -59,7 +58,7 @@ def _private_temporary_folder() -> Path | None:
 
 
 @functools.cache
-def _folder() -> Path | None:
+def writable_folder() -> Path | None:
     for folder in _candidate_folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -69,29 +68,19 @@ def _folder() -> Path | None:
 
 
 @functools.cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """The digest of a source file, and the modules of ours that it imports at its top level."""
-    source = path.read_bytes()
-    candidates = []
-    for module, names in _IMPORT.findall(source):
-        base = _PACKAGE.parent.joinpath(*module.decode().split("."))
-        if base.is_dir():
-            candidates += [base / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
-            candidates.append(base / "__init__.py")
-        else:
-            candidates.append(base.with_suffix(".py"))
-    return hashlib.sha256(source).digest(), [file for file in candidates if file.exists()]
+def _readable_folders() -> list[Path]:
+    """Also those that cannot be written, such as one that was filled when a container was built."""
+    writable_folder()  # It is made now, so that what other processes add to it later is found.
+    return [folder for folder in _candidate_folders(create=False) if os.path.isdir(folder)]
 
 
-@functools.cache
-def source_stamp(path: Path) -> str:
-    """Changes whenever `path` does, or anything of ours that it imports, however indirectly."""
-    seen, pending = {path}, [path]
-    while pending:
-        fresh = set(_read(pending.pop())[1]) - seen
-        seen |= fresh
-        pending += fresh
-    return hashlib.sha256(b"".join(sorted(_read(file)[0] for file in seen))).hexdigest()[:16]
+def _is_ours(kind: Any) -> bool:
+    """Whether a type holds no class from outside the package, whose code no stamp follows."""
+    if isinstance(kind, numba.types.BaseNamedTuple) and not kind.instance_class.__module__.startswith(
+        "voxmodel."
+    ):
+        return False
+    return not isinstance(kind, tuple | numba.types.BaseTuple) or all(map(_is_ours, kind))
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -101,9 +90,10 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._function = function
 
     def _entry(self, signature: Any, codegen: Any) -> Path | None:
-        function, folder = self._function, _folder()
+        """Its place within any of the folders."""
+        function = self._function
         source = Path(function.__code__.co_filename)
-        if folder is None or not source.exists():
+        if not source.exists() or not _is_ours(signature):
             return None
         captured = [cell.cell_contents for cell in function.__closure__ or ()]
         build = (
@@ -114,25 +104,27 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         )
         key = repr((function.__qualname__, function.__code__.co_firstlineno, captured, signature, build))
         stamp, variant = source_stamp(source.resolve()), hashlib.sha256(key.encode()).hexdigest()[:16]
-        return folder / function.__module__ / f"{function.__name__}-{stamp}-{variant}"
+        return Path(function.__module__, f"{function.__name__}-{stamp}-{variant}")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         entry = self._entry(signature, context.codegen())
-        try:
-            stored = entry.read_bytes() if entry else b""
-        except OSError:
-            return None
-        # Damaged machine code would crash, not raise.
-        if hashlib.sha256(stored[_DIGEST:]).digest() != stored[:_DIGEST]:
-            return None
-        # numba would first import all that it can compile, which takes longer than most jobs.
-        rtsys.initialize(context)
-        return rebuilt(context, *pickle.loads(stored[_DIGEST:]))
+        for folder in _readable_folders() if entry else ():
+            try:
+                stored = (folder / str(entry)).read_bytes()
+            except OSError:
+                continue
+            # Damaged machine code would crash, not raise.
+            if hashlib.sha256(stored[_DIGEST:]).digest() == stored[:_DIGEST]:
+                # numba would first import all that it can compile, which takes longer than most jobs.
+                rtsys.initialize(context)
+                return rebuilt(context, *pickle.loads(stored[_DIGEST:]))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        entry = self._entry(signature, compiled.codegen)
-        if entry is None or compiled.library.has_dynamic_globals:
+        folder, name = writable_folder(), self._entry(signature, compiled.codegen)
+        if folder is None or name is None or compiled.library.has_dynamic_globals:
             return
+        entry = folder / name
         payload, draft = serialize.dumps(reduced(compiled)), entry.with_suffix(f".{uuid.uuid4().hex}")
         with contextlib.suppress(OSError):
             entry.parent.mkdir(exist_ok=True)

@@ -1,4 +1,4 @@
-"""Living through a compile: it is shown as a task, and survives Ctrl-C and `fork`."""
+"""Living through a compile: it survives Ctrl-C, `fork` and the end of the process."""
 
 import atexit
 import os
@@ -11,7 +11,7 @@ from llvmlite.binding import ffi
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
-from voxmodel.runtime import progress
+from voxmodel.runtime.jit.reporter import Reporter
 
 
 def off_the_main_thread(compile_for: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,30 +51,15 @@ def _keep_others_out_of_llvm() -> None:
         ffi.lib._lock.__enter__()
 
 
-class _Reporter(event.Listener):  # type: ignore[misc]
-    """Shows a first compile as a task. numba compiles under one lock, so the depth needs none."""
+class _Guard(Reporter):
+    def begin(self) -> None:
+        atexit.register(_keep_others_out_of_llvm)
 
-    def __init__(self) -> None:
-        self._depth = 0
-        self._task: progress.Task | None = None
-
-    def on_start(self, _: Any) -> None:
-        self._depth += 1
-        if self._task is None:
-            self._task = progress.Task("Compiling (first run only)")
-            atexit.register(_keep_others_out_of_llvm)
-
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._task is not None:
-            self._task.advance()
-            if self._depth == 0:
-                atexit.unregister(_keep_others_out_of_llvm)
-                self._task.close()
-                self._task = None
+    def finish(self) -> None:
+        atexit.unregister(_keep_others_out_of_llvm)
 
 
-event.register("numba:compile", _Reporter())
+event.register("numba:compile", _Guard())
 if hasattr(os, "register_at_fork"):  # A child would wait for ever for a compile in a thread that it lacks.
     os.register_at_fork(
         before=global_compiler_lock.acquire,

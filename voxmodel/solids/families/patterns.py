@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError, LimitError
+from voxmodel.solids.lattice import lattice
 from voxmodel.solids.profiles.profile import Profile, combined
 from voxmodel.solids.solid import Call, Operation, Solid, as_solid, union
 from voxmodel.solids.sweeps.described import Described
@@ -19,8 +20,15 @@ Shape = TypeVar("Shape", Solid, Profile)
 def linear_pattern(shape: Shape, count: int, step: ArrayLike) -> Shape:
     """`count` copies of a solid or a profile, each moved by the vector `step` from the one before."""
     original, count, vector = _checked(shape), _count(count), arrays.finite(step, "step")
-    copies = [original.translate(vector * index) for index in range(count)]
-    return cast(Shape, _united(copies, Call("linear_pattern", original, count, vector)))
+    call = Call("linear_pattern", original, count, vector)
+    if isinstance(original, Profile):
+        return cast(Shape, _united([original.translate(vector * index) for index in range(count)], call))
+    vector = arrays.vector(vector, "step")
+    if not vector.any():
+        return cast(Shape, Described(original, call))
+    # The other two steps are never taken, so any will do that give a basis.
+    steps = np.vstack([vector, np.linalg.svd(vector[None])[2][1:] * np.linalg.norm(vector)])
+    return cast(Shape, Described(lattice([original], steps, (count, 1, 1)), call))
 
 
 def circular_pattern(shape: Shape, count: int, degrees: float = 360, axis: ArrayLike = (0, 0, 1)) -> Shape:
@@ -44,10 +52,14 @@ def grid_pattern(shape: Shape, counts: ArrayLike, spacing: ArrayLike) -> Shape:
             "counts must be two numbers, or three for a solid, and spacing one number or as many, "
             f"not {counts!r:.40} and {spacing!r:.40}"
         )
-    grid = shape
-    for count, step, axis in zip(numbers, np.broadcast_to(steps, numbers.shape), axes):
-        grid = linear_pattern(grid, count, step * axis)
-    return cast(Shape, _united([grid], Call("grid_pattern", shape, numbers, steps[()])))
+    call, grid = Call("grid_pattern", shape, numbers, steps[()]), shape
+    each: list[tuple[int, float]] = list(zip(map(_count, numbers), np.broadcast_to(steps, numbers.shape)))
+    if isinstance(shape, Profile):
+        for (count, step), axis in zip(each, axes):
+            grid = linear_pattern(grid, count, step * axis)
+        return cast(Shape, _united([grid], call))
+    along, pitches = zip(*((count, step) if step else (1, 1.0) for count, step in [*each, (1, 0.0)][:3]))
+    return cast(Shape, Described(lattice([as_solid(shape)], np.diag(pitches), along), call))
 
 
 def _checked(shape: object) -> Solid | Profile:

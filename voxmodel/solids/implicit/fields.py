@@ -15,14 +15,14 @@ from voxmodel.runtime.errors import InputError, VoxmodelError
 from voxmodel.solids.implicit.formula import Formula
 from voxmodel.solids.implicit.program import domain_limits, instructions
 from voxmodel.solids.primitives import box
-from voxmodel.solids.solid import Boolean, Call, Operation, Solid
+from voxmodel.solids.solid import Boolean, Call, Leaf, Operation, Solid
 
 _SLOPE_SAMPLES = 24
 _SLOPE_MARGIN = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Field(Solid):
+class Field(Leaf):
     """The points where `formula` is negative. Roots and logarithms take what is below 0 for 0."""
 
     formula: Formula
@@ -37,7 +37,7 @@ class Field(Solid):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Opaque(Solid):
+class Opaque(Leaf):
     """The points where a function is negative. It changes by at most `lipschitz` over a unit of distance."""
 
     function: Callable[..., ArrayLike]

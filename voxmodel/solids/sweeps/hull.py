@@ -11,9 +11,9 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, UnboundedError
 from voxmodel.runtime.limits import require_memory
-from voxmodel.solids.bounds import placed_vertices
+from voxmodel.solids.expansion import outermost
 from voxmodel.solids.flatten import Flat, flatten
-from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.polyhedron import Polyhedron, placed_vertices
 from voxmodel.solids.profiles.hull import profile_hull
 from voxmodel.solids.profiles.profile import Profile
 from voxmodel.solids.refinable import COARSE, Refinable
@@ -69,7 +69,7 @@ class Hull(Refinable):
         )
 
     def make_facets(self, fineness: float) -> Solid:
-        flat = flatten(self.solid, fineness)
+        flat = flatten(outermost(self.solid), fineness)
         _check_union(flat)
         found = [
             _points_of(leaf, matrix, norm, fineness * self._diagonal)

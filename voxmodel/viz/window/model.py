@@ -131,7 +131,7 @@ class Piece:
             return Mesh([], [])
         placed = Instances(self.thing)
         while most_faces and step > np.ptp(self.box, axis=0).max() / _MOST:
-            tree = voxels_of(placed, CellChoice.of(step, None).lattice(self.box), "center")
+            tree = voxels_of(placed, CellChoice.of(step, None).voxel_range(self.box), "center")
             exposed = tree.area / step**2
             if tree.count > _FILM * exposed or 4 * exposed > most_faces:
                 break
@@ -193,7 +193,7 @@ class WindowModel:
             return trees[0].voxel, trees[0].voxel * 2 ** math.ceil(math.log(max(faces / _USUAL_FACES, 1), 4))
         if self.choice is None:
             return 0.0, _rounded(self._longest / _VOXELS_ACROSS)
-        return 0.0, float(self.choice.lattice(self.box).spacing[0])
+        return 0.0, float(self.choice.voxel_range(self.box).spacing[0])
 
 
 def _rounded(length: float) -> float:

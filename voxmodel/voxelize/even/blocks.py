@@ -5,15 +5,20 @@ Most cells of a descent are in its last two levels, which this replaces. Bricks 
 
 import numpy as np
 
-from voxmodel.engine.surfaces.analytic import analytic_patch
+from voxmodel.engine.surfaces.dispatch import Scene, patch_of
 from voxmodel.engine.surfaces.patch import curve_reach, curve_times, slab_bounds
-from voxmodel.engine.surfaces.record import CUT, INSIDE, MESH, OUTSIDE
+from voxmodel.engine.surfaces.record import (
+    CUT,
+    INSIDE,
+    OUTSIDE,
+    QUADRATIC,
+    TRIANGLES,
+)
 from voxmodel.engine.tape import A, TapeRef
 from voxmodel.octree.nodes import BRICK, NO_BITS
 from voxmodel.runtime.arrays import Array, Record, Words
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, dot, reach
-from voxmodel.solids.shapes import QUADRIC
 from voxmodel.voxelize.even.bricks import WELL_CLEAR, run_gates
 from voxmodel.voxelize.scanline.lookup import Scans, scanned_block
 
@@ -38,38 +43,37 @@ def suits_block(surfaces: Array, rows: Array, tape: TapeRef) -> bool:
     if tape.size > _LONGEST_TAPE:
         return False
     for leaf in range(1, tape.leaves + 1):
-        kind = surfaces[rows[tape.base + leaf, A]].kind
-        if kind > QUADRIC and kind != MESH:
+        if not surfaces[rows[tape.base + leaf, A]].flags & (QUADRATIC | TRIANGLES):
             return False
     return True
 
 
 @inlined
-def _analytic_block(surface: Record, centre: Vec, states: Array) -> None:
-    patch = analytic_patch(surface, centre, _BLOCK_HALF)
+def _quadratic_block(scene: Scene, surface: Record, centre: Vec, states: Array) -> None:
+    patch = patch_of(scene, surface, centre, _BLOCK_HALF)
     shift, spread = slab_bounds(patch, _CENTRES_HALF)
     radius = 4 * surface.rounding_error + WELL_CLEAR
     extent = (radius, radius, radius)
     spread += reach(patch.gradient, extent) + 2 * dot(curve_reach(patch, _BLOCK_HALF), extent)
     for brick in range(BLOCK_BRICKS):
         offset = brick_offset(brick)
-        bend = curve_times(patch, offset)
-        value = patch.value + shift + dot(add(patch.gradient, bend), offset)
-        error = spread + reach(along(patch.gradient, bend, 2.0), _CENTRES_HALF)
+        curved = curve_times(patch, offset)
+        value = patch.value + shift + dot(add(patch.gradient, curved), offset)
+        error = spread + reach(along(patch.gradient, curved, 2.0), _CENTRES_HALF)
         states[brick] = OUTSIDE if value > error else INSIDE if value < -error else CUT
 
 
 @subkernel
 def evaluate_block(
-    surfaces: Array, scans: Scans, rows: Array, tape: TapeRef, centre: Vec, states: Array, sure: Words
+    scene: Scene, scans: Scans, rows: Array, tape: TapeRef, centre: Vec, states: Array, sure: Words
 ) -> tuple[np.uint64, np.uint64]:
     """A bit for each brick that is full, and for each that is empty. Fills `states[leaf, brick]`."""
     for leaf in range(1, tape.leaves + 1):
         index = rows[tape.base + leaf, A]
-        if surfaces[index].kind == MESH:
+        if scene.surfaces[index].flags & TRIANGLES:
             scanned_block(scans, index, centre, _NUMBER_AT, states[leaf])
         else:
-            _analytic_block(surfaces[index], centre, states[leaf])
+            _quadratic_block(scene, scene.surfaces[index], centre, states[leaf])
         inside = outside = NO_BITS
         for brick in range(BLOCK_BRICKS):
             inside |= np.uint64(states[leaf, brick] == INSIDE) << np.uint64(brick)

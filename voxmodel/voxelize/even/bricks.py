@@ -6,9 +6,23 @@ masks of a literal and its negation are complements; otherwise the voxels in nei
 
 import numpy as np
 
-from voxmodel.engine.surfaces.dispatch import TOUCHING_MISSES, Scene, cell_state, holds_point, patch_of
+from voxmodel.engine.surfaces.dispatch import (
+    TOUCHING_MISSES,
+    Scene,
+    cell_state,
+    holds_point,
+    patch_of,
+    sort_brick,
+)
 from voxmodel.engine.surfaces.patch import Patch, curve_reach
-from voxmodel.engine.surfaces.record import CUT, FORMULA, INSIDE, MESH, OPAQUE, OUTSIDE, is_faceted
+from voxmodel.engine.surfaces.record import (
+    CALLS_BACK,
+    CUT,
+    INSIDE,
+    OUTSIDE,
+    TRIANGLES,
+    is_faceted,
+)
 from voxmodel.engine.tape import OPERATION, A, B, TapeRef
 from voxmodel.octree.nodes import BRICK, ONE_BIT
 from voxmodel.runtime.arrays import Array, Record, Words
@@ -18,7 +32,6 @@ from voxmodel.runtime.jit.simd_floats import SHEET, less, sheet_of
 from voxmodel.runtime.jit.simd_words import has_voxels, load, repeated, store
 from voxmodel.runtime.vectors import Vec, dot, reach, scaled
 from voxmodel.solids.flatten import AND
-from voxmodel.voxelize.even.formulas import sort_by_field
 
 VOXEL_HALF = (0.5, 0.5, 0.5)
 WELL_CLEAR = 1e-6  # Of a voxel: far more than the rounding in a patch.
@@ -98,15 +111,11 @@ def _tested_masks(scene: Scene, surface: Record, centre: Vec, whole: bool, sure:
     if is_faceted(surface):
         store(sure, literal, repeated(0))
         store(sure, literal + 1, repeated(0))
-    elif (
-        whole
-        or surface.kind < FORMULA
-        or not sort_by_field(scene.extras, surface, centre, sure[literal], sure[literal + 1])
-    ):
+    elif whole or not sort_brick(scene, surface, centre, sure[literal], sure[literal + 1]):
         patch = patch_of(scene, surface, centre, _BRICK_HALF)
         radius = 2 * surface.rounding_error + (0.5 if whole else 0.0)
         _sort_by_value(patch, _change_within(patch, radius)[1], sure, literal)
-        if whole and surface.kind != OPAQUE:
+        if whole and not surface.flags & CALLS_BACK:
             _sort_by_value(patch, -_change_within(patch, 1 - radius - WELL_CLEAR)[0], sure, _SPARE)
             cut = load(sure, _SPARE) & load(sure, _SPARE + 1)
     doubtful = ~(load(sure, literal) | load(sure, literal + 1) | cut)
@@ -143,7 +152,7 @@ def evaluate_brick(
     """
     for leaf in range(1, tape.leaves + 1):
         surface, state = scene.surfaces[rows[tape.base + leaf, A]], states[leaf]
-        if state >= CUT and surface.kind != MESH:
+        if state >= CUT and not surface.flags & TRIANGLES:
             _tested_masks(scene, surface, centre, whole, sure, 2 * leaf)
             continue
         inside, cut = repeated(-state), repeated(0)

@@ -1,4 +1,4 @@
-"""Descending one tile of a lattice to full nodes and bricks, in Morton order."""
+"""Descending one tile of a grid to full nodes and bricks, in Morton order."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from voxmodel.engine.clipping.cell_bsp import Clipper, start_clipping, states_found
 from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, TOUCHING_MISSES, Scene, cell_state
-from voxmodel.engine.surfaces.record import CUT, MESH
+from voxmodel.engine.surfaces.record import CUT, TRIANGLES
 from voxmodel.engine.tape import FALSE, TRUE, A, TapeRef, Tapes, shorten
 from voxmodel.engine.walk import NO_PAYLOAD, Cell, Tile, Walk, has_cell, pop, push, simplify, steps
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT, NO_BITS, ONE_BIT, PARTIAL, Nodes, blank_nodes, brick_key
@@ -37,19 +37,25 @@ class Descent(NamedTuple):
 @kernel
 def simplify_for_cube(job: Descent, tapes: Tapes, tape: TapeRef, centre: Vec, half: Vec) -> TapeRef:
     """The tape of the surfaces that matter to the voxels of a cube of whole bricks."""
+    return shorten(tapes, tape, classify_leaves(job, tapes, tape, centre, half))
+
+
+@inlined
+def classify_leaves(job: Descent, tapes: Tapes, tape: TapeRef, centre: Vec, half: Vec) -> int:
+    """Fills `tapes.known`, and counts the leaves that are undecided."""
     tested, touching = (
         (sub(half, VOXEL_HALF), TOUCHING_CUTS) if job.rule == CENTER else (half, TOUCHING_MISSES)
     )
     cutting = 0
     for leaf in range(1, tape.leaves + 1):
         index = tapes.rows[tape.base + leaf, A]
-        if job.scene.surfaces[index].kind == MESH:
+        if job.scene.surfaces[index].flags & TRIANGLES:
             state = scanned_state(job.scans, index, centre, half[0])
         else:
             state = cell_state(job.scene, job.scene.surfaces[index], centre, tested, touching)
         tapes.known[leaf] = 2 * leaf if state >= CUT else state
         cutting += state >= CUT
-    return shorten(tapes, tape, cutting)
+    return cutting
 
 
 def tile_nodes(job: Descent, tile: Tile, clipper: Clipper | None) -> Iterator[Nodes]:
@@ -58,7 +64,7 @@ def tile_nodes(job: Descent, tile: Tile, clipper: Clipper | None) -> Iterator[No
     sure = np.empty((2 * tape.size + 2, BRICK), np.uint64)
     states = np.empty((tape.leaves + 1, BLOCK_BRICKS), np.int32)
     for walk in steps(tile):
-        nodes, partial = _descend(job, walk, states, sure, clipper, buffer)
+        nodes, partial = descend(job, walk, states, sure, clipper, buffer)
         keys, levels = merged(buffer.keys[:nodes], buffer.levels[:nodes])
         yield Nodes(keys.copy(), levels.copy(), buffer.masks[:partial].copy())
 
@@ -109,7 +115,13 @@ def _settle_junctions(
 
 
 @inlined
-def _push_octants(walk: Walk, centre: Vec, step: float, tape: TapeRef) -> None:
+def key_at(low: Vec, corner: tuple[int, int, int]) -> int:
+    x, y, z = int(low[0]) + corner[0], int(low[1]) + corner[1], int(low[2]) + corner[2]
+    return brick_key(x >> BRICK_SHIFT, y >> BRICK_SHIFT, z >> BRICK_SHIFT)
+
+
+@inlined
+def push_octants(walk: Walk, centre: Vec, step: float, tape: TapeRef) -> None:
     for child in range(7, -1, -1):
         x, y, z = (child >> 1 & 2) - 1, (child & 2) - 1, (child << 1 & 2) - 1
         middle = centre[0] + x * step, centre[1] + y * step, centre[2] + z * step
@@ -117,7 +129,7 @@ def _push_octants(walk: Walk, centre: Vec, step: float, tape: TapeRef) -> None:
 
 
 @kernel
-def _descend(
+def descend(
     job: Descent, walk: Walk, states: Array, sure: Words, clipper: Clipper | None, out: Nodes
 ) -> tuple[int, int]:
     (scene, scans, rule, corner), rows = job, walk.tapes.rows
@@ -127,12 +139,7 @@ def _descend(
         tape = simplify_for_cube(job, walk.tapes, tape, centre, half)
         if tape.result == FALSE:
             continue
-        side, low = int(2 * half[0]), sub(centre, half)
-        key = brick_key(
-            int(low[0]) + corner[0] >> BRICK_SHIFT,
-            int(low[1]) + corner[1] >> BRICK_SHIFT,
-            int(low[2]) + corner[2] >> BRICK_SHIFT,
-        )
+        side, key = int(2 * half[0]), key_at(sub(centre, half), corner)
         if tape.leaves == 0:
             out.keys[nodes], out.levels[nodes] = key, lowest_bit(np.uint64(side)) - BRICK_SHIFT
             nodes += 1
@@ -141,13 +148,13 @@ def _descend(
             full, cut = NO_BITS, ONE_BIT
             for leaf in range(1, tape.leaves + 1):
                 index = rows[tape.base + leaf, A]
-                is_mesh = scene.surfaces[index].kind == MESH
+                is_mesh = scene.surfaces[index].flags & TRIANGLES
                 states[leaf, 0] = scanned_state(scans, index, centre, half[0]) if is_mesh else CUT
         elif side == BLOCK and rule == CENTER and suits_block(scene.surfaces, rows, tape):
-            full, empty = evaluate_block(scene.surfaces, scans, rows, tape, centre, states, sure)
+            full, empty = evaluate_block(scene, scans, rows, tape, centre, states, sure)
             cut = ~(full | empty)
         else:
-            _push_octants(walk, centre, half[0] / 2, tape)
+            push_octants(walk, centre, half[0] / 2, tape)
             continue
 
         waiting = full | cut

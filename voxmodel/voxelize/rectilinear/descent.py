@@ -1,15 +1,15 @@
 """Descending a grid of upright boxes of any sizes: for each one's solid share, or to fill it by a rule."""
 
 import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from voxmodel.engine.lowering.instances import Instances
-from voxmodel.engine.lowering.model import Model, lower
+from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, TOUCHING_CUTS, TOUCHING_MISSES, Scene
-from voxmodel.engine.tape import FALSE, TRUE, cut_out, new_tapes
+from voxmodel.engine.tape import FALSE, TRUE, TapeRef, Tapes, cut_out, new_tapes
 from voxmodel.engine.walk import (
     NO_PAYLOAD,
     Cell,
@@ -29,16 +29,18 @@ from voxmodel.runtime.errors import warn
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.parallel.jobs import stream_job
 from voxmodel.runtime.parallel.threads import checkpoint
+from voxmodel.runtime.vectors import Vec
 from voxmodel.voxelize.cells import slices_of
 from voxmodel.voxelize.rectilinear.boxes import Boxes, corner_voxel, set_all, split
 from voxmodel.voxelize.rectilinear.fractions import Integrator
 
 _FEWEST_BLOCKS = 16
-_FACET_LAYER = (
-    0.045  # A bound on the error of facets, as a share of the volume, at which that error may be 1%.
-)
+# A bound on the error of facets, as a share of the volume, at which that error may be 1%.
+_FACET_LAYER = 0.045
 _FINER_FACETS, _FINEST_FACETS = 8, 2e-6
 _SETTLED = 0.03  # Facets that change the volume by less are within about an eighth of this.
+
+_T = TypeVar("_T")
 
 
 class Cube(NamedTuple):
@@ -51,44 +53,63 @@ class Cube(NamedTuple):
 
     @property
     def is_full(self) -> bool:
-        return self.tile.cell.tape.result == TRUE
+        return self.tile.cell.tape.leaves == 0
 
 
 def in_boxes(placed: Instances, edges: list[Floats], window: Ints, rule: str | None) -> Array:
     """A window of the voxels between `edges`: those that `rule` fills, or with none, the solid share of each."""
     if (window[0] == window[1]).any() or placed.box is None:
         return np.zeros(window[1] - window[0], float if rule is None else bool)
-    job = BoxJob(placed, edges, window, rule)
-    out = _all_values(job, window, rule)
-    if rule is not None or not job.model.facet_volume:
-        return out
-    # Facets that suit the voxels can be too coarse for a wall far thinner than those.
-    volume = _volume_of(out, edges, window)
-    while job.model.facet_volume > _FACET_LAYER * volume > 0:
+    if rule is not None:
+        return _all_values(BoxJob(placed, edges, window, rule), window, rule)
+
+    def attempt(placed: Instances) -> tuple[Array, Faceting]:
+        job = BoxJob(placed, edges, window, None)
+        out = _all_values(job, window, None)
+        return out, job.faceting(
+            np.array([_volume_of(out, edges, window) if job.model.facet_volume else 0.0])
+        )
+
+    return with_fine_facets(attempt, placed, edges)
+
+
+class Faceting(NamedTuple):
+    """For each solid: the volume that was found, the most that facets can have changed that, and its box."""
+
+    volumes: Floats
+    errors: Floats
+    boxes: Floats
+
+    @property
+    def is_coarse(self) -> Bools:
+        return np.asarray((self.errors > _FACET_LAYER * self.volumes) & (self.volumes > 0))
+
+    def warn(self, edges: list[Floats]) -> None:
+        """If the cells hold only a part of a solid, the bound says too little about their volume."""
+        low, high = np.array([(2 * ends[0] - ends[1], 2 * ends[-1] - ends[-2]) for ends in edges]).T
+        if (self.is_coarse & ((self.boxes[:, 0] >= low) & (self.boxes[:, 1] <= high)).all(axis=1)).any():
+            warn(
+                "the facets are coarse for a solid so thin, so its fractions may be more than 1% off. "
+                "Use a smaller voxel, or for a STEP file a finer tessellation."
+            )
+
+
+def with_fine_facets(
+    attempt: Callable[[Instances], tuple[_T, Faceting]], placed: Instances, edges: list[Floats]
+) -> _T:
+    """Facets that suit the voxels can be too coarse for a wall far thinner than those."""
+    found, faceting = attempt(placed)
+    while (coarse := faceting.is_coarse).any():
         if not placed.flat.refinable or placed.fineness <= _FINEST_FACETS:
-            warn_of_facets(job.model, placed, edges, volume)
+            faceting.warn(edges)
             break
         placed = Instances(placed.solid, max(placed.fineness / _FINER_FACETS, _FINEST_FACETS))
-        job = BoxJob(placed, edges, window, rule)
-        out = _all_values(job, window, rule)
-        before, volume = volume, _volume_of(out, edges, window)
-        if abs(volume - before) < _SETTLED * volume:
+        before, (found, faceting) = faceting, attempt(placed)
+        has_changed = np.abs(faceting.volumes - before.volumes) >= _SETTLED * faceting.volumes
+        if not (coarse & has_changed).any():
+            faceting._replace(errors=faceting.errors * (faceting.errors >= before.errors)).warn(edges)
             break
-    return out
-
-
-def warn_of_facets(model: Model, placed: Instances, edges: list[Floats], volume: float) -> None:
-    """If the cells hold only a part of the solid, the bound says too little about their `volume`."""
-    assert placed.box is not None
-    is_whole = all(
-        2 * ends[0] - ends[1] <= low and high <= 2 * ends[-1] - ends[-2]
-        for ends, low, high in zip(edges, *placed.box)
-    )
-    if is_whole and model.facet_volume > _FACET_LAYER * volume > 0:
-        warn(
-            "the facets are coarse for a solid so thin, so its fractions may be more than 1% off. "
-            "Use a smaller voxel, or for a STEP file a finer tessellation."
-        )
+    return found
 
 
 def _volume_of(shares: Floats, edges: list[Floats], window: Ints) -> float:
@@ -108,7 +129,7 @@ def _all_values(job: "BoxJob", window: Ints, rule: str | None) -> Array:
         out[slices_of(cut[index].box - window[0])] = values
 
     with job.model.threads():
-        stream_job(job, cut, "Measuring cells" if rule is None else "Voxelizing", take)
+        stream_job(job.values, cut, "Measuring cells" if rule is None else "Voxelizing", take)
     return out
 
 
@@ -118,13 +139,22 @@ class BoxJob:
     Each is reached through the same larger cubes whatever is asked for, so no bit depends on that.
     """
 
-    def __init__(self, placed: Instances, edges: list[Floats], window: Ints, rule: str | None) -> None:
+    def __init__(
+        self,
+        placed: Instances,
+        edges: list[Floats],
+        window: Ints,
+        rule: str | None,
+        outputs: Sequence[int] | None = None,
+    ) -> None:
         assert placed.box is not None
         edges = [ends[low : high + 1] for ends, low, high in zip(edges, *window)]
-        self.model = lower(placed, np.array([[ends[side] for ends in edges] for side in (0, -1)]))
+        self.model = lower(
+            placed, np.array([[ends[side] for ends in edges] for side in (0, -1)]), outputs=outputs
+        )
         x, y, z = (ends - middle for ends, middle in zip(edges, self.model.origin))
         self._boxes = Boxes((x, y, z), min(float(np.diff(ends).min()) for ends in (x, y, z)) / 2)
-        self._window, self._rule = window, rule
+        self._window, self._rule, self._box = window, rule, placed.box
         self._integrator = Integrator(self.model, self._boxes, float(np.ptp(placed.box, axis=0).prod()))
         self.block = CHUNK
         while self.block > 1 and np.ceil((window[1] - window[0]) / self.block).prod() < _FEWEST_BLOCKS:
@@ -153,16 +183,25 @@ class BoxJob:
             for x, y, z in itertools.product(*starts):
                 part = np.clip([[x, y, z], [x + step, y + step, z + step]], *self._window)
                 centre, half = self._within(part).place()
-                rows, short = cut_out(tapes, simplify(self.model.scene, tapes, tape, centre, half, touching))
+                rows, short = cut_out(tapes, self._simplified(tapes, tape, centre, half, touching))
                 pending.append(Cube((x, y, z), step, part, Tile(Cell(centre, half, short, NO_PAYLOAD), rows)))
             checkpoint()
 
-    def __call__(self, cube: Cube) -> Array:
-        boxes = self._within(cube.box)
+    def faceting(self, volumes: Floats) -> Faceting:
+        return Faceting(volumes, np.array([self.model.facet_volume]), self._box[None])
+
+    def _simplified(self, tapes: Tapes, tape: TapeRef, centre: Vec, half: Vec, touching: int) -> TapeRef:
+        return simplify(self.model.scene, tapes, tape, centre, half, touching)
+
+    def values(self, cube: Cube) -> Array:
+        return self._values(cube.tile, cube.box, self._integrator)
+
+    def _values(self, tile: Tile, box: Ints, integrator: Integrator) -> Array:
+        boxes = self._within(box)
         if self._rule is None:
-            return self._integrator.fractions(cube.tile, boxes)
-        filled = np.zeros(cube.box[1] - cube.box[0], bool)
-        for walk in steps(cube.tile):
+            return integrator.fractions(tile, boxes)
+        filled = np.zeros(box[1] - box[0], bool)
+        for walk in steps(tile):
             _fill(self.model.scene, walk, boxes, self._rule == "center", self._rule == "outer", filled)
         return filled
 

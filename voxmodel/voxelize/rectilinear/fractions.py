@@ -4,6 +4,7 @@ Voxels are integrated as for mass properties. Pieces in which the surface is not
 wire, are sampled instead. A voxel whose error is then large beside what it holds is done again, more finely.
 """
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -34,14 +35,14 @@ from voxmodel.runtime.vectors import add, scaled
 from voxmodel.voxelize.rectilinear.boxes import Boxes, corner_voxel, half_of, set_all, split
 
 # The widest bracket for one piece, as a share of its voxel. Values are far closer than brackets.
-_DOUBT, _LIPSCHITZ_DOUBT, _CALLBACK_DOUBT = 1e-3, 1e-2, 3e-2
+_WIDTH, _LIPSCHITZ_WIDTH, _CALLBACK_WIDTH = 1e-3, 1e-2, 3e-2
 _VALUE_ERROR = 0.1  # Of the width of a bracket.
 _SMALL_SOLID = 1e-3  # A voxel that holds more than this share of the solid's box is judged as if it did not.
 _BLIND, _BLIND_AGAIN = 0.3, 0.05  # A piece whose bracket is a larger share of it is not resolved.
 _FEWEST_SAMPLES, _SAMPLES_PER_VOXEL = 32, 32768
 _STRIDES = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)  # Roberts' evenly spread sequence.
 _GOAL = 0.01  # The error of a voxel, as a share of its solid or its space, whichever is less.
-# Beside a thick body, a voxel may have this share of the doubt as its error, as that body's own voxels do.
+# Beside a thick body, a voxel may have this share of the width as its error, as that body's own voxels do.
 _BESIDE_BULK = 0.1
 _BULK, _BULK_SAMPLES = 0.02, 128  # The least share of solid, and of space, in a voxel and its 26 neighbours.
 _FINER = 16  # The step of a round.
@@ -66,15 +67,15 @@ _TALLY = np.dtype(
 
 
 class Accuracy(NamedTuple):
-    doubt: float
-    largest: float  # The most volume that `doubt` is a share of.
+    width: float
+    largest: float  # The most volume that `width` is a share of.
     tolerance: float
     most_pieces: float
     blind: float
     may_sample: bool  # A Python function is too slow for it.
 
 
-class Fractions(NamedTuple):
+class _Voxels(NamedTuple):
     """For each voxel."""
 
     solid: Floats
@@ -108,15 +109,21 @@ class Integrator:
     def __init__(self, model: Model, boxes: Boxes, box_volume: float) -> None:
         """`box_volume` is that of the box around the solid."""
         self._model, self._workspaces = model, PerThread(new_workspace)
-        callback_doubt = _LIPSCHITZ_DOUBT if model.scene.surfaces["proved"].any() else _CALLBACK_DOUBT
+        callback_width = _LIPSCHITZ_WIDTH if model.scene.surfaces["proved"].any() else _CALLBACK_WIDTH
         self._accuracy = Accuracy(
-            callback_doubt if model.callbacks else _DOUBT,
+            callback_width if model.callbacks else _WIDTH,
             _SMALL_SOLID * box_volume,
             8 * EPS * max(float(ends[-1]) for ends in boxes.edges),
             _MOST_PIECES,
             _BLIND,
             not model.callbacks,
         )
+
+    def for_part(self, box_volume: float) -> "Integrator":
+        """The same, for a part of the model that has a box of this volume."""
+        other = copy.copy(self)
+        other._accuracy = self._accuracy._replace(largest=_SMALL_SOLID * box_volume)
+        return other
 
     def fractions(self, tile: Tile, boxes: Boxes) -> Floats:
         (solid, error, ran_out), _ = self._integrated(tile, boxes, self._accuracy)
@@ -161,10 +168,10 @@ class Integrator:
             best, largest = found, largest / _FINER
         return best
 
-    def _integrated(self, tile: Tile, boxes: Boxes, accuracy: Accuracy) -> tuple[Fractions, float]:
+    def _integrated(self, tile: Tile, boxes: Boxes, accuracy: Accuracy) -> tuple[_Voxels, float]:
         """Also gives the number of pieces in the last voxel."""
         shape = [len(ends) - 1 for ends in boxes.edges]
-        found = Fractions(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
+        found = _Voxels(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
         totals, tally = np.zeros(1, TOTALS), np.zeros(1, _TALLY)
         scene = _by_misfit(self._model.scene) if self._model.callbacks else self._model.scene
         for walk in steps(tile):
@@ -213,7 +220,7 @@ def _integrate(
     workspace: Workspace,
     sums: Array,
     tallies: Array,
-    found: Fractions,
+    found: _Voxels,
 ) -> None:
     """The pieces of a voxel come one after another, so one record of each kind serves all voxels."""
     totals, tally = sums[0], tallies[0]
@@ -229,7 +236,7 @@ def _integrate(
                 totals.cells, tally.blind = 0, False
                 tally.solid = tally.width = tally.variance = tally.weight = tally.excused = 0.0
             totals.moments[VOLUME] = totals.polish[VOLUME] = totals.under = totals.over = 0.0
-            threshold = accuracy.doubt * min(volume, accuracy.largest)
+            threshold = accuracy.width * min(volume, accuracy.largest)
             integrate_cell(
                 scene,
                 walk,
@@ -246,7 +253,7 @@ def _integrate(
                 hits = _sampled(scene, walk, cell, count)
                 share = piece * hits
                 if not tally.blind and _is_beside_bulk(scene, walk, boxes, first, cell):
-                    tally.excused = _BESIDE_BULK * accuracy.doubt
+                    tally.excused = _BESIDE_BULK * accuracy.width
                 tally.variance += piece * piece * hits * (1 - hits) / count
                 tally.weight = max(tally.weight, piece / count)
             else:

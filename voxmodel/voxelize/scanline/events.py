@@ -1,4 +1,4 @@
-"""What triangles do to the columns of a lattice, as events in the bricks where they happen.
+"""What triangles do to the columns of a grid, as events in the bricks where they happen.
 
 A triangle is visited once, row by row, so long thin ones cost no more than their length.
 """

@@ -1,4 +1,4 @@
-"""Meshes scanned once along z, so that descending a lattice only looks their bricks up."""
+"""Meshes scanned once along z, so that descending a grid only looks their bricks up."""
 
 import functools
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.engine.lowering.model import Model
-from voxmodel.engine.surfaces.record import CUT, MESH
+from voxmodel.engine.surfaces.record import CUT, TRIANGLES, having
 from voxmodel.octree.nodes import BRICK
 from voxmodel.octree.tiles import run_sized, spans
 from voxmodel.runtime.arrays import Array, Floats, Ints
@@ -31,7 +31,7 @@ class _StripScan(NamedTuple):
 
 def scan_meshes(model: Model, low: Ints, high: Ints, whole: bool) -> Scans:
     """Scans the voxels from `low` up to `high`, which are whole bricks; with `whole`, finds the cut ones too."""
-    places = np.flatnonzero(model.scene.surfaces["kind"] == MESH)
+    places = np.flatnonzero(having(model.scene.surfaces, TRIANGLES))
     windows, jobs, stacks = np.zeros(len(places), MESH_WINDOW), [], 0
     for window, soup, surface in zip(windows, model.soups, model.scene.surfaces[places]):
         reaches = np.empty((len(soup), 2))

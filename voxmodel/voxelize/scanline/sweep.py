@@ -1,4 +1,4 @@
-"""From the events in a strip of a lattice to the bricks of each of its stacks, by sweeping upward.
+"""From the events in a strip of a grid to the bricks of each of its stacks, by sweeping upward.
 
 A stack is a list of runs: from some height on, all bricks are outside, inside, or have one mask.
 """

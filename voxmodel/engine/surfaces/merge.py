@@ -5,28 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.engine.surfaces.analytic import analytic_patch
 from voxmodel.engine.surfaces.patch import Patch, curve_reach
+from voxmodel.engine.surfaces.plane import plane_patch
+from voxmodel.engine.surfaces.quadric import quadric_patch
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, dot, length, reach, row, scaled, vec
 from voxmodel.solids.digits import relative_error
-from voxmodel.solids.shapes import PLANE, QUADRIC, TORUS
+from voxmodel.solids.shapes import PLANE, TORUS
 
-# The part of space where a surface matters, and the primitive that it bounds.
-EXTENT = np.dtype(
-    [
-        ("centre", "f8", 3),
-        ("half", "f8", 3),
-        ("radius", "f8"),
-        ("most", "f8"),
-        ("step", "i8"),  # The last rounded transform above it,
-        ("digits", "f8"),  # and how far those may have moved it among its neighbours.
-    ],
-    align=True,
-)
-
-_ROUNDINGS = 4  # How many times its slack a surface may be from another, and be the same.
+_ROUNDINGS = 4  # How many times its rounding error a surface may be from another, and be the same.
 # How much the gap between two surfaces, taken over a whole box, can overstate how far one was moved.
 _FLAT_LEEWAY, _CURVED_LEEWAY = 1.5, 4.0
 _SEARCH_WIDTH = 16
@@ -54,9 +42,8 @@ def merge_surfaces(
     _sort_keys(surfaces, scale, keys)
     by_key = np.argsort(keys, kind="stable")
     sizes = np.linalg.norm(extents["half"], axis=1)
-    rounding_errors = (
-        _ROUNDINGS * surfaces["rounding_error"]
-    )  # A copy, since keepers take on the slack of what they absorb.
+    # A copy, since keepers take on the rounding error of what they absorb.
+    rounding_errors = _ROUNDINGS * surfaces["rounding_error"]
     turn = np.minimum(rounding_errors + extents["digits"], extents["most"]) / np.minimum(
         sizes, extents["radius"]
     )
@@ -67,18 +54,24 @@ def merge_surfaces(
     return literals, moved
 
 
+@subkernel
+def _polynomial(surface: Record, centre: Vec, half: Vec) -> Patch:
+    """For a torus, that of the sphere about its centre."""
+    if surface.kind == PLANE:
+        return plane_patch(None, surface, centre, half)
+    return quadric_patch(None, surface, centre, half)
+
+
 @kernel
 def _sort_keys(surfaces: Array, scale: float, keys: Floats) -> None:
     for index in range(len(surfaces)):
         surface, zero = surfaces[index], (0.0, 0.0, 0.0)
-        kind, surface.kind = surface.kind, min(surface.kind, QUADRIC)  # A torus sorts by its sphere.
-        patch = analytic_patch(surface, zero, zero)
-        surface.kind = kind
+        patch = _polynomial(surface, zero, zero)
         squares, products = scaled(patch.squares, scale * scale), scaled(patch.products, scale * scale)
         gradient = scaled(patch.gradient, scale)
         total = dot(squares, _WEIGHTS[0]) + dot(products, _WEIGHTS[1]) + dot(gradient, _WEIGHTS[2])
         size = dot(squares, squares) + dot(products, products) + dot(gradient, gradient) + patch.value**2
-        keys[index] = 4 * kind + abs(total + patch.value * _WEIGHTS[3]) / math.sqrt(size)
+        keys[index] = 4 * surface.kind + abs(total + patch.value * _WEIGHTS[3]) / math.sqrt(size)
 
 
 @inlined
@@ -91,7 +84,7 @@ def _likeness(one: Patch, other: Patch, kind: int) -> float:
 @subkernel
 def _quadric_gap(keeper: Record, surface: Record, centre: Vec, half: Vec) -> tuple[float, float]:
     """The multiple of the keeper's function that is nearest the surface's, and the most that they differ."""
-    kept, own = analytic_patch(keeper, centre, half), analytic_patch(surface, centre, half)
+    kept, own = _polynomial(keeper, centre, half), _polynomial(surface, centre, half)
     factor = _likeness(own, kept, surface.kind) / _likeness(kept, kept, surface.kind)
     gradient, squares = along(own.gradient, kept.gradient, -factor), along(own.squares, kept.squares, -factor)
     rest = Patch(0.0, gradient, squares, along(own.products, kept.products, -factor), 0.0, False)
@@ -106,9 +99,7 @@ def _torus_gap(keeper: Record, surface: Record, centre: Vec, half: Vec) -> float
     sign = math.copysign(1.0, dot(axis, kept_axis))
     tilt = along(axis, kept_axis, -sign)
     gap = abs(dot(tilt, centre) + surface.frame[2, 3] - sign * keeper.frame[2, 3]) + reach(tilt, half)
-    keeper.kind = surface.kind = QUADRIC
     factor, sphere_gap = _quadric_gap(keeper, surface, centre, half)
-    keeper.kind = surface.kind = TORUS
     minor_gap = abs(math.sqrt(-keeper.constant) - math.sqrt(-surface.constant))
     return float(2 * (gap + sphere_gap + minor_gap + abs(factor - 1)))
 

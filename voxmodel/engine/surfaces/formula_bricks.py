@@ -1,15 +1,12 @@
-"""Formulas and Python functions at all the voxel centres of a brick at once.
+"""A formula at all the voxel centres of a brick at once.
 
-A value is kept only along the axes of the lattice that it depends on, as 1, 8, 64 or 512 numbers.
+A value is kept only along the axes of the grid that it depends on, as 1, 8, 64 or 512 numbers.
 """
 
 import numpy as np
 
-from voxmodel.engine.surfaces.analytic import own_coordinates
-from voxmodel.engine.surfaces.extras import CLEAR_OF_TIES, Extras
-from voxmodel.engine.surfaces.formula import apply
-from voxmodel.engine.surfaces.function import sample_block
-from voxmodel.engine.surfaces.record import FORMULA, OPAQUE
+from voxmodel.engine.surfaces.formula_bounds import apply
+from voxmodel.engine.surfaces.record import own_coordinates
 from voxmodel.octree.nodes import BRICK, BRICK_SHIFT, NO_BITS, unsigned
 from voxmodel.runtime.arrays import Array, Floats, Record, Words
 from voxmodel.runtime.jit import inlined, subkernel
@@ -18,21 +15,18 @@ from voxmodel.runtime.jit.simd_words import load, repeated, store
 from voxmodel.runtime.vectors import Vec
 from voxmodel.solids.implicit.formula import Op
 
+CLEAR_OF_TIES = 1e-6  # A value nearer 0 than this is left to the exact test.
 _VOXELS, _LINES = BRICK**3, BRICK**2
 _REGISTERS = 16
 _LAST = (BRICK - 1) / 2
 _X, _Y, _Z = 1, 2, 4  # A set of axes is a sum of these.
 _ALL_AXES = _X + _Y + _Z
-_registers, _rows, _axes = (
-    stack_floats(_REGISTERS + 2, _VOXELS),
-    stack_floats(_VOXELS, 4),
-    stack_floats(_REGISTERS),
-)
+_registers, _axes = stack_floats(_REGISTERS + 2, _VOXELS), stack_floats(_REGISTERS)
 
 
 @inlined
 def _lattice_axes(surface: Record, own_axes: int) -> int:
-    """The axes of the lattice along which these own coordinates change."""
+    """The axes of the grid along which these own coordinates change."""
     found = 0
     for own in range(3):
         for axis in range(3):
@@ -47,7 +41,7 @@ def _count(axes: int) -> int:
 
 @inlined
 def _suits(program: Array, surface: Record) -> bool:
-    """Whether each slow function needs only eight values, as it does in a lattice that is not turned."""
+    """Whether each slow function needs only eight values, as it does in a grid that is not turned."""
     for step in program:
         is_slow = step.op > Op.POWER or (step.op == Op.POWER and step.number != 2)
         if step.target >= _REGISTERS or (is_slow and _count(_lattice_axes(surface, step.axes)) > BRICK):
@@ -133,7 +127,7 @@ def _run(program: Array, surface: Record, first: Vec, registers: Floats) -> int:
 
 
 @inlined
-def _sort(values: Floats, inside: Words, outside: Words) -> None:
+def sort_values(values: Floats, inside: Words, outside: Words) -> None:
     for word in range(BRICK):
         below = above = NO_BITS
         for bit in range(64):
@@ -143,19 +137,14 @@ def _sort(values: Floats, inside: Words, outside: Words) -> None:
 
 
 @subkernel
-def sort_by_field(extras: Extras | None, surface: Record, centre: Vec, inside: Words, outside: Words) -> bool:
+def sort_brick(programs: Array, surface: Record, centre: Vec, inside: Words, outside: Words) -> bool:
     """Marks the centres that are clearly inside and outside, unless the surface's patch would be quicker."""
-    if extras is None:
-        return False
-    first = centre[0] - _LAST, centre[1] - _LAST, centre[2] - _LAST
-    if surface.kind == OPAQUE:
-        rows = _rows()
-        sample_block(surface, centre, (1.0, 1.0, 1.0), rows)
-        _sort(rows[:, 3], inside, outside)
-        return True
-    program = extras.programs[surface.root : surface.end]
-    if surface.kind != FORMULA or not _suits(program, surface):
+    program, first = (
+        programs[surface.root : surface.end],
+        (centre[0] - _LAST, centre[1] - _LAST, centre[2] - _LAST),
+    )
+    if not _suits(program, surface):
         return False
     registers = _registers()
-    _sort(registers[_run(program, surface, first, registers)], inside, outside)
+    sort_values(registers[_run(program, surface, first, registers)], inside, outside)
     return True

@@ -1,0 +1,134 @@
+"""Small jobs that between them call every kernel, with each type of argument that it takes."""
+
+import itertools
+import signal
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import voxmodel as vm
+
+
+def _model(is_rare: bool) -> "vm.Solid":
+    """Formulas, functions and voxels have a second set of kernels."""
+    block = vm.polyhedron(*_mesh_arrays()).translate((0.1, 0.2, 0.3))
+    solid = (block - vm.sphere(0.7)) | vm.torus(1, 0.2).transform(np.eye(4), precision=1e-6)
+    return solid | vm.superellipsoid((1, 1, 1), 0.5, 0.5).translate((0, 0, -1.2)) if is_rare else solid
+
+
+def _mesh_arrays() -> tuple[list[tuple[int, ...]], list[list[int]]]:
+    faces = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
+    return list(itertools.product((0, 1), repeat=3)), faces
+
+
+def _mass(solid: "vm.Solid") -> None:
+    vm.mass_properties(solid, rtol=0.05)
+    vm.mass_properties(solid & vm.box(4, center=True), rtol=1e-9, budget=1000)
+    vm.tight_bounds(solid)
+
+
+def _patterns(solid: "vm.Solid") -> None:
+    for count in (8, 60):
+        vm.mass_properties(solid | vm.grid_pattern(vm.sphere(0.3), (count, count), 1), rtol=0.05)
+    vm.mass_properties(vm.Assembly([vm.sphere(1 + index) for index in range(8)]), rtol=0.05)
+    vm.mass_properties(vm.polyhedron(*_mesh_arrays()))
+
+
+def _voxels(solid: "vm.Solid") -> None:
+    for rule in ("center", "outer"):
+        vm.to_grid(solid, resolution=80, rule=rule)
+    vm.to_grid(solid, resolution=12, distance=True)
+
+
+def _labels(solid: "vm.Solid") -> None:
+    for count, rule in itertools.product((1, 300), ("center", "outer")):
+        vm.to_grid(vm.Assembly([solid, *[vm.sphere(1)] * count]), resolution=80, rule=rule, labels=True)  # type: ignore[arg-type]
+
+
+def _fractions(solid: "vm.Solid") -> None:
+    vm.to_fractions(vm.Assembly([solid, vm.sphere(1)]), resolution=8)
+    uneven = vm.Grid(np.zeros((2, 2, 2)), edges=[(0, 0.5, 2)] * 3)
+    vm.to_grid(solid, like=uneven)
+    vm.to_grid(solid, like=uneven, labels=True)
+
+
+def _queries(solid: "vm.Solid") -> None:
+    vm.contains(solid, [(0, 0, 0)])
+    vm.classify_rays(solid, (-3, 0.3, 0.4), (1, 0, 0))
+
+
+def _clash(solid: "vm.Solid") -> None:
+    vm.interference([solid, vm.sphere(0.5).translate((1, 1, 1)), vm.box(1).translate((1.1, 0.2, 0.3))], 0.1)
+    vm.first_contact(solid, vm.box(1).translate((3, 0, 0)), vm.Slide((3, 0, 0)))
+
+
+def _surfaces(solid: "vm.Solid") -> None:
+    for how in ({}, {"sharp": True}, {"blocky": True}):
+        vm.to_mesh(solid, resolution=16, **how)
+
+
+def _pictures(solid: "vm.Solid") -> None:
+    vm.render(solid, size=64, section="y")
+    vm.render(solid, size=64, style="lines", highlight=vm.sphere(1))
+    for style in ("shaded", "cubes", "levels"):
+        vm.render(solid, size=64, resolution=16, style=style)
+    vm.render(solid, size=64, slice="z")
+
+
+def _octrees(solid: "vm.Solid") -> None:
+    tree = vm.to_octree(solid, 0.04)
+    other = tree.translate((0.12, 0, 0)).rotate(90).mirror((1, 0, 0))
+    for made in (tree | other, tree & other, tree - other, tree ^ other, tree.coarsen(), tree.refine()):
+        vm.Octree.from_grid(made.to_grid())
+    for work in (
+        tree.border,
+        tree.faces,
+        tree.components,
+        tree.cavities,
+        tree.dilate,
+        tree.erode,
+        tree.to_points,
+    ):
+        work()
+    tree.offset(0.1).complement().issubset(tree)
+    tree.intersects(other)
+    tree.contains([(0, 0, 0)])
+    tree.classify_boxes([[(0, 0, 0), (1, 1, 1)]])
+    tree.first_hit([(-3, 0, 0)], [(1, 0, 0)])
+    tree.neighbors(0)
+    tree.leaves().balanced().adjacency()
+    tree.section("z", 0.5).border().to_array()
+    vm.Octree.from_points([(0, 0, 0)], 1)
+    vm.mass_properties(tree)
+    vm.to_mesh(tree)
+    vm.to_mesh(vm.to_grid(solid, resolution=8, distance=True))
+    vm.to_hexahedra(tree.coarsen(8))
+
+
+def _files(solid: "vm.Solid") -> None:
+    corners, faces = _mesh_arrays()
+    vm.polyhedron(corners, faces[1:])
+    vm.polyhedron(
+        np.concatenate([corners, np.multiply(corners, 0.5) + 0.25]), [*faces, *np.add(faces, 8).tolist()]
+    )
+    vm.to_bsp(vm.box(1)).classify_points([(0, 0, 0)])
+    tree, mesh = vm.to_octree(solid, 0.1), vm.to_mesh(solid, resolution=8)
+    with tempfile.TemporaryDirectory() as folder:
+        for thing, names in ((mesh, "stl obj ply off 3mf glb"), (tree, "vxm bt binvox vox nrrd")):
+            for name in names.split():
+                vm.save(thing, Path(folder, f"a.{name}"))
+                vm.load(Path(folder, f"a.{name}"))
+
+
+_FOR_BOTH = (_mass, _clash, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
+JOBS = [*itertools.product(_FOR_BOTH, (False, True)), (_octrees, False), (_patterns, False), (_files, False)]
+
+
+def run(number: int) -> None:
+    """In a process of its own, which Ctrl-C ends without a word."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with warnings.catch_warnings(action="ignore"), vm.threads(1):
+        job, is_rare = JOBS[number]
+        job(_model(is_rare))

@@ -1,0 +1,114 @@
+"""Integrating one solid: choosing its facets and cells, and charging for all that may be out of place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from voxmodel.engine.lowering.instances import Instances
+from voxmodel.engine.lowering.model import Model, lower
+from voxmodel.integrate.direct import integrate_directly
+from voxmodel.integrate.refine import Refinement
+from voxmodel.integrate.surface_errors import SurfaceErrors, hull_of
+from voxmodel.integrate.tiling import Domain, Tiling, domain_for, with_margins
+from voxmodel.integrate.totals import Integrals, nothing
+from voxmodel.mesh.integrals import VOLUME
+from voxmodel.query.extent import holds_nothing
+from voxmodel.runtime.arrays import Floats
+
+_WORTH_REDOING = 0.8  # Of the error that surfaces are charged with.
+_FINEST = 1e-9
+_MOST_FACETS = 4_000_000
+ROUNDING = "rounding, and the merging of surfaces that nearly coincide, allow no better"
+
+
+class Attempt(NamedTuple):
+    found: Integrals
+    shortfall: str | None  # Why it misses `rtol`, if it does.
+    errors: SurfaceErrors
+    model: Model
+    cells: float
+
+
+def integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
+    """The integrals, and the reason if they miss `rtol`."""
+    domain = domain_for(placed, box)
+    found, shortfall, errors, model, _ = attempt(domain, rtol, budget, zoned=False)
+    error = model.stray_volume + model.facet_volume
+    if found.width <= rtol * found.least_volume or error <= found.width / 8 or placed.flat.is_union():
+        return found, shortfall
+    # Surfaces were charged for wherever they are. Finding where they bound the solid is worth its cost only now.
+    zones = errors.zones()
+    if not np.isfinite(hull := hull_of(zones)).all():
+        return (nothing(0.0), None) if found.least_volume == 0 else (found, shortfall)
+    charged = errors.charged(zones)
+    if charged.stray_volume + charged.facet_volume > _WORTH_REDOING * error:
+        return found, shortfall
+    if np.ptp(hull, axis=0).max() < np.ptp(domain.box, axis=0).max() / 2:
+        domain = domain._replace(box=with_margins(hull), periods=None)
+    again = attempt(domain, rtol, budget, zoned=True)
+    return (again.found, again.shortfall) if again.found.width < found.width else (found, shortfall)
+
+
+def _lowered(domain: Domain, zoned: bool) -> tuple[SurfaceErrors, Model]:
+    errors = SurfaceErrors(domain.placed, lower(domain.placed, domain.box), domain.box)
+    return errors, errors.charged(errors.zones() if zoned else None)
+
+
+def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float = 0.0) -> Attempt:
+    """Aims at a bracket no wider than `rtol` of the volume and `atol` together."""
+    placed, (errors, model) = domain.placed, _lowered(domain, zoned)
+    swelling = errors.digits.swelling
+    aim = max(rtol - 3 * swelling, swelling / 2)
+    found, refinement = _first_look(
+        domain, model, max(aim, 0.1) if placed.flat.refinable else aim, budget, atol
+    )
+    if found.least_volume == 0 and not 0 < found.width <= atol and holds_nothing(placed, domain.box):
+        return Attempt(nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, errors, model, 0.0)
+    coarse = model
+    while (
+        placed.flat.refinable
+        and placed.fineness > _FINEST
+        and (finer := _finer_facets(model, found, aim, atol)) < 0.95
+    ):
+        placed = Instances(placed.solid, placed.fineness * finer, placed.merging)
+        errors, model = _lowered(domain._replace(placed=placed), zoned)
+    if model is not coarse:
+        found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, atol)
+    if refinement is not None and not found.width <= aim * found.least_volume + atol:
+        refinement.narrow(aim, atol=atol)
+        found = refinement.result()
+    if len(placed.flat.steps):
+        digits = swelling * (abs(found.moments[VOLUME]) + found.over) + 2 * errors.formula_shift * found.area
+        found = found.widened(digits).displaced(float(np.linalg.norm(errors.digits.drift)))
+
+    shortfall = None
+    if not found.width <= rtol * found.least_volume + atol:
+        if model.facet_volume > found.width / 4:
+            shortfall = "the facets of its meshes are too coarse for that"
+        elif refinement is not None and refinement.cells >= budget / model.cost / 4:
+            shortfall = f"the budget of {budget / model.cost:,.0f} cells ran out"
+        elif len(placed.flat.steps):
+            shortfall = "its numbers were rounded when they were written, and allow no better"
+        else:
+            shortfall = ROUNDING
+    return Attempt(found, shortfall, errors, model, refinement.cells * model.cost if refinement else 0.0)
+
+
+def _first_look(
+    domain: Domain, model: Model, rtol: float, budget: float, atol: float
+) -> tuple[Integrals, Refinement | None]:
+    half = (domain.box[1] - domain.box[0]) / 2
+    found = None if domain.is_cropped else integrate_directly(domain.placed, model, half)
+    if found is not None:
+        return found, None
+    refinement = Refinement(Tiling(model, domain, rtol), budget / model.cost)
+    refinement.narrow(rtol, stop_if_doubtful=True, atol=atol)
+    return refinement.result(), refinement
+
+
+def _finer_facets(model: Model, found: Integrals, rtol: float, atol: float) -> float:
+    """By what to multiply the fineness, so that facets leave some of the bracket for the cells."""
+    allowed = 0.35 * rtol * max(float(found.moments[VOLUME]), 0.0) + 0.35 * atol
+    if model.facet_volume <= allowed:
+        return 1.0
+    return max(0.85 * allowed / model.facet_volume, len(model.scene.meshes.triangles) / _MOST_FACETS)
