@@ -1,3 +1,4 @@
+import math
 import re
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import pytest
 import voxmodel as vm
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def prose_of(page):
@@ -36,3 +37,10 @@ def test_the_primitive_that_the_architecture_page_adds_works():
     page, names = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert 4 / 3 * 3**3 in vm.mass_properties(names["octahedron"](3).rotate(20)).volume
+
+
+def test_the_example_of_lattices_has_the_volume_of_its_pins():
+    page, names = (ROOT / "docs" / "guides" / "lattices.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    section = math.pi * (264 * 0.41**2 + 25 * (0.6**2 - 0.56**2))
+    assert 15**2 * 100 * section in vm.mass_properties(names["core"]).volume

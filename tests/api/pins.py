@@ -1,5 +1,6 @@
 """Whether a program written against one surface still works against another."""
 
+import collections
 import inspect
 from pathlib import Path
 
@@ -28,14 +29,23 @@ def _still_takes(old, new):
     )
 
 
-def _by_name(lines):
-    return {name: bracket + rest for name, bracket, rest in (line.partition("(") for line in lines)}
+def _split(line):
+    name, bracket, rest = line.partition("(")
+    return name, bracket + rest
 
 
 def broken(pinned, current):
-    now = _by_name(current)
+    now = dict(map(_split, current))
     return [
         name + was
-        for name, was in _by_name(pinned).items()
+        for name, was in map(_split, pinned)
         if name not in now or bool(was) != bool(now[name]) or (was and not _still_takes(was, now[name]))
     ]
+
+
+def grown(pinned, current):
+    """No line is ever dropped: a signature that has gained arguments follows its earlier forms."""
+    earlier = collections.defaultdict(list)
+    for line in pinned:
+        earlier[_split(line)[0]].append(line)
+    return list(dict.fromkeys(each for line in current for each in (*earlier[_split(line)[0]], line)))

@@ -7,7 +7,7 @@ import voxmodel as vm
 from tests.api.surface import choices_of, members_of, options_of, python_entries
 from voxmodel.cli import app
 
-PAGE = Path(__file__).parents[2] / "docs" / "reference.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "api.md"
 
 INTRODUCTION = """# Reference
 
@@ -17,27 +17,32 @@ keys of assembly files. Every other name, and every module inside the package, i
 """
 # A name goes under the first heading that its module starts with.
 SECTIONS = {
-    "Solids": (("solids.primitives", "solids.solid", "solids.polyhedron"), "solids.md"),
-    "Profiles, sweeps and families": (("solids.profiles", "solids.sweeps", "solids.families"), "sweeps.md"),
-    "Implicit shapes": (("solids.implicit",), "implicit.md"),
-    "Assemblies": (("solids",), "assemblies.md"),
-    "Queries": (("classify",), "solids.md"),
-    "Clashes": (("analysis.clash",), "interference.md"),
-    "Motion and walls": (("analysis.motion", "analysis.walls"), "motion.md"),
-    "Finite elements": (("analysis.hexahedra",), "finite-elements.md"),
-    "Mass properties": (("analysis",), "solids.md"),
-    "Conversions": (("convert",), "grids.md"),
-    "Streaming": (("io.zarr",), "large-jobs.md"),
-    "Octrees": (("octree",), "octree.md"),
-    "Grids and meshes": (("grid", "mesh"), "grids.md"),
-    "Files": (("io",), "commands.md#files"),
-    "Pictures": (("viz",), "pictures.md"),
-    "Errors and threads": (("runtime",), "limits.md"),
+    "Solids": (("solids.primitives", "solids.solid", "solids.polyhedron"), "guides/solids.md"),
+    "Patterns and lattices": (("solids.families.patterns", "solids.families.lattices"), "guides/lattices.md"),
+    "Profiles, sweeps and families": (
+        ("solids.profiles", "solids.sweeps", "solids.families"),
+        "guides/sweeps.md",
+    ),
+    "Implicit shapes": (("solids.implicit",), "guides/implicit.md"),
+    "Assemblies": (("solids",), "guides/assemblies.md"),
+    "BSP trees": (("query.bsp",), "guides/bsp.md"),
+    "Queries": (("query",), "guides/solids.md"),
+    "Clashes": (("analysis.clash",), "guides/interference.md"),
+    "Motion and walls": (("analysis.motion", "analysis.walls"), "guides/motion.md"),
+    "Finite elements": (("analysis.hexahedra",), "formats/finite-elements.md"),
+    "Mass properties": (("analysis",), "guides/solids.md"),
+    "Conversions": (("voxelize", "meshing", "io.grids"), "guides/grids.md"),
+    "Streaming": (("io.zarr",), "guides/large-jobs.md"),
+    "Octrees": (("octree",), "guides/octree.md"),
+    "Grids and meshes": (("grid", "mesh"), "guides/grids.md"),
+    "Files": (("io",), "reference/commands.md#files"),
+    "Pictures": (("viz",), "guides/pictures.md"),
+    "Errors and threads": (("runtime",), "reference/limits.md"),
 }
 CONSTANTS = {
-    "IN": ("classify", "`classify_points` gives this for a point inside"),
-    "ON": ("classify", "This for one on the surface"),
-    "OUT": ("classify", "This for one outside"),
+    "IN": ("query", "`classify_points` gives this for a point inside"),
+    "ON": ("query", "This for one on the surface"),
+    "OUT": ("query", "This for one outside"),
     "MATERIALS": ("solids.materials", "Densities in g/cm³, by name"),
     **dict.fromkeys("xyz", ("solids.implicit", "A coordinate, for use in formulas")),
 }
@@ -99,7 +104,7 @@ def _python():
     entries = [entry for entry in python_entries() if "." not in entry.name]
     for heading, (_, page) in SECTIONS.items():
         chosen = [entry for entry in entries if _section_of(entry) == heading]
-        yield f"### [{heading}]({page})"
+        yield f"### [{heading}](../{page})"
         texts = [
             CONSTANTS[each.name][1] if each.name in CONSTANTS else _summary(each.value) for each in chosen
         ]
@@ -117,12 +122,13 @@ def _option_row(option):
 
 def _commands():
     rows = {command: [_option_row(option) for option in options_of(command)] for command in app.COMMANDS}
-    common = [row for row in rows[app.COMMANDS[0]] if all(row in others for others in rows.values())]
-    yield _table("Every command", common)
+    readers = [own for command, own in rows.items() if command.__name__ != "warm"]
+    common = [row for row in readers[0] if all(row in others for others in readers)]
+    yield _table("Every command that reads files", common)
     for command, own in rows.items():
         yield f"### voxmodel {command.__name__}"
         yield _summary(command)
-        if rest := [row for row in own if row not in common]:
+        if rest := [row for row in own if row not in common or own not in readers]:
             yield _table("Option", rest)
 
 

@@ -9,9 +9,10 @@ import tempfile
 import typing
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import voxmodel as vm
-from voxmodel.cli import app, main
+from voxmodel.cli import app, main, warmups
 from voxmodel.io import files, listing
 
 # These lack an underscore only because other modules of the package use them.
@@ -143,8 +144,9 @@ def json_keys():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name, text in FILES.items():
             Path(name).write_text(text)
-        for line in RUNS:
-            with contextlib.redirect_stdout(io.StringIO()) as printed:
+        for line in [*RUNS, "warm"]:
+            few_jobs = mock.patch.object(warmups, "JOBS", warmups.JOBS[:1])
+            with few_jobs, contextlib.redirect_stdout(io.StringIO()) as printed:
                 assert main([*line.split(), "--json"]) in (app.DONE, app.CHECK_FAILED), line
             keys.update(_keys(json.loads(printed.getvalue()), f"json {line.split()[0]}"))
     return sorted(keys)

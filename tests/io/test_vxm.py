@@ -20,7 +20,7 @@ ffffffff000080ffffffffff000080ffffffffff08000000000000000600000000000000a3000000
 
 
 def by_the_layout(keys, levels, masks=(), *, voxel=1.0, offset=(0, 0, 0), counts=None, version=1, extra=b""):
-    """A file made from docs/vxm.md alone."""
+    """A file made from docs/formats/vxm.md alone."""
     gaps = [struct.pack("<q", key - before) for key, before in zip(keys, [0, *keys])]
     body = bytes(gap[byte] for byte in range(8) for gap in gaps) + struct.pack(f"{len(levels)}b", *levels)
     block = zlib.compress(body + b"".join(struct.pack("<8Q", *mask) for mask in masks))
@@ -40,7 +40,7 @@ def by_the_layout(keys, levels, masks=(), *, voxel=1.0, offset=(0, 0, 0), counts
 
 
 def voxels_by_the_layout(data):
-    """The voxel size, the anchor and the set of voxels in a file of one block, read by docs/vxm.md alone."""
+    """The voxel size, the anchor and the set of voxels in a file of one block, read by docs/formats/vxm.md alone."""
     magic, version, length, voxel, *place, nodes, masks, packed = struct.unpack_from("<8sIQ4d3q2QI", data)
     assert (magic.hex(), version, length, packed) == ("8956584d0d0a1a0a", 1, len(data), len(data) - 100)
     assert zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")

@@ -89,7 +89,7 @@ def clash(subject, maker, record):
         require(possible[status], f"the verdict {status} is wrong", gap, clearance, tolerance)
     if status == "overlap":
         facets = sum(_COARSEST_FACETS * part.figure.size for part in (pair.a, pair.b) if part.has_facets)
-        # docs/interference.md allows this much at the tip of a cone.
+        # docs/guides/interference.md allows this much at the tip of a cone.
         cones = [leaf.size for leaf in pair.shared.figure.leaves if leaf.name in ("cone", "conic")]
         tip = np.sqrt(pair.rounding * max(cones, default=0))
         verdict = pair.shared.figure.verdict(found.point, pair.rounding + facets + tip)

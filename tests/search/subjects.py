@@ -40,7 +40,7 @@ class Record:
 
 
 def _distortion(leaf):
-    """By how much squashing a leaf magnifies rounding, as docs/guarantee.md allows."""
+    """By how much squashing a leaf magnifies rounding, as docs/reference/guarantee.md allows."""
     linear = leaf.rounded[:3, :3]
     axes = np.linalg.norm(linear, axis=0)
     skew = axes.prod() / abs(float(exact.determinant(*leaf.matrix[:3, :3])))

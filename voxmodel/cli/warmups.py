@@ -1,5 +1,6 @@
 """Small jobs that between them call every kernel, with each type of argument that it takes."""
 
+import importlib.util
 import itertools
 import signal
 import tempfile
@@ -9,9 +10,12 @@ from pathlib import Path
 import numpy as np
 
 import voxmodel as vm
+from voxmodel.analysis.clash.facets import Facets
+from voxmodel.engine.lowering.instances import Instances
+from voxmodel.octree.chunks import CHUNK, nodes_of_chunk
 
 
-def _model(is_rare: bool) -> "vm.Solid":
+def _model(is_rare: bool) -> vm.Solid:
     """Formulas, functions and voxels have a second set of kernels."""
     block = vm.polyhedron(*_mesh_arrays()).translate((0.1, 0.2, 0.3))
     solid = (block - vm.sphere(0.7)) | vm.torus(1, 0.2).transform(np.eye(4), precision=1e-6)
@@ -23,53 +27,58 @@ def _mesh_arrays() -> tuple[list[tuple[int, ...]], list[list[int]]]:
     return list(itertools.product((0, 1), repeat=3)), faces
 
 
-def _mass(solid: "vm.Solid") -> None:
+def _mass(solid: vm.Solid) -> None:
     vm.mass_properties(solid, rtol=0.05)
     vm.mass_properties(solid & vm.box(4, center=True), rtol=1e-9, budget=1000)
+    # Rounding keeps this bracket wide, so the active zones are searched for.
+    vm.mass_properties(
+        solid & vm.box(100, center=True).rotate(30).transform(np.eye(4), precision=1e-3), rtol=0.05
+    )
     vm.tight_bounds(solid)
 
 
-def _patterns(solid: "vm.Solid") -> None:
+def _patterns(solid: vm.Solid) -> None:
     for count in (8, 60):
         vm.mass_properties(solid | vm.grid_pattern(vm.sphere(0.3), (count, count), 1), rtol=0.05)
     vm.mass_properties(vm.Assembly([vm.sphere(1 + index) for index in range(8)]), rtol=0.05)
     vm.mass_properties(vm.polyhedron(*_mesh_arrays()))
 
 
-def _voxels(solid: "vm.Solid") -> None:
+def _voxels(solid: vm.Solid) -> None:
     for rule in ("center", "outer"):
         vm.to_grid(solid, resolution=80, rule=rule)
     vm.to_grid(solid, resolution=12, distance=True)
 
 
-def _labels(solid: "vm.Solid") -> None:
+def _labels(solid: vm.Solid) -> None:
     for count, rule in itertools.product((1, 300), ("center", "outer")):
         vm.to_grid(vm.Assembly([solid, *[vm.sphere(1)] * count]), resolution=80, rule=rule, labels=True)  # type: ignore[arg-type]
 
 
-def _fractions(solid: "vm.Solid") -> None:
+def _fractions(solid: vm.Solid) -> None:
     vm.to_fractions(vm.Assembly([solid, vm.sphere(1)]), resolution=8)
     uneven = vm.Grid(np.zeros((2, 2, 2)), edges=[(0, 0.5, 2)] * 3)
     vm.to_grid(solid, like=uneven)
     vm.to_grid(solid, like=uneven, labels=True)
 
 
-def _queries(solid: "vm.Solid") -> None:
+def _queries(solid: vm.Solid) -> None:
     vm.contains(solid, [(0, 0, 0)])
     vm.classify_rays(solid, (-3, 0.3, 0.4), (1, 0, 0))
 
 
-def _clash(solid: "vm.Solid") -> None:
+def _clash(solid: vm.Solid) -> None:
     vm.interference([solid, vm.sphere(0.5).translate((1, 1, 1)), vm.box(1).translate((1.1, 0.2, 0.3))], 0.1)
+    vm.interference([solid, vm.tube(vm.helix(1, 1, 0.25), 0.2)], 0.1)
     vm.first_contact(solid, vm.box(1).translate((3, 0, 0)), vm.Slide((3, 0, 0)))
 
 
-def _surfaces(solid: "vm.Solid") -> None:
+def _surfaces(solid: vm.Solid) -> None:
     for how in ({}, {"sharp": True}, {"blocky": True}):
         vm.to_mesh(solid, resolution=16, **how)
 
 
-def _pictures(solid: "vm.Solid") -> None:
+def _pictures(solid: vm.Solid) -> None:
     vm.render(solid, size=64, section="y")
     vm.render(solid, size=64, style="lines", highlight=vm.sphere(1))
     for style in ("shaded", "cubes", "levels"):
@@ -77,7 +86,7 @@ def _pictures(solid: "vm.Solid") -> None:
     vm.render(solid, size=64, slice="z")
 
 
-def _octrees(solid: "vm.Solid") -> None:
+def _octrees(solid: vm.Solid) -> None:
     tree = vm.to_octree(solid, 0.04)
     other = tree.translate((0.12, 0, 0)).rotate(90).mirror((1, 0, 0))
     for made in (tree | other, tree & other, tree - other, tree ^ other, tree.coarsen(), tree.refine()):
@@ -107,23 +116,38 @@ def _octrees(solid: "vm.Solid") -> None:
     vm.to_hexahedra(tree.coarsen(8))
 
 
-def _files(solid: "vm.Solid") -> None:
+def _files(solid: vm.Solid) -> None:
     corners, faces = _mesh_arrays()
     vm.polyhedron(corners, faces[1:])
+    vm.polyhedron([*corners, (-1, -1, 0), (-1, -1, 1)], [*faces, [0, 1, 9, 8]])
     vm.polyhedron(
         np.concatenate([corners, np.multiply(corners, 0.5) + 0.25]), [*faces, *np.add(faces, 8).tolist()]
     )
     vm.to_bsp(vm.box(1)).classify_points([(0, 0, 0)])
     tree, mesh = vm.to_octree(solid, 0.1), vm.to_mesh(solid, resolution=8)
     with tempfile.TemporaryDirectory() as folder:
-        for thing, names in ((mesh, "stl obj ply off 3mf glb"), (tree, "vxm bt binvox vox nrrd")):
+        for thing, names in ((mesh, "stl obj ply 3mf glb"), (tree, "vxm bt binvox vox nrrd")):
             for name in names.split():
                 vm.save(thing, Path(folder, f"a.{name}"))
                 vm.load(Path(folder, f"a.{name}"))
+        if importlib.util.find_spec("zarr"):
+            for thing in (tree, vm.Assembly([solid, vm.sphere(1)])):
+                vm.to_zarr(thing, Path(folder, "a.zarr"), 0.1, labels=thing is not tree)
+            vm.save(tree, Path(folder, "a.zarr"))
+            vm.load(Path(folder, "a.zarr"))
+
+
+def _seldom(solid: vm.Solid) -> None:
+    """No small job reaches these."""
+    Facets(Instances(solid), solid.bounds, np.zeros(3)).stay_clear_of(np.zeros(3), 1.0)
+    nodes_of_chunk(np.ones((CHUNK,) * 3, bool), 0)
 
 
 _FOR_BOTH = (_mass, _clash, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
-JOBS = [*itertools.product(_FOR_BOTH, (False, True)), (_octrees, False), (_patterns, False), (_files, False)]
+JOBS = [
+    *itertools.product(_FOR_BOTH, (False, True)),
+    *((job, False) for job in (_octrees, _patterns, _files, _seldom)),
+]
 
 
 def run(number: int) -> None:

@@ -1,1 +1,1 @@
-"""Volume integrals over a model, with bounds on their error. docs/guarantee.md derives the bounds."""
+"""Volume integrals over a model, with bounds on their error. docs/internals/method.md derives the bounds."""

@@ -1,4 +1,4 @@
-"""Our own file for octrees. docs/vxm.md gives the layout."""
+"""Our own file for octrees. docs/formats/vxm.md gives the layout."""
 
 import struct
 import zlib

@@ -1,1 +1,1 @@
-"""Interference and distance between parts. docs/interference.md says what each verdict proves."""
+"""Interference and distance between parts. docs/guides/interference.md says what each verdict proves."""

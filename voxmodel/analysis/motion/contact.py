@@ -39,7 +39,10 @@ _GLANCE = 20_000  # Cells for that search.
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """Travel is in millimetres for a slide and in degrees for a turn. docs/motion.md says what each field proves."""
+    """Travel is in millimetres for a slide and in degrees for a turn.
+
+    docs/guides/motion.md says what each field proves.
+    """
 
     status: Literal["overlap", "contact", "undecided"]
     travel: Estimate[float]  # To the first touch.

@@ -1,4 +1,4 @@
-"""What a kind of surface supplies. docs/internals/architecture.md shows how to add one."""
+"""What a kind of surface supplies. docs/architecture.md shows how to add one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
