@@ -13,7 +13,9 @@ from voxmodel.runtime.matrices import affine, rotation
 def measured(monkeypatch):
     """The solids that went through the engine."""
     seen, measure = [], mass.measure
-    monkeypatch.setattr(mass, "measure", lambda placed, **how: seen.append(placed) or measure(placed, **how))
+    monkeypatch.setattr(
+        mass, "measure", lambda *given, **how: seen.append(given[0]) or measure(*given, **how)
+    )
     return seen
 
 

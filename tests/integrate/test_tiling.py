@@ -83,14 +83,14 @@ def test_the_same_surfaces_in_another_logic_are_not_a_repeat():
 
 def test_an_irregular_pattern_is_integrated_whole():
     solid, terms = perforated(radius_at=lambda i, j: 1.5 if (i + j) % 2 else 1 + (14 * j + i) / 200)
-    assert not layout_of(solid).is_repeated
+    assert not layout_of(solid).is_periodic
     assert_measures(solid, terms, turned=False, rtol=1e-3)
 
 
 def test_a_pattern_with_flat_faces_stays_exact():
     corners = [np.multiply(at, (3, 2.5, 2.2)) for at in itertools.product(range(7), range(6), range(8))][5:]
     solid = vm.union(*(vm.box((2, 1, 1.5)).translate(at) for at in corners))
-    assert layout_of(solid).is_repeated
+    assert layout_of(solid).is_periodic
     assert_measures(solid, [block((2, 1, 1.5), at) for at in corners], turned=False, rtol=1e-10)
 
 

@@ -78,7 +78,7 @@ class Outcome(NamedTuple):
 def _noting_route(record, original=tiling.Tiling.__init__):
     def lay_out(self, model, frame, rtol):
         original(self, model, frame, rtol)
-        taken = {"one period": self.is_repeated, "own axes": frame.axes is not None}
+        taken = {"one period": self.is_periodic, "own axes": frame.axes is not None}
         record.route |= {f"integrated in {name}" for name in taken if taken[name]}
 
     return lay_out

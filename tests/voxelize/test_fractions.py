@@ -74,7 +74,7 @@ def test_a_job_with_a_python_function_calls_its_own_copy():
     job = BoxJob(Instances(function_wire(0.5)), [np.array([-1.0, 1])] * 3, np.array([[0] * 3, [1] * 3]), None)
     job = unpack(pack(job))
     (cube,) = job.cubes(np.array([[0] * 3, [1] * 3]), 1)
-    assert 8 * job(cube).item() == pytest.approx(np.pi / 4, rel=0.01)
+    assert 8 * job.values(cube).item() == pytest.approx(np.pi / 4, rel=0.01)
 
 
 def test_what_is_too_fine_to_reach_is_warned_of():

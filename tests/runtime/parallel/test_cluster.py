@@ -142,9 +142,9 @@ def test_workers_read_a_large_store(client, tmp_path, monkeypatch):
 def test_workers_compile_nothing_that_threads_do_not(client):
     def signatures():
         from voxmodel.integrate.tiles import _integrate
-        from voxmodel.voxelize.even.descent import _descend
+        from voxmodel.voxelize.even.descent import descend
 
-        return {repr(each) for kernel in (_integrate, _descend) for each in kernel.signatures}
+        return {repr(each) for kernel in (_integrate, descend) for each in kernel.signatures}
 
     for name in ("octree", "mass"):
         assert WORK[name]() == WORK[name](client=client)

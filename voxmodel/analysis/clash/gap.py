@@ -51,7 +51,7 @@ _KNIFE = 1e4  # An edge that magnifies rounding this much may be all that a cell
 _CELLS_ACROSS_KNIFE = 16
 _UNSURE_DEPTH = 16  # Times the rounding.
 _BOX = [("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("end", "i8")]
-_PIECE = np.dtype([*_BOX, ("solid", "?")], align=True)
+_PIECE = np.dtype([*_BOX, ("solid", "?"), ("aspect_ratio", "f8")], align=True)
 _NODE = np.dtype(
     [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("deviation", "f8"), ("tape", "i8", 4)]
     + [("edge_error", "f8")]  # How far rounding may have moved an edge of its pieces.
@@ -193,6 +193,7 @@ def _store_pieces(workspace: ClashWorkspace, count: int, pools: Pools, used: Arr
             store_row(pools.corners, used[_CORNERS], point)
             used[_CORNERS] += 1
             low, high = lowest(low, point), highest(high, point)
+        piece.aspect_ratio = -1.0  # It is worked out when first needed.
         piece.end, least, most = used[_CORNERS], lowest(least, low), highest(most, high)
         store(piece.low, low)
         store(piece.high, high)
@@ -269,8 +270,10 @@ def _overhang(pools: Pools, piece: int, rounding: float) -> float:
     It is surely solid only a little way in from its faces, which for a sliver is far from its tips. Two triangles
     that are nearly in one plane leave such a sliver.
     """
-    first, end = pools.pieces[piece].first, pools.pieces[piece].end
-    return _UNSURE_DEPTH * rounding * aspect_ratio(pools.corners[first:end])
+    own = pools.pieces[piece]
+    if own.aspect_ratio < 0:
+        own.aspect_ratio = aspect_ratio(pools.corners[own.first : own.end])
+    return float(_UNSURE_DEPTH * rounding * own.aspect_ratio)
 
 
 @inlined

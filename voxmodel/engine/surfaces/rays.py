@@ -68,7 +68,7 @@ def _march(scene: Scene, surface: Record, stretch: Stretch, crossings: Crossings
             for _ in range(_REFINEMENTS):
                 share = at_b / (at_b - at_a)
                 move = (a - b) * (share if 0 <= share <= 1 else 0.5)
-                if abs(move) < 1e-4 * stride:
+                if abs(move) < 1e-5 * stride:
                     b += move
                     break
                 there = _value(scene, surface, stretch, crossings, b + move)
