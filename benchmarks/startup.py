@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,13 +11,24 @@ from pathlib import Path
 
 from benchmarks.harness import Result, best_of
 
-_PART = Path(__file__).resolve().parents[1] / "examples" / "bracket.csg"
+_ROOT = Path(__file__).resolve().parents[1]
+_PART = _ROOT / "examples" / "bracket.csg"
 _TRIVIAL = "import numba\n@numba.njit(cache=True)\ndef one(): return 1\nassert one() == 1\n"
 
 
 def _row() -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": folder, "PYTHONPYCACHEPREFIX": folder}
+        # Kernels are read from every cache folder, also the package's own, so the runs get a copy without any.
+        shutil.copytree(
+            _ROOT / "voxmodel", Path(folder, "voxmodel"), ignore=shutil.ignore_patterns("__pycache__")
+        )
+        places = ("PYTHONPATH", "PYTHONPYCACHEPREFIX", "TMPDIR")
+        environment = {
+            **os.environ,
+            **dict.fromkeys(places, folder),
+            "NUMBA_CACHE_DIR": str(Path(folder, "kernels")),
+        }
+        environment["XDG_CACHE_HOME"] = environment["NUMBA_CACHE_DIR"]
         # Without bytecode both would spend a second on reading numba, which would hide the difference.
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
         script = Path(folder, "trivial.py")
@@ -25,7 +37,7 @@ def _row() -> list[Result]:
         def run(*arguments: object) -> Callable[[], object]:
             command = [sys.executable, *map(str, arguments)]
             return functools.partial(
-                subprocess.run, command, env=environment, check=True, capture_output=True
+                subprocess.run, command, env=environment, cwd=folder, check=True, capture_output=True
             )
 
         trivial, _ = best_of(run(script))

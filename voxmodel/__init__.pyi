@@ -84,6 +84,12 @@ from .analysis.motion.contact import first_contact as first_contact
 from .analysis.motion.strokes import Slide as Slide
 from .analysis.motion.strokes import Turn as Turn
 from .analysis.motion.swept import swept as swept
+from .analysis.transport.check import Fault as Fault
+from .analysis.transport.check import Soundness as Soundness
+from .analysis.transport.check import check as check
+from .analysis.transport.model import TransportModel as TransportModel
+from .analysis.transport.volumes import Instance as Instance
+from .analysis.transport.volumes import instance_volumes as instance_volumes
 from .analysis.walls import thin_walls as thin_walls
 from .octree.leaves import Leaves as Leaves
 from .octree.quadtree import Quadtree as Quadtree

@@ -6,26 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from voxmodel.analysis.estimate import between, exactly, mapped, minus, plus, times
+from voxmodel.analysis.moments import properties_of
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.analysis.rollup import roll_up
+from voxmodel.analysis.transport.model import TransportModel
+from voxmodel.analysis.transport.volumes import transport_mass
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.integrate.lattices import integrate_lattices
 from voxmodel.integrate.regions import integrate_together
 from voxmodel.integrate.surface_errors import box_with_films
 from voxmodel.integrate.tiling import with_margins
-from voxmodel.integrate.totals import SECOND, Integrals, nothing
+from voxmodel.integrate.totals import Integrals, nothing
 from voxmodel.integrate.whole import integrate
-from voxmodel.mesh.integrals import FIRST, SQUARE, VOLUME
+from voxmodel.mesh.integrals import VOLUME
 from voxmodel.query.extent import horizons
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import frozen
 from voxmodel.runtime.errors import InputError, LimitError, warn
 from voxmodel.runtime.parallel.jobs import Client, cluster_threads, on_cluster, run_job
 from voxmodel.solids.assembly import Assembly, By, Part, grouped
+from voxmodel.solids.foreign import from_openmc
 from voxmodel.solids.solid import Solid, as_solid
 
-_CUBIC_CM = 1e-3  # In a cubic millimetre.
 _BUDGET = 200_000_000
 
 
@@ -45,15 +46,19 @@ def mass_properties(
     With a Dask `client`, its workers do the work.
 
     An assembly's `parts` are each part alone. With `by="material"` they are what each material has of the whole.
+    Those of a transport model are its cells or materials, each to `rtol`.
     """
     density, rtol = arrays.positive(density, "density"), arrays.positive(rtol, "rtol")
     budget = arrays.positive(budget, "budget")
+    solid = from_openmc(solid) or solid
     if isinstance(solid, Part) or (by != "part" and not isinstance(solid, Assembly)):
         solid = Assembly([solid])
     if isinstance(solid, Assembly):
-        grouped(solid, by)  # A wrong `by` is refused before the work.
+        grouped(Assembly([]), by)  # A wrong `by` is refused before the work.
     with on_cluster(client):
-        if isinstance(solid, Assembly) and solid.parts:
+        if isinstance(solid, TransportModel):
+            found: MassProperties = transport_mass(solid, density, rtol, budget, by)
+        elif isinstance(solid, Assembly) and solid.parts:
             found = roll_up(
                 solid, density, rtol, functools.partial(_measure_all, rtol=rtol, budget=budget), by
             )
@@ -72,7 +77,7 @@ def _measure_all(named: Sequence[tuple[str, Solid]], rtol: float, budget: float)
     # A cluster is better used on many parts at once than on the tiles of one small part after another.
     is_many = 0 < 2 * cluster_threads() <= len(rest)
     alone = iter(run_job(job, numbers, "Measuring parts") if is_many else map(job, numbers))
-    return [next(alone) if found is None else _properties(found, 1.0, True, ()) for found in together]
+    return [next(alone) if found is None else properties_of(found, 1.0, True, ()) for found in together]
 
 
 def _measure_named(named: list[tuple[str, Solid]], rtol: float, budget: float, index: int) -> MassProperties:
@@ -129,34 +134,4 @@ def _judged(
             f"{found.width / found.least_volume:.2g} of the volume" if found.least_volume else "down to 0"
         )
         warnings.append(f"{prefix}the volume's bracket spans {reached}, where rtol is {rtol:g}: {shortfall}")
-    return _properties(found, density, not doubts, tuple(warnings), is_rounded)
-
-
-def _properties(
-    found: Integrals, density: float, guaranteed: bool, warnings: tuple[str, ...], may_hide: bool = False
-) -> MassProperties:
-    value = float(found.moments[VOLUME])
-    best = found.moments + found.polish
-    volume = between(best[VOLUME], found.least_volume, max(value + found.over, 0.0))
-    per_volume = exactly(density * _CUBIC_CM)
-    moments = between(best, found.moments - found.errors, found.moments + found.errors)
-    first = mapped(moments, lambda all_ten: all_ten[FIRST:SQUARE])
-    half = found.reach
-    if volume.value == 0 and not (may_hide and volume.upper > 0):
-        centroid, offset = exactly(frozen(np.zeros(3))), exactly(np.zeros(3))
-    else:
-        offset = between(first.value / (volume.value or np.inf), -half, half)
-        if volume.lower > 0:
-            quotient = times(first, between(1 / volume.value, 1 / volume.upper, 1 / volume.lower))
-            offset = mapped(quotient, lambda point: np.clip(point, -half, half))
-        centroid = plus(offset, exactly(found.origin))
-
-    outer = times(mapped(first, lambda m: m[:, None]), mapped(offset, lambda c: c[None, :]))
-    second = minus(mapped(moments, lambda all_ten: all_ten[SECOND]), outer)
-    second = mapped(second, lambda matrix: (matrix + matrix.T) / 2)
-    others = mapped(second, lambda m: np.diag(np.maximum(np.diag(m), 0) @ (1 - np.eye(3))))
-    inertia = minus(others, mapped(second, lambda matrix: matrix * (1 - np.eye(3))))
-    mass = times(volume, per_volume)
-    return MassProperties(
-        volume, mass, centroid, times(inertia, per_volume), float(found.area), guaranteed, warnings
-    )
+    return properties_of(found, density, not doubts, tuple(warnings), is_rounded)

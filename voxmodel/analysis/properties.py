@@ -32,6 +32,7 @@ class MassProperties:
     warnings: tuple[str, ...]
     material: str | None = None
     parts: Mapping[str, MassProperties] = field(default_factory=dict, repr=False)  # Each alone, by name.
+    id: int | None = None  # Of a transport model's cell or material.
 
     @property
     def density(self) -> float:

@@ -8,6 +8,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 import voxmodel as vm
 from voxmodel.cli.boolean import boolean
+from voxmodel.cli.check import check
 from voxmodel.cli.clash import clash
 from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.info import info
@@ -25,7 +26,18 @@ from voxmodel.io.backups import keeping_inputs
 from voxmodel.runtime.errors import VoxmodelError
 
 DONE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
-COMMANDS: tuple[Callable[..., Report], ...] = (mass, clash, voxelize, mesh, render, view, info, boolean, warm)
+COMMANDS: tuple[Callable[..., Report], ...] = (
+    mass,
+    clash,
+    check,
+    voxelize,
+    mesh,
+    render,
+    view,
+    info,
+    boolean,
+    warm,
+)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -60,7 +72,8 @@ def run(arguments: Sequence[str]) -> int:
 def _app() -> App:
     app = App(
         name="voxmodel",
-        help="Weigh, clash-check, voxelize and draw OpenSCAD models, meshes, STEP files and scans.",
+        help="Weigh, clash-check, voxelize and draw OpenSCAD models, meshes, STEP files and scans.\n\n"
+        "Measure and check OpenMC and MCNP models.",
         version=vm.__version__,
         help_format="plaintext",
         default_parameter=Parameter(negative=()),

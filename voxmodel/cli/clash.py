@@ -23,6 +23,7 @@ from voxmodel.cli.options import (
     ReportFile,
     Voxel,
     above_zero,
+    length,
 )
 from voxmodel.cli.output import Report, Table, bracket
 from voxmodel.runtime.errors import InputError, warn
@@ -35,7 +36,9 @@ _REGION_CELLS = 256
 def clash(
     *files: Files,
     clearance: Clearance = 0.0,
-    tolerance: Annotated[float | None, Parameter(validator=above_zero, metavar="MM")] = None,
+    tolerance: Annotated[
+        float | None, Parameter(converter=length, validator=above_zero, metavar="MM")
+    ] = None,
     allow: Annotated[tuple[tuple[str, str], ...], Parameter(metavar="NAME NAME", show_default=False)] = (),
     parts: Parts = False,
     junit: OtherFile = None,

@@ -29,6 +29,7 @@ def check_reports(files: Sequence[str], reports: Mapping[str, str | None], outpu
 def _what_is_lost(path: str, files: Sequence[str]) -> str | None:
     from voxmodel.io import backups, sources
     from voxmodel.io.files import FOLDER, READERS, WRITERS, is_store
+    from voxmodel.io.transport.recognition import format_of
     from voxmodel.io.volumes.stacks import is_dicom
 
     if "\0" in path or os.path.isdir(path):
@@ -41,6 +42,8 @@ def _what_is_lost(path: str, files: Sequence[str]) -> str | None:
         return "the name of a model or a scan"
     if target.name.lower().removesuffix(backups.SUFFIX).endswith(suffixes):
         return f"a link to {target.name}, a model or a scan"
+    if os.path.isfile(target) and format_of(target):
+        return "an OpenMC or MCNP model"
     if os.path.isfile(target) and (is_dicom(target) or any(map(is_store, target.parents))):
         return "a part of a scan"
     return None

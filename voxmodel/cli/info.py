@@ -11,6 +11,7 @@ from voxmodel.cli.inputs import joined, load_all
 from voxmodel.cli.messages import about
 from voxmodel.cli.options import DEFAULTS, Common, Files
 from voxmodel.cli.output import Report, Table
+from voxmodel.cli.transport import describe
 
 _NO_DETAILS = Report({}, [])
 _SHELLS_SHOWN = 10
@@ -44,6 +45,8 @@ def _describe(thing: Any, title: str) -> Report:
     from voxmodel.io.files import kind_of
 
     kind = kind_of(thing)
+    if isinstance(thing, vm.TransportModel):
+        return describe(thing, title)
     if kind in ("grid", "octree"):
         details = cell_report(thing, title)
         return _outline(

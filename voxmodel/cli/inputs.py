@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import voxmodel as vm
 from voxmodel.cli.messages import about
-from voxmodel.cli.options import Common, sides_of
+from voxmodel.cli.options import Common, box_of, sides_of
 from voxmodel.cli.output import tell
 from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import FileError, InputError, warn
@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 def load_all(files: Sequence[str], common: Common, parts: bool = False, *, splits: bool = False) -> list[Any]:
     """`parts` is the user's flag. With `splits`, the command takes OpenSCAD's objects as parts unasked."""
-    from voxmodel.io.files import read, reader_for
+    from voxmodel.io.files import cut_to, read, reader_for
     from voxmodel.io.options import Reading, warn_of_ignored
 
-    defines, readers = _defines(common.define), list(map(reader_for, files))
+    defines, readers = _defines(common.define), [reader_for(file, common.format) for file in files]
     if defines and not any("defines" in reader.options for reader in readers):
         raise FileError(", ".join(files), "-D sets variables, which only a .scad file has")
     options = {
@@ -35,11 +35,12 @@ def load_all(files: Sequence[str], common: Common, parts: bool = False, *, split
         "spacing": None if common.spacing is None else sides_of(common.spacing, "--spacing"),
         "array": common.array,
     }
-    things, readings = [], []
+    things, readings, box = [], [], box_of(common.box)
     for file in files:
         with about(file):
             readings.append(Reading(file, options))
-            things.append(thing := read(readings[-1]))
+            thing = read(readings[-1], common.format)
+            things.append(thing if box is None else cut_to(thing, box))
             for doubt in thing.warnings if isinstance(thing, Doubtful) else ():
                 warn(doubt)
     with about():
@@ -76,6 +77,11 @@ def _note_own_scales(readings: Sequence["Reading"]) -> None:
             kept = [each for each in kept if name == "units" or reader_for(each.path).is_volume]
             if kept:
                 tell("note", f"{listed(kept)}: the file's own scale stands, whatever --{name} says")
+
+
+def lone_transport(things: Sequence[Any]) -> "vm.TransportModel | None":
+    """Beside other files, a transport model is only an assembly of its cells."""
+    return things[0] if len(things) == 1 and isinstance(things[0], vm.TransportModel) else None
 
 
 def joined(things: Sequence[Any]) -> Any:

@@ -1,5 +1,6 @@
 """`voxmodel mass`"""
 
+import math
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from voxmodel.analysis.properties import ENTRIES
 from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.destinations import check_reports
 from voxmodel.cli.digits import bracketed, roughly
-from voxmodel.cli.inputs import assembled, load_all
+from voxmodel.cli.inputs import assembled, load_all, lone_transport
 from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
@@ -23,6 +24,8 @@ from voxmodel.cli.options import (
     above_zero,
 )
 from voxmodel.cli.output import Report, Table, bracket
+from voxmodel.cli.transport import box_tables, instances_report, rows_table
+from voxmodel.io.units import millimetres_per
 from voxmodel.runtime.errors import warn
 
 _AREA_DIGITS = 4
@@ -37,6 +40,7 @@ def mass(
     rtol: Annotated[float, Parameter(validator=above_zero)] = 1e-3,
     parts: Parts = False,
     by: By = "part",
+    instances: Annotated[tuple[int, ...], Parameter(metavar="CELL", show_default=False)] = (),
     output: Output = None,
     report: ReportFile = None,
     common: Common = DEFAULTS,
@@ -52,7 +56,9 @@ def mass(
         density: In grams per cubic centimetre, for parts that have none; by default 1.
         material: A name such as steel, aluminium or PLA, in place of --density.
         rtol: The width of the volume's bracket, as a share of the volume.
-        output: A spreadsheet (.csv), or links with <inertial> blocks in SI units (.urdf).
+        instances: Also list each instance of this cell of a transport model. May be repeated.
+        output: A spreadsheet (.csv), or links with <inertial> blocks in SI units (.urdf). For a transport model,
+            also an MCNP VOL card (.vol), or OpenMC's materials with their volumes (.xml).
     """
     from voxmodel.io.reports.mass import mass_writer
 
@@ -62,29 +68,60 @@ def mass(
     default = vm.Part(vm.Assembly([]), material=material, density=density)
     things = load_all(files, common, parts)
     check_reports(files, reports)
-    given = assembled(files, things)
-    if given.parts and all(part.density for part in given.parts):
-        warn_ignored("every part has a density of its own", density=density, material=material)
-    assembly = vm.Assembly([replace(default, solid=given)])
-    _warn_of_missing_densities(assembly)
+    model = lone_transport(things)
+    if model is None:
+        warn_ignored("only a transport model has them", instances=instances)
+    assembly = model or _with_default(assembled(files, things), default, density, material)
     with about(*files):
-        whole = vm.mass_properties(assembly, rtol=rtol, by=by)
+        whole = vm.mass_properties(assembly, (model and default.density) or 1.0, rtol, by=by)
+        more = (
+            instances_report(model, instances, default.density or 1.0, rtol)
+            if model and instances
+            else Report({}, [])
+        )
     if output is not None:
         vm.save(whole, output)
 
-    listed = [{"name": name, "material": part.material, **_facts(part)} for name, part in whole.parts.items()]
-    tables = [_table(whole, f"{files[0]}: density")]
-    if len(assembly.parts) > 1:
+    listed = [
+        {
+            **({} if part.id is None else {"id": part.id}),
+            "name": name,
+            "material": part.material,
+            **_facts(part),
+        }
+        for name, part in whole.parts.items()
+    ]
+    unit = "cm" if model else "mm"
+    if model:
+        tables = [rows_table(whole, by == "material"), _table(whole, "Total, with voids: mean density", unit)]
+    elif len(assembly.parts) > 1:
         tables = [
             _part_table(whole, "Owned by" if by == "material" else "Each alone"),
-            _table(whole, f"Total of {len(assembly.parts):,} parts, overlaps counted once: mean density"),
+            _table(
+                whole, f"Total of {len(assembly.parts):,} parts, overlaps counted once: mean density", unit
+            ),
         ]
+    else:
+        tables = [_table(whole, f"{files[0]}: density", unit)]
     if report is not None:
         from voxmodel.cli.pages import save_mass
 
         with about(*files):
-            save_mass(report, files, assembly, whole, tables)
-    return Report({**_facts(whole), "parts": listed}, tables)
+            save_mass(report, files, assembly, whole, tables, unit)
+    return Report(
+        {**_facts(whole), "parts": listed, **more.facts},
+        [*(box_tables(model) if model else ()), *tables, *more.tables],
+    )
+
+
+def _with_default(
+    given: "vm.Assembly", default: "vm.Part[Any]", density: float | None, material: str | None
+) -> "vm.Assembly":
+    if given.parts and all(part.density for part in given.parts):
+        warn_ignored("every part has a density of its own", density=density, material=material)
+    assembly = vm.Assembly([replace(default, solid=given)])
+    _warn_of_missing_densities(assembly)
+    return assembly
 
 
 def _warn_of_missing_densities(assembly: "vm.Assembly") -> None:
@@ -113,22 +150,37 @@ def _shown(estimate: "vm.Estimate[float]") -> tuple[str, str, str]:
     return bracketed(estimate.value, estimate.lower, estimate.upper)
 
 
-def _table(properties: "vm.MassProperties", subject: str) -> Table:
-    def entries(label: str, estimate: Any, places: dict[str, Any], scale: float) -> list[tuple[str, ...]]:
-        return [
-            (label.format(key), *bracketed(estimate.value[at], estimate.lower[at], estimate.upper[at], scale))
+def _table(properties: "vm.MassProperties", subject: str, unit: str) -> Table:
+    length = millimetres_per(unit)
+
+    def entries(
+        label: str, estimate: Any, places: dict[str, Any], scale: float, power: int
+    ) -> list[tuple[str, ...]]:
+        ends = {
+            key: (estimate.value[at], estimate.lower[at], estimate.upper[at], scale)
             for key, at in places.items()
+        }
+        return [
+            (label.format(key, unit), *bracketed(*(each / length**power for each in own)))
+            for key, own in ends.items()
         ]
 
-    largest_moment = abs(properties.inertia.value).max()
-    principal = entries("Principal {} (g·mm²)", properties.principal_moments, _RANKS, largest_moment)
+    volume, largest_moment = properties.volume, abs(properties.inertia.value).max()
+    principal = entries("Principal {} (g·{}²)", properties.principal_moments, _RANKS, largest_moment, 2)
     axes = [" ".join(f"{each:z6.3f}" for each in axis) for axis in properties.principal_axes]
     rows = [
-        ("Volume (mm³)", *_shown(properties.volume)),
+        (
+            f"Volume ({unit}³)",
+            *bracketed(*(each / length**3 for each in (volume.value, volume.lower, volume.upper))),
+        ),
         ("Mass (g)", *_shown(properties.mass)),
-        ("Area, estimated (mm²)", roughly(properties.area, _AREA_DIGITS)),
-        *entries("Centroid {} (mm)", properties.centroid, _AXES, abs(properties.volume.value) ** (1 / 3)),
-        *entries("Inertia {} (g·mm²)", properties.inertia, ENTRIES, largest_moment),
+        *(
+            []
+            if math.isnan(properties.area)
+            else [("Area, estimated (mm²)", roughly(properties.area, _AREA_DIGITS))]
+        ),
+        *entries("Centroid {} ({})", properties.centroid, _AXES, abs(volume.value) ** (1 / 3), 1),
+        *entries("Inertia {} (g·{}²)", properties.inertia, ENTRIES, largest_moment, 2),
         *((*row, axis) for row, axis in zip(principal, axes)),
     ]
     promise = "guaranteed" if properties.guaranteed else "NOT guaranteed"

@@ -2,11 +2,13 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias
 
-from cyclopts import Group, Parameter
+from cyclopts import Group, Parameter, Token
 
+from voxmodel.io.units import lengths, millimetres
 from voxmodel.runtime.errors import InputError
 
 _READING, RUNNING = Group("Reading files", sort_key=1), Group("Running", sort_key=2)
@@ -25,10 +27,31 @@ def _not_negative(_: object, value: float | None) -> None:
 def sides_of(text: str, flag: str) -> float | list[float]:
     """One size or three."""
     with contextlib.suppress(ValueError):
-        sides = [float(side) for side in text.split(",")]
+        sides = lengths(text)
         if len(sides) in (1, 3) and all(0 < side < math.inf for side in sides):
             return sides[0] if len(set(sides)) == 1 else sides
-    raise InputError(f"{flag} must be a positive number such as 0.5, or three joined by commas, not {text!r}")
+    raise InputError(
+        f"{flag} must be a positive number such as 0.5 or 2cm, or three joined by commas, not {text!r}"
+    )
+
+
+def box_of(text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    with contextlib.suppress(ValueError):
+        ends = lengths(text)
+        if len(ends) == 6 and all(-math.inf < low < high < math.inf for low, high in zip(ends, ends[3:])):
+            return ends
+    raise InputError(
+        f"--box must be a low and a high corner, such as -50,-50,0,50,50,10 in mm or -5,-5,0,5,5,1cm, not {text!r}"
+    )
+
+
+def length(_: object, tokens: Sequence[Token]) -> float:
+    try:
+        return millimetres(tokens[0].value)
+    except ValueError:
+        raise ValueError("It must be a length, such as 0.5 in millimetres, or 2cm.") from None
 
 
 def _html_file(_: object, path: str | None) -> None:
@@ -39,17 +62,19 @@ def _html_file(_: object, path: str | None) -> None:
 Switch: TypeAlias = Annotated[bool, Parameter(show_default=False)]
 Output: TypeAlias = Annotated[str | None, Parameter(alias="-o", metavar="FILE")]
 OtherFile: TypeAlias = Annotated[str | None, Parameter(metavar="FILE")]
-Voxel: TypeAlias = Annotated[float | None, Parameter(validator=above_zero, metavar="SIZE")]
+Voxel: TypeAlias = Annotated[float | None, Parameter(converter=length, validator=above_zero, metavar="SIZE")]
 VoxelSides: TypeAlias = Annotated[str | None, Parameter(metavar="SIZE")]  # For `sides_of`.
 Resolution: TypeAlias = Annotated[int | None, Parameter(validator=above_zero)]
-Clearance: TypeAlias = Annotated[float | None, Parameter(validator=_not_negative, metavar="MM")]
+Clearance: TypeAlias = Annotated[
+    float | None, Parameter(converter=length, validator=_not_negative, metavar="MM")
+]
 Files: TypeAlias = Annotated[
     str,
     Parameter(
         name="FILE",
         required=True,
         help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb, .vtp), "
-        "STEP (.step, .stp), an assembly (.toml), "
+        "STEP (.step, .stp), an assembly (.toml), an OpenMC or MCNP model, "
         "a volume (.nrrd, .nii, .mha, .tif, .vti, .npy, .vox, .zarr and others, or a folder of slices), "
         "an octree (.vxm, .bt), or a Python script that sets `model`.",
     ),
@@ -92,9 +117,9 @@ class Common:
     ] = ()
     """Set a variable of a .scad file. May be repeated."""
 
-    tessellation: Annotated[float | None, Parameter(group=_READING, validator=above_zero, metavar="MM")] = (
-        None
-    )
+    tessellation: Annotated[
+        float | None, Parameter(group=_READING, converter=length, validator=above_zero, metavar="MM")
+    ] = None
     """How far the triangles made from a STEP file may stray from its faces."""
 
     threshold: Annotated[float | None, Parameter(group=_READING, metavar="VALUE")] = None
@@ -107,7 +132,15 @@ class Common:
     """The size of a volume's cells, if its file gives none: one number or three, as in 0.5,0.5,2."""
 
     array: Annotated[str | None, Parameter(group=_READING, metavar="NAME")] = None
-    """The array to read from a .vti, .vtr or .npz file that has several; a level or channel of a .zarr."""
+    """The array to read from a .vti, .vtr, .npz or .h5 file that has several; a level or channel of a .zarr."""
+
+    format: Annotated[Literal["openmc", "mcnp"] | None, Parameter(group=_READING)] = None
+    """Read the files as this kind of transport model, if their content leaves a doubt."""
+
+    box: Annotated[
+        str | None, Parameter(group=_READING, metavar="X0,Y0,Z0,X1,Y1,Z1", allow_leading_hyphen=True)
+    ] = None
+    """Only what lies in this box. It is in mm, unless it ends with a unit, as in -5,-5,0,5,5,1cm."""
 
     json: Annotated[bool, Parameter(group=RUNNING, show_default=False)] = False
     """Print one JSON object instead of a table."""

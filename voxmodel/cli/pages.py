@@ -1,4 +1,4 @@
-"""`--report`: the tables of `mass` and `clash` as a page, with pictures."""
+"""`--report`: the tables of `mass`, `clash` and `check` as a page, with pictures."""
 
 import os
 from collections import Counter
@@ -9,8 +9,11 @@ import voxmodel as vm
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.messages import warnings_so_far
 from voxmodel.cli.output import Table
+from voxmodel.cli.transport import box_tables
+from voxmodel.io.units import millimetres_per
 from voxmodel.viz.report import pictures
 from voxmodel.viz.report.page import Badge, Closeup, Headline, Mood, Page
+from voxmodel.viz.transport import Slicer
 
 _MOST_CLOSEUPS = 200
 _NAMES_IN_TITLE = 3
@@ -23,18 +26,20 @@ def save_mass(
     assembly: "vm.Assembly",
     whole: "vm.MassProperties",
     tables: Sequence[Table],
+    unit: str = "mm",
 ) -> None:
+    scale = millimetres_per(unit)
     verdict = Badge("Guaranteed", "good") if whole.guaranteed else Badge("NOT guaranteed", "doubt")
     page = Page("Mass properties", _title(files), verdict)
     size = abs(whole.volume.value) ** (1 / 3)
     centroid = [
-        bracketed(*each, size)[0]
+        bracketed(*(end / scale for end in (*each, size)))[0]
         for each in zip(whole.centroid.value, whole.centroid.lower, whole.centroid.upper)
     ]
     headlines = [
         _headline("Mass", whole.mass, "g"),
-        _headline("Volume", whole.volume, "mm³"),
-        Headline("Centroid", f"({', '.join(centroid)}) mm"),
+        _headline("Volume", whole.volume, f"{unit}³", scale**3),
+        Headline("Centroid", f"({', '.join(centroid)}) {unit}"),
         Headline("Mean density" if len(tables) > 1 else "Density", f"{whole.density:.4g} g/cm³"),
     ]
     page.summary(pictures.overview(assembly), headlines, warnings_so_far())
@@ -83,6 +88,39 @@ def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables
     page.save(path, _footer(found.guaranteed))
 
 
+def save_check(
+    path: str, file: str, found: "vm.Soundness", faults: Sequence["vm.Fault"], listing: Table
+) -> None:
+    page = Page(
+        "Geometry check", _title([file]), Badge("Passed", "good") if found.passed else Badge("Failed", "bad")
+    )
+    headlines = [
+        Headline("Overlaps", f"{len(found.overlaps):,}"),
+        Headline("Undefined regions", f"{len(found.undefined):,}"),
+        Headline("Undecided", f"{len(found.undecided):,}"),
+        *(Headline(*table.rows[0]) for table in box_tables(found.model)),
+    ]
+    page.summary(pictures.overview(found.model), headlines, warnings_so_far())
+    if faults:
+        page.heading("Faults", "Every other point lies in exactly one cell.")
+        page.table(listing.headings, listing.rows, listing.text_columns)
+        left_out = f" Only the first {_MOST_CLOSEUPS} are shown." * (len(faults) > _MOST_CLOSEUPS)
+        page.heading("Sections", f"Through each fault, coloured by cell, and again from close by.{left_out}")
+        slicer = Slicer(found.model, "cell")
+        page.closeups(
+            [
+                Closeup(
+                    cells.capitalize() or "In no cell",
+                    Badge(kind, "bad" if fault.depth else "doubt"),
+                    slicer.through(fault),
+                    f"At {at} cm" + (within and f", within {within}"),
+                )
+                for fault, (kind, cells, within, at, *_) in zip(faults[:_MOST_CLOSEUPS], listing.rows)
+            ]
+        )
+    page.save(path, _footer(found.guaranteed))
+
+
 def _closeup(found: "vm.Interference", pair: "vm.Pair", row: Sequence[str]) -> Closeup:
     one, other, status, *measures = row
     forms = ("gap {} mm", "overlap {} mm³", "tolerance {} mm", "at {} mm")
@@ -92,8 +130,8 @@ def _closeup(found: "vm.Interference", pair: "vm.Pair", row: Sequence[str]) -> C
     return Closeup(f"{one} and {other}", badge, pictures.closeups(found, pair), caption)
 
 
-def _headline(label: str, estimate: Any, unit: str) -> Headline:
-    value, lower, upper = bracketed(estimate.value, estimate.lower, estimate.upper)
+def _headline(label: str, estimate: Any, unit: str, scale: float = 1.0) -> Headline:
+    value, lower, upper = bracketed(estimate.value / scale, estimate.lower / scale, estimate.upper / scale)
     return Headline(label, f"{value} {unit}", f"between {lower} and {upper}")
 
 

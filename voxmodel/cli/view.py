@@ -7,6 +7,7 @@ from voxmodel.cli.inputs import assembled, drawn, load_all
 from voxmodel.cli.messages import about
 from voxmodel.cli.options import (
     DEFAULTS,
+    By,
     Clearance,
     Common,
     Files,
@@ -24,6 +25,7 @@ def view(
     clearance: Clearance = None,
     voxel: Voxel = None,
     resolution: Resolution = None,
+    by: By = "part",
     common: Common = DEFAULTS,
 ) -> Report:
     """Turn a model, cut it open and look at its voxels in a window.
@@ -37,6 +39,7 @@ def view(
         voxel: The side of a voxel in mm, which is also how finely the surface is sampled.
         resolution: The number of voxels along the model's longest side.
     """
+    from voxmodel.viz.scene import colored_by
     from voxmodel.viz.window.show import run_window
     from voxmodel.viz.window.watch import Watcher
 
@@ -48,7 +51,7 @@ def view(
             things = load_all(files, common, splits=True)
             if clash or clearance is not None:
                 return vm.interference(assembled(files, things), clearance or 0.0)
-            return drawn(files, things)
+            return colored_by(drawn(files, things), by)
         except vm.VoxmodelError as error:
             if has_opened:
                 tell("error", str(error))

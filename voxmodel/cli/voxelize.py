@@ -8,7 +8,7 @@ import voxmodel as vm
 from voxmodel.cli.cells import cell_report, cell_writer, saved, saved_fractions
 from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.digits import MOST_DIGITS, roughly
-from voxmodel.cli.inputs import assembled, joined, load_all
+from voxmodel.cli.inputs import assembled, joined, load_all, lone_transport
 from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
     DEFAULTS,
@@ -22,9 +22,12 @@ from voxmodel.cli.options import (
     Rule,
     Switch,
     VoxelSides,
+    box_of,
     sides_of,
 )
 from voxmodel.cli.output import Report, Table, title_for
+from voxmodel.cli.transport import box_tables, cells_in_cm
+from voxmodel.io.units import millimetres_per
 from voxmodel.runtime.errors import InputError
 
 
@@ -33,6 +36,7 @@ def voxelize(
     voxel: VoxelSides = None,
     resolution: Resolution = None,
     like: OtherFile = None,
+    cells: Annotated[str | None, Parameter(metavar="NX,NY,NZ")] = None,
     rule: Rule = "center",
     fractions: Switch = False,
     labels: Switch = False,
@@ -46,14 +50,17 @@ def voxelize(
 ) -> Report:
     """Turn a model into voxels, as a grid or an octree.
 
-    Give --voxel, --resolution or --like; with none, a volume keeps its cells. Several files stand for their union.
+    Give --voxel, --resolution, --cells or --like; with none, a volume keeps its cells.
+
+    Several files stand for their union.
 
     Args:
-        voxel: The side of a voxel in mm. A grid also takes three, as in 0.1,0.1,0.5.
+        voxel: The side of a voxel in mm, or with a unit, as in 2cm. A grid also takes three, as in 0.1,0.1,0.5.
         resolution: The number of voxels along the model's longest side.
         like: A volume file whose cells to use.
+        cells: Divide --box, or else the model's bounds, into so many cells along each axis.
         fractions: Store the share of each cell that is solid; with --labels, each part's share,
-            which a .npz file also holds as a sparse matrix.
+            which a .npz or .h5 file also holds as a sparse matrix.
         labels: Store the number of the part or file in each cell. The first listed owns shared space.
         distance: Store the distance to the surface in mm, negative inside.
         padding: Add this many cells on every side.
@@ -61,14 +68,14 @@ def voxelize(
             an octree (.vxm, .bt), or a store (.zarr), which may be larger than the memory and is resumed if it
             was stopped. Without it the voxels are only counted.
     """
-    from voxmodel.io.files import WRITERS, ZARR, kind_of
+    from voxmodel.io.files import SPARSE_WRITERS, WRITERS, ZARR, kind_of
     from voxmodel.solids.assembly import grouped
 
     sides = None if voxel is None else sides_of(voxel, "--voxel")
-    ways = _given(voxel=sides, resolution=resolution, like=like)
+    ways = _given(voxel=sides, resolution=resolution, like=like, cells=cells)
     if len(ways) > 1:
         raise InputError(f"give {ways[0]} or {ways[1]}, not both")
-    dense = _given(fractions=fractions, labels=labels, distance=distance, padding=padding)
+    dense = _given(fractions=fractions, labels=labels, distance=distance, padding=padding, cells=cells)
     writer = cell_writer(output)
     holds = writer and writer.holds
     if holds == "octree" and isinstance(sides, list):
@@ -77,12 +84,14 @@ def voxelize(
         raise vm.FileError(str(output), f"an octree has only solid voxels, so {dense[0]} needs a grid")
 
     things = load_all(files, common, parts and labels)
+    transport = lone_transport(things)
+    labels |= transport is not None and by != "part" and holds != "octree"
     warn_ignored(
         "only --labels tells parts apart", parts=parts and not labels, by=by != "part" and not labels
     )
     model = assembled(files, things) if labels else joined(things)
     with about(*files):
-        cells: object = like
+        mesh: object = like if cells is None else _divided(model, box_of(common.box), cells)
         if not ways:
             if len(things) > 1 or kind_of(things[0]) not in ("grid", "octree"):
                 raise InputError("say how fine the voxels are, with --voxel SIZE or --resolution COUNT")
@@ -93,36 +102,72 @@ def voxelize(
                 )
                 is_picked = isinstance(own, vm.Grid) and (common.threshold, common.label) != (None, None)
                 return saved(own.with_data(own.occupied) if is_picked else own, output)
-            cells = things[0]
-        if not (holds == "grid" or isinstance(sides, list) or dense or like):
+            mesh = things[0]
+        if not (holds == "grid" or isinstance(sides, list) or dense or like or labels):
             return saved(vm.to_octree(model, sides, resolution, rule), output)
-        how: dict[str, Any] = {"like": cells, "fractions": fractions, "labels": labels, "padding": padding}
+        how: dict[str, Any] = {"like": mesh, "fractions": fractions, "labels": labels, "padding": padding}
         how["by"] = by if labels else "part"
         if output is not None and writer == WRITERS[ZARR] and not distance:
             store = vm.to_zarr(model, output, sides, resolution, rule, **how)
             report, volumes = cell_report(store, title_for(output)), store.part_volumes
-        elif fractions and labels and rule == "center" and not distance and writer in (None, WRITERS[".npz"]):
-            sparse = vm.to_fractions(model, sides, resolution, like=cells, by=by, padding=padding)
+        elif (
+            fractions
+            and labels
+            and rule == "center"
+            and not distance
+            and (not writer or writer.module in SPARSE_WRITERS)
+        ):
+            sparse = vm.to_fractions(model, sides, resolution, like=mesh, by=by, padding=padding)
             report, volumes = saved_fractions(sparse, output), tuple(sparse.volumes.tolist())
         else:
             from voxmodel.voxelize.grids import part_volumes
 
             grid = vm.to_grid(model, sides, resolution, rule, distance=distance, **how)
             report, volumes = saved(grid, output), part_volumes(grid) if fractions or labels else ()
-    names = grouped(model, by)[0] if labels else []
-    return _with_contents(report, names, volumes, by) if fractions or labels else report
+    if transport is not None:
+        from voxmodel.analysis.transport.model import Groups
+
+        groups = Groups(transport, by, voids=by != "material").rows if labels else []
+        report = cells_in_cm(report)
+        report = report._replace(tables=[*box_tables(transport), *report.tables])
+        listed = [{"id": group.id, "name": group.name} for group in groups]
+        return (
+            _with_contents(report, listed, volumes, "cell" if by == "part" else by, "cm")
+            if fractions or labels
+            else report
+        )
+    listed = [{"name": name} for name in grouped(model, by)[0]] if labels else []
+    return _with_contents(report, listed, volumes, by, "mm") if fractions or labels else report
+
+
+def _divided(model: Any, box: list[float] | None, counts: str) -> "vm.Grid":
+    import numpy as np
+
+    shape = [int(each) if each.strip().isdecimal() else 0 for each in counts.split(",")]
+    if len(shape) not in (1, 3) or not 0 < min(shape) <= max(shape) < 2**20:
+        raise InputError(f"--cells must be a count such as 50, or three joined by commas, not {counts!r}")
+    if box is not None:
+        low, high = np.reshape(box, (2, 3))
+    else:
+        low, high = model.bounds if isinstance(model, vm.TransportModel) else vm.tight_bounds(model)
+    return vm.Grid(np.broadcast_to(False, np.broadcast_to(shape, 3)), low, (high - low) / shape)
 
 
 def _given(**options: object) -> list[str]:
     return [f"--{name}" for name, value in options.items() if value]
 
 
-def _with_contents(report: Report, names: list[str], volumes: tuple[float, ...], by: str) -> Report:
-    if not names:
-        total = Table([("Sum of the fractions (mm³)", roughly(volumes[0], MOST_DIGITS))])
+def _with_contents(
+    report: Report, parts: list[dict[str, Any]], volumes: tuple[float, ...], by: str, unit: str
+) -> Report:
+    shown = [roughly(volume / millimetres_per(unit) ** 3, MOST_DIGITS) for volume in volumes]
+    if not parts:
+        total = Table([(f"Sum of the fractions ({unit}³)", shown[0])])
         return Report({**report.facts, "volume": volumes[0]}, [*report.tables, total])
-    parts = list(enumerate(zip(names, volumes), 1))
-    listed = [{"name": name, "label": label, "volume": volume} for label, (name, volume) in parts]
-    rows = [(name, str(label), roughly(volume, MOST_DIGITS)) for label, (name, volume) in parts]
-    table = Table(rows, headings=(by.capitalize(), "Label", "Volume (mm³)"))
+    listed = [
+        {**part, "label": label, "volume": volume}
+        for label, (part, volume) in enumerate(zip(parts, volumes), 1)
+    ]
+    rows = [(part["name"], str(part["label"]), volume) for part, volume in zip(listed, shown)]
+    table = Table(rows, headings=(by.capitalize(), "Label", f"Volume ({unit}³)"))
     return Report({**report.facts, "volume": sum(volumes), "parts": listed}, [*report.tables, table])

@@ -13,6 +13,9 @@ import voxmodel as vm
 from voxmodel.analysis.clash.facets import Facets
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.octree.chunks import CHUNK, nodes_of_chunk
+from voxmodel.solids.transport.regions import Region
+from voxmodel.solids.transport.surfaces import plane
+from voxmodel.solids.transport.universes import Cell, Universe
 
 
 def _model(is_rare: bool) -> vm.Solid:
@@ -131,10 +134,17 @@ def _files(solid: vm.Solid) -> None:
                 vm.save(thing, Path(folder, f"a.{name}"))
                 vm.load(Path(folder, f"a.{name}"))
         if importlib.util.find_spec("zarr"):
-            for thing in (tree, vm.Assembly([solid, vm.sphere(1)])):
-                vm.to_zarr(thing, Path(folder, "a.zarr"), 0.1, labels=thing is not tree)
+            vm.to_zarr(tree, Path(folder, "a.zarr"), 0.1)
+            vm.to_zarr(vm.Assembly([solid, vm.sphere(1)]), Path(folder, "a.zarr"), 0.1, labels=True)
             vm.save(tree, Path(folder, "a.zarr"))
             vm.load(Path(folder, "a.zarr"))
+
+
+def _transport(_: vm.Solid) -> None:
+    cells = (Cell(number, Region(plane((1, 0, 0), number), number == 1)) for number in (1, 2))
+    model = vm.TransportModel(Universe(0, tuple(cells)), [1, 2]).within([(0, 0, 0), (3, 3, 3)])
+    vm.check(model)
+    model.cell_at([(0, 0, 0)])
 
 
 def _seldom(solid: vm.Solid) -> None:
@@ -146,7 +156,7 @@ def _seldom(solid: vm.Solid) -> None:
 _FOR_BOTH = (_mass, _clash, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
 JOBS = [
     *itertools.product(_FOR_BOTH, (False, True)),
-    *((job, False) for job in (_octrees, _patterns, _files, _seldom)),
+    *((job, False) for job in (_octrees, _patterns, _files, _transport, _seldom)),
 ]
 
 

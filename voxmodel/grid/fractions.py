@@ -19,10 +19,13 @@ class Fractions:
     It is a SciPy CSR array. Cell (i, j, k) is row `numpy.ravel_multi_index((i, j, k), shape)`.
     """
 
-    def __init__(self, matrix: Any, names: Sequence[str], cells: Grid) -> None:
+    def __init__(
+        self, matrix: Any, names: Sequence[str], cells: Grid, ids: Sequence[int] | None = None
+    ) -> None:
         for each in (matrix.data, matrix.indices, matrix.indptr):
             frozen(each)
         self._matrix, self._names, self._cells = matrix, tuple(names), cells
+        self._ids = None if ids is None else tuple(ids)
 
     @property
     def matrix(self) -> Any:
@@ -31,6 +34,11 @@ class Fractions:
     @property
     def names(self) -> tuple[str, ...]:
         return self._names
+
+    @property
+    def ids(self) -> tuple[int, ...] | None:
+        """For a transport model, the id of each column's cell or material."""
+        return self._ids
 
     @property
     def cells(self) -> Grid:

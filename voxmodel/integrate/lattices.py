@@ -11,9 +11,9 @@ import numpy as np
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.integrate.blocks import Survey
 from voxmodel.integrate.tiling import Domain, with_margins
-from voxmodel.integrate.totals import Integrals, copied, powers_of, turned_back
+from voxmodel.integrate.totals import Integrals, copied, powers_of, sizes_of, turned_back
 from voxmodel.integrate.whole import ROUNDING, attempt
-from voxmodel.mesh.integrals import MOMENTS, PRODUCT, SQUARE, VOLUME
+from voxmodel.mesh.integrals import MOMENTS, VOLUME
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.runtime.matrices import axes_of
 from voxmodel.runtime.parallel.threads import checkpoint
@@ -145,7 +145,7 @@ class _Sums:
             self._error += count * found.over
             return
         copies = turned_back(block.copies[None], self._turn)
-        sizes = _sizes(copies[0])[None]
+        sizes = sizes_of(copies)
         self._found = replace(
             total,
             moments=total.moments + copied(found.moments[None], copies),
@@ -170,11 +170,3 @@ class _Sums:
         area = self._measured(block._replace(box=sample), 0.1, 0.0).area * block.copies[VOLUME] / scale.prod()
         self._found = replace(self._found, area=self._found.area + float(area))
         return True
-
-
-def _sizes(copies: Floats) -> Floats:
-    """Bounds on the sums of the powers' sizes, by Cauchy and Schwarz."""
-    roots = np.sqrt(np.abs(copies[SQUARE:PRODUCT]))
-    return np.concatenate(
-        [copies[:1], math.sqrt(copies[VOLUME]) * roots, roots**2, roots * np.roll(roots, -1)]
-    )

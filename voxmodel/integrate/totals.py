@@ -90,6 +90,12 @@ def copied(moments: Floats, copies: Floats) -> Floats:
     return np.asarray(total)
 
 
+def sizes_of(copies: Floats) -> Floats:
+    """For rows of summed powers: bounds on the sums of the powers' sizes, by Cauchy and Schwarz."""
+    counts, roots = copies[:, :FIRST], np.sqrt(np.abs(copies[:, SQUARE:PRODUCT]))
+    return np.hstack([counts, np.sqrt(counts) * roots, roots**2, roots * roots[:, _NEXT]])
+
+
 def turned_back(moments: Floats, axes: Floats) -> Floats:
     """Rows of moments in the world's axes, from those in `axes`."""
     second = axes.T @ moments[:, SECOND] @ axes

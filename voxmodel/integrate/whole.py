@@ -8,6 +8,7 @@ from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.integrate.direct import integrate_directly
 from voxmodel.integrate.refine import Refinement
+from voxmodel.integrate.revolved import integrate_revolved
 from voxmodel.integrate.surface_errors import SurfaceErrors, hull_of
 from voxmodel.integrate.tiling import Domain, Tiling, domain_for, with_margins
 from voxmodel.integrate.totals import Integrals, nothing
@@ -99,6 +100,8 @@ def _first_look(
 ) -> tuple[Integrals, Refinement | None]:
     half = (domain.box[1] - domain.box[0]) / 2
     found = None if domain.is_cropped else integrate_directly(domain.placed, model, half)
+    # One curved surface has nothing to be near to, and costs little by cells.
+    found = found or integrate_revolved(model, half, domain.axes, fewest_curved=2)
     if found is not None:
         return found, None
     refinement = Refinement(Tiling(model, domain, rtol), budget / model.cost)

@@ -6,7 +6,8 @@ import contextlib
 import importlib
 import os
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +17,7 @@ from voxmodel.grid.fractions import Fractions
 from voxmodel.io.atomic import check_writable
 from voxmodel.io.options import Reading, warn_of_ignored
 from voxmodel.io.text import FilePath, checked_path, read_bytes
+from voxmodel.io.transport.recognition import format_of
 from voxmodel.io.volumes.loading import to_cells, to_grid
 from voxmodel.io.volumes.stored import as_cubes
 from voxmodel.mesh import Mesh
@@ -44,10 +46,13 @@ class Writer(NamedTuple):
 FOLDER = "/"  # Stands for a suffix.
 ZARR = ".zarr"
 _IN_STORES = ("zarr.json", ".zgroup", ".zarray", "unfinished.journal")
+SPARSE_WRITERS = ("volumes.npz", "volumes.hdf5")
 _FOR_VOLUMES = ("threshold", "label", "spacing", "units")
 _VOLUMES = {
     ".npy": "npy",
     ".npz": "npz",
+    ".h5": "hdf5",
+    ".hdf5": "hdf5",
     ".vti": "vtk",
     ".vtr": "vtk",
     ".nrrd": "nrrd",
@@ -81,10 +86,17 @@ READERS = {
     ZARR: Reader("zarr.reading", ("array",), is_volume=True),
     **{
         suffix: Reader(
-            f"volumes.{name}", ("array",) if name in ("npz", "vtk", "dicom", "slices") else (), is_volume=True
+            f"volumes.{name}",
+            ("array",) if name in ("npz", "hdf5", "vtk", "dicom", "slices") else (),
+            is_volume=True,
         )
         for suffix, name in {".nhdr": "nrrd", ".dcm": "dicom", **_VOLUMES}.items()
     },
+}
+# These are known by their content, or by name.
+FORMATS = {
+    "openmc": Reader("transport.openmc", has_units=True),
+    "mcnp": Reader("transport.mcnp.deck", has_units=True),
 }
 WRITERS = {
     ".vxm": Writer("vxm", "octree"),
@@ -113,6 +125,8 @@ def load(
     spacing: ArrayLike | None = None,
     array: str | None = None,
     client: Client | None = None,
+    format: Literal["openmc", "mcnp"] | None = None,
+    box: ArrayLike | None = None,
 ) -> Solid | Assembly | Grid | Octree:
     """What a file or a folder of slices holds, in millimetres. A `.py` file is run, and must set `model`.
 
@@ -125,6 +139,9 @@ def load(
     A volume's cells are solid where they are above `threshold` (by default 0) or have the `label`.
     `spacing` is the size of its cells, in `units`, if the file gives none. `array` picks one of several by name.
     A Zarr store that is too large for a grid is read chunk by chunk into an octree, by a Dask `client` if given.
+
+    OpenMC and MCNP models are known by their content, and `format` settles a doubt.
+    `box` is a low and a high corner, and keeps only what lies between them.
 
     An option that has no effect on the file gets a warning.
     """
@@ -141,15 +158,28 @@ def load(
         "array": array,
     }
     reading = Reading(path, options)
-    with on_cluster(client if reader_for(path) == READERS[ZARR] else None):
-        thing = read(reading)
+    with on_cluster(client if reader_for(path, format) == READERS[ZARR] else None):
+        thing = read(reading, format)
     warn_of_ignored([reading], reading.options)
-    return thing
+    return thing if box is None else cut_to(thing, box)
 
 
-def read(reading: Reading) -> Solid | Assembly | Grid | Octree:
+def cut_to(thing: object, box: ArrayLike) -> Solid | Assembly:
+    from voxmodel.analysis.transport.model import TransportModel, checked_box
+    from voxmodel.solids import primitives
+
+    if isinstance(thing, TransportModel):
+        return thing.within(box)
+    low, high = checked_box(box)
+    block = primitives.box(high - low).translate(low)
+    if isinstance(thing, Assembly):
+        return Assembly(replace(part, solid=part.solid & block) for part in thing.parts)
+    return as_solid(thing) & block
+
+
+def read(reading: Reading, format: str | None = None) -> Solid | Assembly | Grid | Octree:
     """Like `load`, but an option with no effect is only noted in `reading`, since another file may take it."""
-    path, reader = reading.path, reader_for(reading.path)
+    path, reader = reading.path, reader_for(reading.path, format)
     taken = {*reader.options, *(_FOR_VOLUMES if reader.is_volume else () if reader.has_units else ["units"])}
     for name in reading.options.keys() - taken:
         reading.ignore(name)
@@ -199,7 +229,7 @@ def save(thing: Grid | Octree | Mesh | MassProperties | Fractions, path: FilePat
 
 def _as_kind(thing: Any, writer: Writer) -> Any:
     if isinstance(thing, Fractions):
-        if writer.module == "volumes.npz":
+        if writer.module in SPARSE_WRITERS:
             return thing
         thing = thing.to_grid()
     kind = "mesh" if isinstance(thing, Mesh) else kind_of(thing)
@@ -221,7 +251,7 @@ def _as_kind(thing: Any, writer: Writer) -> Any:
     if (
         isinstance(thing, Grid)
         and not thing.data.size
-        and writer.module not in ("volumes.npy", "volumes.npz")
+        and writer.module not in ("volumes.npy", *SPARSE_WRITERS)
     ):
         raise InputError("the grid has no cells, which this format cannot express")
     return thing
@@ -248,15 +278,23 @@ def kind_of(thing: object) -> str | None:
     return "octree" if isinstance(thing, Octree) else None
 
 
-def reader_for(path: FilePath) -> Reader:
+def reader_for(path: FilePath, format: str | None = None) -> Reader:
     suffix = _suffix(path)
+    if format is not None:
+        if format not in tuple(FORMATS):
+            raise InputError(f"format must be one of {', '.join(FORMATS)}, not {format!r:.40}")
+        return FORMATS[format]
     if os.path.isdir(path):
         return READERS[ZARR if is_store(path) else FOLDER]
-    if suffix not in READERS:
-        if not os.path.isfile(path):
-            read_bytes(path)  # A missing file is the better thing to report.
-        raise FileError(path, _unknown(suffix, "read", READERS))
-    return READERS[suffix]
+    if suffix in READERS:
+        return READERS[suffix]
+    if not os.path.isfile(path):
+        read_bytes(path)  # A missing file is the better thing to report.
+    found = format_of(path)
+    if found is None:
+        advice = " It does not look like an OpenMC or MCNP model either; if it is one, give its format."
+        raise FileError(path, _unknown(suffix, "read", READERS) + advice)
+    return FORMATS[found]
 
 
 def is_store(folder: FilePath) -> bool:

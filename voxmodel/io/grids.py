@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from voxmodel.analysis.transport.meshes import Meshed
+from voxmodel.analysis.transport.model import as_transport
 from voxmodel.grid import Grid
 from voxmodel.grid.fractions import Fractions
+from voxmodel.io.transport.openmc import mesh_cells
 from voxmodel.octree.rescale import Rule
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime.errors import FileError
@@ -37,7 +40,8 @@ def to_grid(
 ) -> Grid:
     """Like `to_octree`, but a dense Boolean grid over the solid's tight box. `voxel` may be three sizes.
 
-    `like` takes the cells of a grid, an octree, a volume file or a pyvista grid instead. `padding` adds that many
+    `like` takes the cells of a grid, an octree, a volume file, a pyvista grid or an OpenMC mesh instead.
+    `padding` adds that many
     cells on every side, and may be three numbers.
 
     `fractions` gives the share of each cell that is solid. `labels` gives the number of the part in each cell,
@@ -47,9 +51,15 @@ def to_grid(
 
     With a Dask `client`, its workers do the work.
     """
-    return grid_of(
-        solid, voxel, resolution, rule, _cells(like), fractions, labels, distance, padding, client, by
-    )
+    like = _cells(like)
+    if model := as_transport(solid):
+        meshed = Meshed.of(model, voxel, resolution, like, padding, by, labels)
+        if labels and rule == "center" and not (fractions or distance) and meshed.is_large:
+            return meshed.labels()
+        return grid_of(
+            meshed.assembly(), None, None, rule, meshed.cells, fractions, labels, distance, 0, client, "part"
+        )
+    return grid_of(solid, voxel, resolution, rule, like, fractions, labels, distance, padding, client, by)
 
 
 def to_fractions(
@@ -67,6 +77,10 @@ def to_fractions(
     The numbers are those of `to_grid` with `fractions` and `labels`, which also explains the arguments.
     """
     with on_cluster(client):
+        if model := as_transport(assembly):
+            meshed = Meshed.of(model, voxel, resolution, _cells(like), padding, by, True)
+            found = fractions_of(meshed.assembly(), None, None, meshed.cells, 0, "part")
+            return Fractions(found.matrix, found.names, found.cells, [row.id for row in meshed.groups.rows])
         return fractions_of(assembly, voxel, resolution, _cells(like), padding, by)
 
 
@@ -95,6 +109,9 @@ def to_zarr(
         raise FileError(path, "the name of a store must end in .zarr")
     from voxmodel.io.zarr.writing import stream_solid
 
+    if model := as_transport(solid):
+        meshed = Meshed.of(model, voxel, resolution, _cells(like), padding, by, labels)
+        solid, voxel, resolution, like, padding, by = meshed.assembly(), None, None, meshed.cells, 0, "part"
     with on_cluster(client):
         return stream_solid(
             solid, path, voxel, resolution, rule, _cells(like), fractions, labels, padding, by
@@ -103,7 +120,7 @@ def to_zarr(
 
 def _cells(like: object) -> object:
     if not isinstance(like, str | os.PathLike):
-        return like
+        return like if (grid := mesh_cells(like)) is None else grid
     from voxmodel.io.files import load_cells
 
     cells = load_cells(like)

@@ -190,11 +190,22 @@ def _state(scene: Scene, tapes: Tapes, clipper: Clipper, tape: TapeRef, point: V
 
 
 @inlined
-def _divide(points: Floats, order: Ints, first: int, end: int, axis: int, middle: float) -> int:
+def partition(points: Floats, order: Ints, first: int, end: int, axis: int, middle: float) -> int:
     for index in range(first, end):
         order[index], order[first] = order[first], order[index]
         first += points[order[first], axis] < middle
     return first
+
+
+@inlined
+def box_of_points(points: Floats, order: Ints, first: int, end: int) -> tuple[Vec, Vec]:
+    """Its centre and half sides, with room for their rounding."""
+    low = high = row(points, order[first])
+    for index in range(first, end):
+        low, high = lowest(low, row(points, order[index])), highest(high, row(points, order[index]))
+    centre, half = scaled(add(low, high), 0.5), scaled(sub(high, low), 0.5)
+    margin = 8 * EPS * (length(centre) + length(half))
+    return centre, add(half, (margin, margin, margin))
 
 
 @kernel
@@ -205,17 +216,11 @@ def _classify(
     while has_cell(walk):
         cell = pop(walk)
         first, end = cell.payload
-        low = high = row(points, order[first])
-        for index in range(first, end):
-            low, high = lowest(low, row(points, order[index])), highest(high, row(points, order[index]))
-        centre, half = scaled(add(low, high), 0.5), scaled(sub(high, low), 0.5)
-        margin = 8 * EPS * (length(centre) + length(half))
-        tape = simplify(
-            scene, walk.tapes, cell.tape, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS
-        )
+        centre, half = box_of_points(points, order, first, end)
+        tape = simplify(scene, walk.tapes, cell.tape, centre, half, TOUCHING_CUTS)
         if tape.leaves > _SHORT_TAPE and end - first > _FEW_POINTS and can_divide(walk):
             axis = largest_axis(half)
-            middle = _divide(points, order, first, end, axis, centre[axis])
+            middle = partition(points, order, first, end, axis, centre[axis])
             if first < middle < end:
                 push(walk, Cell(centre, half, tape, (first, middle)))
                 push(walk, Cell(centre, half, tape, (middle, end)))

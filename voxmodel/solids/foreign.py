@@ -1,4 +1,4 @@
-"""The meshes of trimesh and pyvista as solids. Whoever holds one has imported its library, so we need not."""
+"""The objects of trimesh, pyvista and OpenMC. Whoever holds one has imported its library, so we need not."""
 
 import sys
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from voxmodel.mesh.rounding import rounding_of
+from voxmodel.runtime import hooks
 from voxmodel.runtime.arrays import Ints
 from voxmodel.runtime.errors import InputError
 from voxmodel.solids.assembly import Assembly, Part
@@ -15,22 +16,30 @@ from voxmodel.solids.solid import Solid
 
 def from_foreign(thing: Any) -> Solid | Assembly | None:
     """The solid or assembly that another library's object stands for, or None if it is no such object."""
-    if _is(thing, "trimesh", "Trimesh"):
+    if is_of(thing, "trimesh", "Trimesh"):
         points, faces = np.asarray(thing.vertices), np.asarray(thing.faces)
         return from_polygons(points, faces.ravel(), np.full(len(faces), 3), rounding_of(points))
-    if _is(thing, "trimesh", "Scene"):
+    if is_of(thing, "trimesh", "Scene"):
         shapes = {name: _part(shape, name) for name, shape in thing.geometry.items()}
         placed = [(node, *thing.graph[node]) for node in thing.graph.nodes_geometry]
         return Assembly(Part(shapes[shape].transform(matrix), str(node)) for node, matrix, shape in placed)
-    if _is(thing, "pyvista", "MultiBlock"):
+    if is_of(thing, "pyvista", "MultiBlock"):
         blocks = zip(thing.keys(), thing)
         return Assembly(Part(_part(block, name), name) for name, block in blocks if block is not None)
-    if _is(thing, "pyvista", "DataSet"):
+    if is_of(thing, "pyvista", "DataSet"):
         return _from_dataset(thing)
-    return None
+    return from_openmc(thing)
 
 
-def _is(thing: object, library: str, kind: str) -> bool:
+def from_openmc(thing: object) -> Assembly | None:
+    return (
+        hooks.from_openmc(thing)
+        if is_of(thing, "openmc", "Model") or is_of(thing, "openmc", "Geometry")
+        else None
+    )
+
+
+def is_of(thing: object, library: str, kind: str) -> bool:
     return isinstance(thing, getattr(sys.modules.get(library), kind, ()))
 
 
@@ -47,7 +56,7 @@ def _part(thing: object, name: str) -> Solid | Assembly:
 def _from_dataset(dataset: Any) -> Solid:
     from voxmodel.mesh.polygons import segments_of, strip_triangles
 
-    surface = dataset if _is(dataset, "pyvista", "PolyData") else dataset.extract_surface(algorithm=None)
+    surface = dataset if is_of(dataset, "pyvista", "PolyData") else dataset.extract_surface(algorithm=None)
     (corners, ends), (strips, strip_ends) = _cells(surface.GetPolys()), _cells(surface.GetStrips())
     triangles = strip_triangles(np.insert(strips, strip_ends, -1))
     corners = np.concatenate([corners, triangles.ravel()])
@@ -65,7 +74,7 @@ def _from_dataset(dataset: Any) -> Solid:
 
 
 def _has_curved_cells(dataset: Any) -> bool:
-    if not _is(dataset, "pyvista", "UnstructuredGrid"):
+    if not is_of(dataset, "pyvista", "UnstructuredGrid"):
         return False
     _, examples = np.unique(dataset.celltypes, return_index=True)
     return not all(dataset.GetCell(int(cell)).IsLinear() for cell in examples)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from voxmodel.io.units import millimetres
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
@@ -27,7 +28,7 @@ def axis_and_position(text: object, name: str) -> tuple[int, float | None]:
     """From "z" or "z=2.5"."""
     letter, equals, number = (piece.strip() for piece in str(text).lower().partition("="))
     try:
-        return ["x", "y", "z"].index(letter), arrays.number(float(number), name) if equals else None
+        return ["x", "y", "z"].index(letter), arrays.number(millimetres(number), name) if equals else None
     except ValueError:
         raise InputError(
             f'{name} must be an axis such as "y" or a plane such as "y=2.5", not {text!r:.80}'

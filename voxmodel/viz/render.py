@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from voxmodel.analysis.transport.model import as_transport
 from voxmodel.grid import Grid
 from voxmodel.io.text import FilePath
 from voxmodel.octree.quadtree import Quadtree
@@ -27,6 +28,7 @@ from voxmodel.viz.pipeline import Pipeline
 from voxmodel.viz.planes import Plane, axis_and_position, plane_of
 from voxmodel.viz.scene import DisplayScene, colored_by, scene_of
 from voxmodel.viz.slices import grid_picture, quadtree_picture
+from voxmodel.viz.transport import Slicer
 from voxmodel.voxelize.cells import CellChoice
 from voxmodel.voxelize.octrees import to_octree
 
@@ -73,14 +75,16 @@ def render(
         box: The low and the high corner of what to frame, for a close-up.
         section: Cuts away the near side of a plane: "y" through the middle, or "y=2.5". A point and a normal
             cut away the side that the normal points to.
-        slice: A flat picture of the one layer of cells at "z" or "z=2.5".
+        slice: A flat picture of the one layer of cells at "z" or "z=2.5". Of a transport model it shows the
+            cells or materials in that plane, with faults in red.
         highlight: A solid, or several, to show in red through the parts.
         opacity: Above 0 and up to 1, for all parts or for each.
         voxel: The side of the voxels that are made of a solid. `resolution` gives their number instead.
         marks: Whether to draw the axis marker, the scale, any colour key, and a slice's threshold.
         by: With "material", the parts of an assembly that are of one material share a colour.
     """
-    thing = colored_by(thing, by)
+    sliced = as_transport(thing) if slice is not None and voxel is None and resolution is None else None
+    thing = sliced or colored_by(thing, by)
     if path is not None:
         check_png_path(path)
     _check_choice(style, "style", get_args(Style))
@@ -89,7 +93,11 @@ def render(
     if voxel is not None or resolution is not None:
         choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
 
-    if slice is not None or isinstance(thing, Quadtree):
+    if sliced and section is None and highlight is None and opacity is None:
+        picture, key = Slicer(sliced, by).picture(
+            *axis_and_position(slice, "slice"), pixels, None if box is None else _box(box)
+        )
+    elif slice is not None or isinstance(thing, Quadtree):
         if any(each is not None for each in (box, section, highlight, opacity)):
             raise InputError("a slice is flat, so it takes no box, section, highlight or opacity")
         picture, key = _flat_picture(thing, "z" if slice is None else slice, pixels, choice, marks)

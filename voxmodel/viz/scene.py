@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from voxmodel.analysis.transport.model import as_transport
 from voxmodel.grid import Grid
 from voxmodel.grid.datasets import is_pyvista_grid
 from voxmodel.octree.tree import Octree
@@ -18,6 +19,7 @@ from voxmodel.solids.foreign import from_foreign
 from voxmodel.solids.primitives import sphere
 from voxmodel.solids.solid import Solid, as_solid
 from voxmodel.viz.palette import FADED, RED, part_color
+from voxmodel.viz.transport import as_parts
 
 _GREYED = 0.4
 _DOT = 0.06  # Of the smaller part.
@@ -60,7 +62,9 @@ def scene_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Displa
 
 
 def colored_by(thing: object, by: By) -> object:
-    """For "material", an assembly whose parts have the colours of their materials."""
+    """For "material", an assembly whose parts have their materials' colours. A transport model gains its faults."""
+    if model := as_transport(thing):
+        return as_parts(model, by)
     assembly = thing if isinstance(thing, Assembly) else Assembly([])
     names, numbers = grouped(assembly, by)
     if by != "material" or not names:

@@ -15,7 +15,7 @@ from voxmodel.viz.picture import Picture
 
 _VIEWS = ("right", "front", "top")
 _FILL = 0.8
-_PAPER = (0.975, 0.98, 0.99)
+PAPER = (0.975, 0.98, 0.99)
 _RAMP = np.array([(0.06, 0.09, 0.2), (0.15, 0.35, 0.62), (0.3, 0.68, 0.72), (0.99, 0.93, 0.62)])
 _OUTLINE = np.array([0.96, 0.3, 0.1])
 _KEY_STEPS, _MOST_NAMES = 3, 10
@@ -23,7 +23,7 @@ _FINEST_KEY = 1e-11
 _NARROWEST_OUTLINED = 3  # In pixels.
 
 
-def _facing(axis: int, box: Floats, size: tuple[int, int]) -> tuple[Camera, Floats]:
+def facing(axis: int, box: Floats, size: tuple[int, int]) -> tuple[Camera, Floats]:
     """A camera that looks along `axis` at a flat box, and the point that each pixel shows."""
     corners = corners_of(box)
     camera = Camera.framing(corners, view_axes(_VIEWS[axis]), size, False, _FILL, corners)
@@ -33,7 +33,7 @@ def _facing(axis: int, box: Floats, size: tuple[int, int]) -> tuple[Camera, Floa
     return camera, points
 
 
-def _picture(camera: Camera, colors: Array, part: Array) -> Picture:
+def flat_picture(camera: Camera, colors: Array, part: Array) -> Picture:
     solid: Bools = part != NO_PART
     normal = (solid[..., None] * -camera.axes[2]).astype(np.float32)
     image = np.rint(255 * colors).astype(np.uint8)
@@ -46,16 +46,16 @@ def quadtree_picture(
     """Its leaves, coloured by size."""
     if not tree:
         raise InputError("there is nothing to draw: no voxel is filled in this layer")
-    camera, points = _facing(axis, np.insert(tree.bounds, axis, position, axis=1), size)
+    camera, points = facing(axis, np.insert(tree.bounds, axis, position, axis=1), size)
     leaves = tree.leaves()
     steps = np.floor((np.delete(points, axis, axis=2) - tree.bounds[0]) / tree.voxel).astype(np.int64)
     leaf = leaves.find(steps + leaves.corners.min(axis=0))
     levels, palette = np.bitwise_count(leaves.sizes - 1), level_colors()
-    colors = np.where(leaf[..., None] >= 0, palette.take(levels[leaf], axis=0, mode="clip"), _PAPER)
+    colors = np.where(leaf[..., None] >= 0, palette.take(levels[leaf], axis=0, mode="clip"), PAPER)
     first = (np.diff(leaf, axis=0, prepend=-1) != 0) | (np.diff(leaf, axis=1, prepend=-1) != 0)
     is_wide = leaves.sizes[leaf] * tree.voxel > _NARROWEST_OUTLINED * camera.pixel
     colors[first & (leaf >= 0) & is_wide] *= 0.68
-    return _picture(camera, colors, np.where(leaf >= 0, 0, NO_PART)), level_key(levels)
+    return flat_picture(camera, colors, np.where(leaf >= 0, 0, NO_PART)), level_key(levels)
 
 
 def grid_picture(
@@ -69,7 +69,7 @@ def grid_picture(
             f"the slice {letter}={position:g} misses the grid, which runs from {low:g} to {high:g}"
         )
     box[:, axis] = box[:, axis].mean() if position is None else position
-    camera, points = _facing(axis, box, size)
+    camera, points = facing(axis, box, size)
     lengths = np.moveaxis((points - grid.origin) @ np.linalg.inv(grid.axes), 2, 0)
     cells = np.array([np.searchsorted(ends, along, "right") - 1 for ends, along in zip(grid.edges, lengths)])
     within = ((cells >= 0) & (cells < np.reshape(grid.shape, (3, 1, 1)))).all(axis=0)
@@ -77,13 +77,13 @@ def grid_picture(
         raise InputError("there is nothing to draw: the slice shows no cell of the grid")
     chosen = tuple(cells[:, within])
     shown = grid.replace(data=grid.data[chosen][:, None, None], edges=None)
-    colors, part = np.full(points.shape, _PAPER), np.full(within.shape, NO_PART)
+    colors, part = np.full(points.shape, PAPER), np.full(within.shape, NO_PART)
     colors[within], key = _cell_colors(shown)
     part[within] = np.where(shown.occupied.ravel(), 0, NO_PART)
     if marks and grid.threshold and grid.data.ndim == 3:
         colors[_rim(part != NO_PART)] = _OUTLINE
         key = [*key, (f"threshold {grid.threshold:g}", _OUTLINE)]
-    return _picture(camera, colors, part), key
+    return flat_picture(camera, colors, part), key
 
 
 def _rim(solid: Bools) -> Bools:
@@ -95,7 +95,7 @@ def _rim(solid: Bools) -> Bools:
 
 def _cell_colors(cells: Grid) -> tuple[Floats, Key]:
     """For a row of cells: a colour for each named material, or else a ramp over the values."""
-    values, blank = cells.values.ravel(), 0.94 * np.array(_PAPER)
+    values, blank = cells.values.ravel(), 0.94 * np.array(PAPER)
     if values.dtype == bool or (cells.label is not None and cells.data.ndim == 3):
         return np.where(cells.occupied.reshape(-1, 1), part_color(0), blank), ()
     if cells.names and cells.label is None:

@@ -30,7 +30,7 @@ _MAX_LISTED = 1 << 15
 _MAX_OUTLINE = 1 << 15
 _NO_SLAB = 0
 
-_PIECE = np.dtype(
+BSP_PIECE = np.dtype(
     [*POLYTOPE_FIELDS, ("tape", "i8", 4), ("first", "i8"), ("end", "i8"), ("branch", "i8")], align=True
 )
 _WORK = np.dtype(
@@ -63,7 +63,7 @@ class Clipper(NamedTuple):
 
 
 def new_clipper() -> Clipper:
-    return Clipper(new_slabs(), np.empty(_MAX_PENDING + 2, _PIECE), _fresh_work())
+    return Clipper(new_slabs(), np.empty(_MAX_PENDING + 2, BSP_PIECE), _fresh_work())
 
 
 def _fresh_work() -> Array:

@@ -7,9 +7,15 @@ from voxmodel.analysis.properties import MassProperties
 from voxmodel.io.atomic import check_writable
 from voxmodel.io.reports import spreadsheet, urdf
 from voxmodel.io.text import FilePath
+from voxmodel.io.transport import volumes
 from voxmodel.runtime.errors import FileError
 
-_WRITERS = {".csv": spreadsheet.write, ".urdf": urdf.write}
+_WRITERS = {
+    ".csv": spreadsheet.write,
+    ".urdf": urdf.write,
+    ".vol": volumes.write_vol_card,
+    ".xml": volumes.write_materials,
+}
 
 
 def mass_writer(path: FilePath) -> Callable[[MassProperties, FilePath], None]:

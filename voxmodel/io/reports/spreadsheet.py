@@ -9,8 +9,13 @@ from voxmodel.io.text import FilePath
 
 
 def write(properties: MassProperties, path: FilePath) -> None:
-    rows = [_row(name, "part", part) for name, part in properties.parts.items()]
-    rows.append(_row("total", "total", properties))
+    bodies = [
+        *((name, "part", part) for name, part in properties.parts.items()),
+        ("total", "total", properties),
+    ]
+    rows = [_row(*body) for body in bodies]
+    if any(body.id is not None for _, _, body in bodies):
+        rows = [_with_id(row, body) for row, (_, _, body) in zip(rows, bodies)]
     page = io.StringIO()
     writer = csv.DictWriter(page, rows[0], quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
@@ -35,6 +40,14 @@ def _row(name: str, kind: str, body: MassProperties) -> dict[str, str | float]:
         numbers |= {f"inertia_{key}_g_mm2": inertia[at] for key, at in ENTRIES.items()}
         row |= {heading + suffix: float(number) for heading, number in numbers.items()}
     return row
+
+
+def _with_id(row: dict[str, str | float], body: MassProperties) -> dict[str, str | float]:
+    """A transport model's users want its ids, and cubic centimetres. It has no area."""
+    volume = body.volume
+    ends = {"volume_cm3": volume.value, "volume_cm3_lower": volume.lower, "volume_cm3_upper": volume.upper}
+    first: dict[str, str | float] = {"id": "" if body.id is None else body.id, "name": row["name"]}
+    return first | {heading: end / 1000 for heading, end in ends.items()} | row | {"area_mm2": ""}
 
 
 def _as_text(cell: str) -> str:

@@ -9,6 +9,7 @@ import math
 import os
 import zipfile
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,21 +32,26 @@ _EDGES = ("edges_x", "edges_y", "edges_z")
 
 def read(path: FilePath, array: str | None = None) -> Stored:
     members = {name.removesuffix(".npy"): data for name, data in _unzipped(read_bytes(path)).items()}
+    return stored_in(list(members), lambda name: array_in(members[name]), array)
+
+
+def stored_in(members: list[str], take: Callable[[str], Array], array: str | None) -> Stored:
+    """For any file of named arrays."""
     dense = None
     if array in (None, "data") and "data" not in members and all(name in members for name in _SPARSE):
-        members["data"], dense = b"", _dense(*(array_in(members[name]) for name in _SPARSE))
+        members, dense = [*members, "data"], _dense(*map(take, _SPARSE))
     if array is None:
-        volumes = ["data"] if "data" in members else [name for name in members if _is_volume(members[name])]
+        volumes = ["data"] if "data" in members else [name for name in members if _is_volume(take, name)]
         array = volumes[0] if len(volumes) == 1 else None
     if array not in members:
         raise InputError(f"say with --array which of these is the volume: {', '.join(members):.600}")
-    place: dict[str, object] = {name: array_in(members[name]) for name in _PLACE if name in members}
+    place: dict[str, object] = {name: take(name) for name in _PLACE if name in members}
     if all(name in members for name in _EDGES):
-        place["edges"] = [array_in(members[name]) for name in _EDGES]
+        place["edges"] = [take(name) for name in _EDGES]
     notes = None
     if NOTES_KEY in members and array == "data":
-        notes = decode(array_in(members[NOTES_KEY]).tobytes())  # NumPy's own conversion trusts the file.
-    return Stored(array_in(members[array]) if dense is None else dense, place, notes=notes, is_bare=True)
+        notes = decode(take(NOTES_KEY).tobytes())  # NumPy's own conversion trusts the file.
+    return Stored(take(array) if dense is None else dense, place, notes=notes, is_bare=True)
 
 
 def _dense(data: Array, indices: Array, indptr: Array, shape: Array) -> Array:
@@ -96,10 +102,10 @@ def _content(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         return file.read(member.file_size)
 
 
-def _is_volume(data: bytes) -> bool:
+def _is_volume(take: Callable[[str], Array], name: str) -> bool:
     """Other members may hold anything, even pickled objects."""
     try:
-        return array_in(data).ndim >= 3
+        return take(name).ndim >= 3
     except InputError:
         return False
 
@@ -108,6 +114,8 @@ def _sparse_members(fractions: Fractions, path: FilePath) -> tuple[Grid, dict[st
     matrix, shape = fractions.matrix, (*fractions.shape, len(fractions.names))
     members = dict(zip(_SPARSE, (matrix.data, matrix.indices, matrix.indptr, np.array(shape))))
     members["names"] = np.array(fractions.names)
+    if fractions.ids is not None:
+        members["ids"] = np.array(fractions.ids, np.int64)
     if 8 * math.prod(shape) <= memory_limit():
         grid = fractions.to_grid()
         return grid, {"data": grid.data, **members}
@@ -123,13 +131,18 @@ def _range_of(fractions: Fractions) -> list[float]:
     return [float(fractions.matrix.min()), float(fractions.matrix.max())] if all(fractions.shape) else []
 
 
-def write(thing: Grid | Fractions, path: FilePath) -> None:
+def members_of(thing: Grid | Fractions, path: FilePath) -> dict[str, Array]:
     grid, members = (thing, {"data": thing.data}) if isinstance(thing, Grid) else _sparse_members(thing, path)
     members |= {name: getattr(grid, name) for name in _PLACE}
     if not grid.is_even:
         members |= dict(zip(_EDGES, grid.edges))
     more = {} if "data" in members or isinstance(thing, Grid) else {"range": _range_of(thing)}
     members[NOTES_KEY] = np.array(notes_of(grid, **more))
+    return members
+
+
+def write(thing: Grid | Fractions, path: FilePath) -> None:
+    members = members_of(thing, path)
     # savez_compressed has no fast level.
     with (
         replacing(path) as file,

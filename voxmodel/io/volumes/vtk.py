@@ -1,5 +1,6 @@
 """VTK's image (`.vti`) and rectilinear grid (`.vtr`). We write cell data; point data gets a cell around each point."""
 
+import html
 import os
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -18,6 +19,7 @@ from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints, finite
 from voxmodel.runtime.errors import InputError
 
 _LARGEST_EXTENT = 2**31
+_MOST_COLUMNS = 500
 
 
 def read(path: FilePath, array: str | None = None) -> Stored:
@@ -121,6 +123,15 @@ def _joined(parts: list[Array], starts: Ints, shape: Ints) -> Array:
     return data
 
 
+def _columns(grid: Grid) -> list[str]:
+    """ParaView lists an array by its name, but a component only by its number. So each part's fractions get one."""
+    if grid.data.ndim != 4 or not grid.names or grid.data.shape[3] > _MOST_COLUMNS:
+        return []
+    names = (grid.names.get(label, f"label {label}") for label in range(1, grid.data.shape[3] + 1))
+    shown = ("".join(each if each.isprintable() else " " for each in name) for name in names)
+    return [html.escape(f"{name} (part)" if name == ARRAY_NAME else name) for name in shown]
+
+
 def write(grid: Grid, path: FilePath) -> None:
     draft = Draft()
     if os.fspath(path).lower().endswith(".vtr"):
@@ -139,6 +150,7 @@ def write(grid: Grid, path: FilePath) -> None:
         f'<Piece Extent="{extent}">',
         f'<CellData Scalars="{ARRAY_NAME}">',
         draft.array(ARRAY_NAME, grid.data.swapaxes(0, 2), grid.data[0, 0, 0].size),
+        *(draft.array(name, grid.data[..., column].T) for column, name in enumerate(_columns(grid))),
         "</CellData>",
         *coordinates,
         "</Piece>",

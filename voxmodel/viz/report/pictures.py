@@ -4,6 +4,7 @@ import numpy as np
 
 from voxmodel.analysis.clash.interference import Interference
 from voxmodel.analysis.clash.verdict import Pair
+from voxmodel.analysis.transport.model import TransportModel
 from voxmodel.query.extent import is_empty
 from voxmodel.query.points import contains
 from voxmodel.runtime.arrays import Floats
@@ -13,6 +14,7 @@ from voxmodel.viz.closeups import closeup_box, overlap_of
 from voxmodel.viz.palette import RED, part_color
 from voxmodel.viz.picture import Picture
 from voxmodel.viz.render import render
+from voxmodel.viz.transport import Slicer
 
 _WHOLE, _CLOSE = (960, 660), (400, 340)
 _SEE_THROUGH = 0.55
@@ -23,6 +25,8 @@ _TOWARDS_EYE = np.diag([1.0, -1.0, 1.0])
 
 def overview(thing: Assembly | Interference) -> Picture | None:
     """None if there is nothing to draw."""
+    if isinstance(thing, TransportModel):
+        return Slicer(thing, "material").overview(_WHOLE)
     assembly = thing.assembly if isinstance(thing, Interference) else thing
     return None if all(is_empty(part.solid) for part in assembly.parts) else render(thing, size=_WHOLE)
 

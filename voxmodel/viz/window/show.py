@@ -19,7 +19,9 @@ def show(thing: object, *, voxel: float | None = None, resolution: int | None = 
 
     `voxel` or `resolution` says how finely solids are sampled, for their surface and for their voxels.
     """
-    run_window(lambda: thing, "Model", voxel, resolution)
+    from voxmodel.viz.scene import colored_by
+
+    run_window(lambda: colored_by(thing, "part"), "Model", voxel, resolution)
 
 
 def run_window(

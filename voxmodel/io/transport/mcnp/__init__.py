@@ -1,0 +1,1 @@
+"""MCNP input decks."""
