@@ -54,6 +54,9 @@ class Extents:
 
     def _of_cell(self, cell: Cell) -> Box | None:
         window = narrowed(_ALL_SPACE, cell.region, 0.0)
+        window = window and narrowed(
+            *window, 0.0
+        )  # Oblique planes close in only once other sides are finite.
         if window is None or not endless_axes(window.box):
             return window and window.box
         try:

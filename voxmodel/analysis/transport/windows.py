@@ -17,11 +17,13 @@ from voxmodel.integrate.totals import Integrals
 from voxmodel.mesh.integrals import MOMENTS, SQUARE, VOLUME
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.parallel.jobs import run_job
+from voxmodel.runtime.parallel.threads import threads
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.transport.regions import Window, both, box_region, corners, flat_box, narrowed
 from voxmodel.solids.transport.surfaces import common, hull
 
 _FIRST_BUDGET = 300_000
+_MANY = 8
 _OWN, _COMMON = 0.88, 0.1  # Shares of a sum's bracket: for each window by its own volume, and for all alike.
 _SHIFTS = 8  # How many times a window's faces may have been moved by the rounding, on the way down to it.
 
@@ -38,6 +40,7 @@ class _Aim(NamedTuple):
     window: int
     atol: float
     budget: float
+    is_one_of_many: bool  # Then the others keep the threads busy, and more tiles would only cost time.
 
 
 def integrate_windows(
@@ -47,7 +50,7 @@ def integrate_windows(
     job = functools.partial(_integrate, windows, _OWN * rtol, rounding)
     found = run_job(
         job,
-        [_Aim(index, 0.0, min(budget, _FIRST_BUDGET)) for index in range(len(windows))],
+        [_Aim(index, 0.0, min(budget, _FIRST_BUDGET), len(windows) > _MANY) for index in range(len(windows))],
         "Measuring cells",
     )
     widths, least = (
@@ -66,14 +69,18 @@ def integrate_windows(
     np.minimum.at(atols, terms.windows[is_wide], shares[is_wide])
     wanted = [index for index, atol in enumerate(atols.tolist()) if found[index].width > atol]
     if wanted and budget > _FIRST_BUDGET * len(wanted):
-        aims = [_Aim(index, float(atols[index]), budget / len(wanted)) for index in wanted]
+        aims = [_Aim(index, float(atols[index]), budget / len(wanted), False) for index in wanted]
         for index, again in zip(wanted, run_job(job, aims, "Measuring thin cells")):
             found[index] = min(found[index], again, key=lambda each: each.width)
     return found
 
 
 def _integrate(windows: Sequence[Window], rtol: float, rounding: float, aim: _Aim) -> Integrals:
-    window = windows[aim.window]
+    with threads(1 if aim.is_one_of_many else None):
+        return _refined(windows[aim.window], rtol, rounding, aim)
+
+
+def _refined(window: Window, rtol: float, rounding: float, aim: _Aim) -> Integrals:
     found, refinement = _first_look(window, aim, rtol)
     if refinement is not None and found.least_volume <= 0:
         # It may be empty, or far smaller than its box.
@@ -98,7 +105,9 @@ def _first_look(window: Window, aim: _Aim, rtol: float) -> tuple[Integrals, Refi
     found = integrate_revolved(model, np.ptp(box, axis=0) / 2)
     if found is not None:
         return (found if found.moments[VOLUME] > 0 else _of_box(box, 0.0)), None
-    refinement = Refinement(Tiling(model, Domain(placed, box, None, None, True), rtol), aim.budget)
+    refinement = Refinement(
+        Tiling(model, Domain(placed, box, None, None, True), 1.0 if aim.is_one_of_many else rtol), aim.budget
+    )
     return refinement.result(), refinement
 
 

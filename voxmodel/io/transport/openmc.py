@@ -233,7 +233,8 @@ def _placement(tag: Element) -> Floats | None:
     matrix = affine(shift=CM * shift if len(shift) else 0.0)
     if len(turn) == 9:  # It takes a point into the universe.
         matrix[:3, :3] = np.linalg.inv(checked(turn.reshape(3, 3))[:3, :3])
-    for axis in (2, 1, 0) if len(turn) == 3 else ():
+    # The universe is turned about z first, as OpenMC turns a point back about x first.
+    for axis in range(3) if len(turn) == 3 else ():
         matrix = matrix @ rotation(turn[axis], np.eye(3)[axis])
     return matrix if len(turn) or len(shift) else None
 

@@ -16,7 +16,7 @@ from voxmodel.solids.solid import Boolean, Operation, Solid
 from voxmodel.solids.transport.surfaces import Box, Surface, common, hull, plane
 
 MOST_DEPTH = 100  # These functions recurse, so readers refuse deeper expressions.
-_NARROWINGS = 3
+_NARROWINGS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,9 @@ class All:
     """An intersection. Many regions may share one."""
 
     operands: tuple[Region, ...]
+
+    def __reduce__(self) -> str | tuple[object, ...]:
+        return (All, (self.operands,)) if self.operands else "_NO_OPERANDS"
 
     @functools.cached_property
     def depth(self) -> int:
@@ -52,30 +55,30 @@ class Region(NamedTuple):
 
     @property
     def is_everywhere(self) -> bool:
-        return not self.negated and isinstance(self.node, All) and not self.node.operands
+        return self == EVERYWHERE
 
     @property
     def is_nowhere(self) -> bool:
-        return self.negated and isinstance(self.node, All) and not self.node.operands
+        return self == NOWHERE
 
 
-EVERYWHERE = Region(All(()))
+_NO_OPERANDS = All(())  # There is only this one, also after pickling.
+EVERYWHERE = Region(_NO_OPERANDS)
 NOWHERE = ~EVERYWHERE
 
 
 def both(*regions: Region) -> Region:
     """The operands keep their order."""
-    operands: dict[Region, None] = {}
+    operands: dict[Surface | All, Region] = {}
     for region in regions:
-        if isinstance(region.node, All) and not region.negated:
-            operands.update(dict.fromkeys(region.node.operands))
-        elif region.is_nowhere:
-            return NOWHERE
-        else:
-            operands[region] = None
-    if len(operands) < 2:
-        return next(iter(operands), EVERYWHERE)
-    return NOWHERE if any(~each in operands for each in operands) else Region(All(tuple(operands)))
+        for each in region.node.operands if type(region.node) is All and not region.negated else (region,):
+            if each == NOWHERE or operands.setdefault(each.node, each).negated != each.negated:
+                return NOWHERE
+    return (
+        Region(All(tuple(operands.values())))
+        if len(operands) > 1
+        else next(iter(operands.values()), EVERYWHERE)
+    )
 
 
 def either(*regions: Region) -> Region:
@@ -96,7 +99,7 @@ def rewriter(change: Callable[[Surface], Region]) -> Callable[[Region], Region]:
                 operands = []
                 for operand in node.operands:
                     operands.append(rewrite(operand))
-                    if operands[-1].is_nowhere:
+                    if operands[-1] == NOWHERE:
                         break
                 found = Region(node) if tuple(operands) == node.operands else both(*operands)
             done[node] = found
@@ -184,9 +187,13 @@ def narrowed(box: Box, region: Region, tolerance: float) -> Window | None:
     for left in reversed(range(_NARROWINGS + 1)):
         if not _is_thicker(box, tolerance):
             return None
-        region = simplifier(box, tolerance)(region)
-        closer = box_of(region, box) if left and not region.is_everywhere else box
-        if closer is None or region.is_nowhere:
+        before, region = region, simplifier(box, tolerance)(region)
+        if region.is_nowhere:
+            return None
+        if not left or region.is_everywhere or (region == before and left < _NARROWINGS):
+            break
+        closer = box_of(region, box)
+        if closer is None:
             return None
         if closer == box:
             break

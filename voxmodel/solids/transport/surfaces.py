@@ -88,10 +88,12 @@ class Surface(Primitive):
         if curved is None:
             assert self.plane is not None
             return _behind([sign * each for each in self.plane], box)
+        if not inside and min(curved.squares) >= 0:
+            return box
         ranges = self._ranges(box)
         if curved.is_torus:
             minor = math.sqrt(-curved.constant)
-            radii = [1 + minor, 1 + minor, minor] if inside else [math.inf] * 3
+            radii = [1 + minor, 1 + minor, minor]
         else:
             least = [min(sign * low, sign * high) for low, high in self._terms(box)]
             radii = [math.inf] * 3

@@ -189,9 +189,14 @@ class _Deck:
 
             self._open_cells.append(number)
             with cell.card.blamed(f"cell {number}"):
-                self._regions[number] = parse_region(cell.geometry, ":", "#", side, self._region)
+                self._regions[number] = parse_region(cell.geometry, ":", "#", side, self._excluded)
             self._open_cells.pop()
         return self._regions[number]
+
+    def _excluded(self, number: int) -> Region:
+        """A lattice fills all of its universe, and not only the element that its card describes."""
+        region = self._region(number)
+        return EVERYWHERE if self._cells[number].value("lat") else region
 
     def _universe(self, number: int) -> Universe:
         chain = self._open_universes
