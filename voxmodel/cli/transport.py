@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import voxmodel as vm
-from voxmodel.cli.digits import bracketed, extent, point
+from voxmodel.cli.digits import bracketed, extent, point, to_size
 from voxmodel.cli.output import Report, Table, bracket
 from voxmodel.io.transport import CM
 
@@ -73,6 +73,8 @@ def cells_in_cm(report: Report) -> Report:
 
 
 def describe(model: "vm.TransportModel", title: str) -> Report:
+    import numpy as np
+
     from voxmodel.analysis.transport.model import Groups, cell_ids_of, root_of
     from voxmodel.solids.transport.universes import from_the_top
 
@@ -84,7 +86,7 @@ def describe(model: "vm.TransportModel", title: str) -> Report:
     materials = [row for row in Groups(model, "material").rows if row.id]
     rows = [
         ("Kind", "transport model"),
-        ("Bounds (cm)", "none: it has no end" if bounds is None else _span(bounds)),
+        ("Bounds (cm)", "none: it has no end" if bounds is None else _span(np.array(to_size(*bounds)))),
         ("Cells", f"{len(cell_ids_of(model)):,}"),
         ("Universes", f"{len(universes):,}"),
         *((f"Material {row.id}", row.name.removeprefix(f"material {row.id}")) for row in materials),

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 import voxmodel as vm
 from voxmodel.cli.cells import cell_report, cell_writer, saved, saved_fractions
 from voxmodel.cli.cluster import HERE, Where
-from voxmodel.cli.digits import MOST_DIGITS, roughly
+from voxmodel.cli.digits import MOST_DIGITS, roughly, to_size
 from voxmodel.cli.inputs import assembled, joined, load_all, lone_transport
 from voxmodel.cli.messages import about, warn_ignored
 from voxmodel.cli.options import (
@@ -149,7 +149,8 @@ def _divided(model: Any, box: list[float] | None, counts: str) -> "vm.Grid":
     if box is not None:
         low, high = np.reshape(box, (2, 3))
     else:
-        low, high = model.bounds if isinstance(model, vm.TransportModel) else vm.tight_bounds(model)
+        bounds = model.bounds if isinstance(model, vm.TransportModel) else vm.tight_bounds(model)
+        low, high = np.array(to_size(*bounds))
     return vm.Grid(np.broadcast_to(False, np.broadcast_to(shape, 3)), low, (high - low) / shape)
 
 

@@ -54,8 +54,8 @@ def to_grid(
     like = _cells(like)
     if model := as_transport(solid):
         meshed = Meshed.of(model, voxel, resolution, like, padding, by, labels)
-        if labels and rule == "center" and not (fractions or distance) and meshed.is_large:
-            return meshed.labels()
+        if labels and rule == "center" and not distance and meshed.is_large:
+            return meshed.fractions().to_grid() if fractions else meshed.labels()
         return grid_of(
             meshed.assembly(), None, None, rule, meshed.cells, fractions, labels, distance, 0, client, "part"
         )
@@ -78,9 +78,7 @@ def to_fractions(
     """
     with on_cluster(client):
         if model := as_transport(assembly):
-            meshed = Meshed.of(model, voxel, resolution, _cells(like), padding, by, True)
-            found = fractions_of(meshed.assembly(), None, None, meshed.cells, 0, "part")
-            return Fractions(found.matrix, found.names, found.cells, [row.id for row in meshed.groups.rows])
+            return Meshed.of(model, voxel, resolution, _cells(like), padding, by, True).fractions()
         return fractions_of(assembly, voxel, resolution, _cells(like), padding, by)
 
 

@@ -4,6 +4,7 @@ Cells are halved until few surfaces are left in them. The signs of those are the
 pruned at each, so only the cases that logic cannot dismiss come to the geometry. Surfaces must be smooth.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -74,7 +75,7 @@ class Piece(NamedTuple):
 class _Search(NamedTuple):
     slack: float  # What is no thicker than this, or than rounding, counts as nothing.
     given: int  # So many sides are set already.
-    first_only: bool
+    enough: float = math.inf  # It stops once it has so many pieces.
 
 
 class _Room(NamedTuple):
@@ -106,9 +107,9 @@ class Finder:
         row = self._literals.get(region, FALSE) >> 1
         return int(self.model.rows[row, A]) if 0 < row <= self.model.tape.leaves else None
 
-    def pieces(self, regions: Sequence[int], box: Floats) -> list[Piece]:
+    def pieces(self, regions: Sequence[int], box: Floats, enough: float = math.inf) -> list[Piece]:
         """Those of the first region in a box, each wholly inside or outside each of the others."""
-        return self._found(self._tile(regions, box, ()), _Search(self._slack, 0, False))
+        return self._found(self._tile(regions, box, ()), _Search(self._slack, 0, float(enough)))
 
     def borders(self, piece: Piece, side: int, region: int) -> bool:
         """Whether a region may lie against a piece, beyond one of its sides. Meeting along an edge is not enough."""
@@ -129,7 +130,7 @@ class Finder:
         given, deep = self._room.sides.sides[: len(literals)], _WELL_WITHIN * margins.max(initial=self._slack)
         given["surface"], given["sign"], given["margin"] = literals >> 1, 1 - 2 * (literals & 1), deep
         given["margin"][:count] = -margins[:count]
-        return bool(self._found(tile, _Search(deep, len(literals), True)))
+        return bool(self._found(tile, _Search(deep, len(literals), 1.0)))
 
     def _tile(self, regions: Sequence[int], box: Floats, known: Sequence[int]) -> Tile:
         model, size = self.model, self._gates + len(regions)
@@ -168,7 +169,7 @@ class Finder:
                     )
                 )
             room.counts[[_PIECES, _NUMBERS]] = 0
-            if found and search.first_only:
+            if len(found) >= search.enough:
                 break
         return found
 
@@ -216,7 +217,7 @@ def _judge(
             return _SETTLED
         _note(walk, room, cell, tape, count, point, 0.0)
         return largest_axis(weights)
-    depth = 0.0 if search.first_only else min(cell.half)
+    depth = 0.0 if search.enough < math.inf else min(cell.half)
     while depth > margin:
         is_deep, deeper = project(
             scene, room.sides, count, cell, inner_point(room.sides.polytopes[count]), depth
@@ -295,7 +296,7 @@ def _search(scene: Scene, walk: Walk, search: _Search, room: _Room) -> None:
     counts = room.counts
     while (
         has_cell(walk)
-        and counts[_PIECES] < (1 if search.first_only else _MOST_PIECES)
+        and counts[_PIECES] < min(search.enough, _MOST_PIECES)
         and counts[_NUMBERS] < _MOST_NUMBERS
     ):
         cell = pop(walk)

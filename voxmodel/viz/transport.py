@@ -113,7 +113,9 @@ class Slicer:
         colors[is_fault] = RED
         counts = np.bincount(numbers[numbers != NOWHERE], minlength=len(self._groups.rows))
         shown = sorted(
-            np.argsort(-counts, kind="stable")[: min(_MOST_NAMES, np.count_nonzero(counts))].tolist()
+            np.lexsort((-counts, (self._colors[:-1] == _VOID).all(axis=1), counts == 0))[
+                : min(_MOST_NAMES, np.count_nonzero(counts))
+            ].tolist()
         )
         key = [(_short(self._groups.rows[number].name), self._colors[number]) for number in shown]
         if more := int(np.count_nonzero(counts)) - len(shown):

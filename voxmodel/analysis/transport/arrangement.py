@@ -15,6 +15,7 @@ from voxmodel.solids.solid import Solid, union
 from voxmodel.solids.transport.regions import Region, Window, both, corners, flat_box
 from voxmodel.solids.transport.surfaces import Box, Surface
 
+_FEW_PIECES, _ALL_PIECES = 30, 1e9
 _NEAR = 1e-6  # Of the box. A piece's own box is that of its inside, which stops short of a sharp edge.
 
 
@@ -35,6 +36,11 @@ class Arrangement:
 
     def pieces(self, *regions: int) -> list[Piece]:
         return self.finder.pieces(regions, self.box)
+
+    def is_reached(self, region: int, start: int, boundaries: Sequence[int]) -> bool:
+        """Whether one region `borders` another. A few of its pieces usually show that."""
+        tries = (self.finder.pieces([region], self.box, enough) for enough in (_FEW_PIECES, _ALL_PIECES))
+        return any(self.borders(pieces, start, boundaries) for pieces in tries)
 
     def window(self, piece: Piece) -> Window:
         sides = (Region(self._surfaces[side >> 1], bool(side & 1)) for side in piece.sides)

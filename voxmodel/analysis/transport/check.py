@@ -21,7 +21,7 @@ from voxmodel.runtime.arrays import EPS, Floats, frozen
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.nearby import moved_box
 from voxmodel.solids.solid import Solid, union
-from voxmodel.solids.transport.regions import corners, narrowed
+from voxmodel.solids.transport.regions import corners
 from voxmodel.solids.transport.surfaces import common
 from voxmodel.solids.transport.universes import Universe
 
@@ -147,8 +147,7 @@ def _measured(layout: Layout, seen: list[tuple[Kind, list[Sighting]]], rtol: flo
         (row, window, place.count)
         for row, (_, sightings) in enumerate(seen)
         for place, finding in sightings
-        for piece in finding.windows
-        if (window := narrowed(*piece, 0.0))
+        for window in finding.windows
     ]
     rows, counts = (
         np.array([row for row, _, _ in entries], np.int64),
@@ -177,6 +176,10 @@ def _fault(kind: Kind, sightings: list[Sighting], volume: Floats) -> Fault:
     place, finding = max(sightings, key=lambda each: each.finding.depth)
     matrix, (value, lower, upper) = place.example.matrix, volume.tolist()
     lower = max(lower, min((finding.depth / 2) ** 3, upper))  # This cube fits around the point.
+    # What a lattice leaves unfilled counts once for each lattice, and not for each element.
+    counted = (
+        each.place if each.place.universe.cells else each.place.parent or each.place for each in sightings
+    )
     cells = dict.fromkeys(cell.id for each in sightings for cell in each.finding.cells)
     return Fault(
         kind,
@@ -186,7 +189,7 @@ def _fault(kind: Kind, sightings: list[Sighting], volume: Floats) -> Fault:
         Estimate(math.inf, lower, math.inf) if finding.is_endless else between(value, lower, upper),
         frozen(matrix[:3] @ (*finding.point, 1)),
         finding.depth,
-        round(sum({each.place: each.place.count for each in sightings}.values())),
+        round(sum(each.count for each in dict.fromkeys(counted))),
         frozen(moved_box(corners(finding.box), matrix)),
         union(*(window.solid for window in finding.windows)).transform(matrix),
     )

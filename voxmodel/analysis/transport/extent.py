@@ -125,9 +125,7 @@ class Extents:
             around = Arrangement([*solids, *universe.boundaries], box, rounding_in(box))
             closed = range(first, first + len(universe.boundaries))
             reached = [
-                cell
-                for index, cell in enumerate(voids)
-                if around.borders(around.pieces(index), first - 1, closed)
+                cell for index, cell in enumerate(voids) if around.is_reached(index, first - 1, closed)
             ]
             voids = [cell for cell in voids if cell not in set(reached)]
         return set(voids)

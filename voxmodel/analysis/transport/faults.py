@@ -12,8 +12,16 @@ from voxmodel.query.pieces import Piece
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.solid import Solid, union
-from voxmodel.solids.transport.regions import Window, both, box_region, corners, flat_box, simplifier
-from voxmodel.solids.transport.surfaces import Box, hull
+from voxmodel.solids.transport.regions import (
+    Window,
+    both,
+    box_region,
+    corners,
+    flat_box,
+    narrowed,
+    simplifier,
+)
+from voxmodel.solids.transport.surfaces import Box, common, hull
 from voxmodel.solids.transport.universes import Cell, Universe
 
 _FURTHER = (
@@ -35,8 +43,14 @@ class Finding(NamedTuple):
 
 
 def _finding(around: Arrangement, cells: tuple[Cell, ...], pieces: list[Piece]) -> Finding:
-    best, box = max(pieces, key=lambda piece: piece.depth), hull([flat_box(piece.box) for piece in pieces])
-    return Finding(cells, list(map(around.window, pieces)), box, best.point, best.depth)
+    best, windows = (
+        max(pieces, key=lambda piece: piece.depth),
+        [narrowed(*around.window(piece), 0.0) for piece in pieces],
+    )
+    boxes = [common(flat_box(piece.box), window.box) for piece, window in zip(pieces, windows) if window]
+    return Finding(
+        cells, list(filter(None, windows)), hull(boxes or [flat_box(best.box)]), best.point, best.depth
+    )
 
 
 def _cells_in(universe: Universe, box: Box) -> dict[Cell, Solid]:

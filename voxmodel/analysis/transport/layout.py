@@ -84,6 +84,7 @@ class Place:
     copies: dict[bytes, tuple[Floats, Floats]] = field(default_factory=dict)
     leaves: list[tuple[Cell, Window]] = field(default_factory=list)  # What each unfilled cell owns.
     links: list[Link] = field(default_factory=list)
+    parent: Place | None = None  # That of its example.
 
     @property
     def count(self) -> float:
@@ -197,7 +198,7 @@ class Layout:
         if elements is not None and isinstance(cell.fill, UniverseLattice):
             shifts = (cell.fill.origin + elements @ cell.fill.steps) @ outer[:3, :3].T
         places, key = self.places[content.universe], self.keys(seen)
-        place = places.get(key) or Place(content.universe, seen, parent.example)
+        place = places.get(key) or Place(content.universe, seen, parent.example, parent=parent)
         link = Link(
             cell, place, outer if content.matrix is None else outer @ content.matrix, shifts, elements
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from voxmodel.analysis.transport.fractions import instanced_fractions, is_upright
 from voxmodel.analysis.transport.layout import Layout
 from voxmodel.analysis.transport.model import (
     Groups,
@@ -17,6 +18,7 @@ from voxmodel.analysis.transport.model import (
     written_out_nodes,
 )
 from voxmodel.grid import Grid
+from voxmodel.grid.fractions import Fractions
 from voxmodel.runtime.arrays import frozen
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.limits import require_memory
@@ -25,7 +27,7 @@ from voxmodel.runtime.progress import Task
 from voxmodel.solids import primitives
 from voxmodel.solids.assembly import Assembly, By
 from voxmodel.solids.bounds import OUTWARD
-from voxmodel.voxelize.grids import plan_grid
+from voxmodel.voxelize.grids import fractions_of, plan_grid
 
 _MANY_NODES = 100_000
 _POINTS = 1 << 21
@@ -65,6 +67,15 @@ class Meshed(NamedTuple):
 
     def assembly(self) -> Assembly:
         return assembly_of(self.model, self.layout, self.groups)
+
+    def fractions(self) -> Fractions:
+        names, ids = [row.name for row in self.groups.rows], [row.id for row in self.groups.rows]
+        if not (self.is_large and is_upright(self.layout, self.cells)):
+            found = fractions_of(self.assembly(), None, None, self.cells, 0, "part")
+            return Fractions(found.matrix, names, found.cells, ids)
+        require_memory(32 * math.prod(self.cells.shape), "the matrix of fractions", "Use a larger voxel")
+        matrix = instanced_fractions(self.layout, self.groups, self.cells)
+        return Fractions(matrix, names, with_doubts(self.cells, doubts_of(self.model)), ids)
 
     def labels(self) -> Grid:
         """Of the cells' centres."""

@@ -195,7 +195,7 @@ def assembly_of(model: TransportModel, layout: Layout, groups: Groups) -> Assemb
     if (nodes := written_out_nodes(layout)) > node_limit():
         raise LimitError(
             f"this needs the model's lattices written out, which makes about {nodes:,.0f} nodes. Choose a part of it "
-            "with a box, or set VOXMODEL_MAX_NODES. Volumes, checks, labels and slices have no such limit."
+            "with a box, or set VOXMODEL_MAX_NODES. Volumes, checks, slices and most grids need not do so."
         )
     spread = {cell for cell in groups.cells if groups.by_material and len(cell.fillings) > 1}
     made: dict[Place, dict[int | None, Solid]] = {}
