@@ -118,6 +118,19 @@ def test_the_ct_scan(follow):
     assert np.array_equal(SimpleITK.GetArrayFromImage(mask), expected)
 
 
+def test_the_transport_model(follow):
+    guide = follow("docs/guides/transport-model.md")
+    gap, fuel = 0.001 * pi * 5.5**2, 24 * 20 * pi * 0.41**2
+    assert (
+        f"{gap:.3f} cm³" in guide.text and f"{fuel:.1f} cm³" in guide.text and f"{gap:.5f}" in guide.printed
+    )
+    assert "exit status 1" in guide.printed and "Passed" in guide.printed and is_drawn("rack.png")
+    assert 10.4 * fuel in guide.by_material[1].mass
+    assert guide.densities.sum() == pytest.approx(
+        sum(row.mass.value for row in guide.by_material.values()), rel=1e-4
+    )
+
+
 def test_the_example_in_the_readme(follow):
     readme = follow("README.md", "python")
     # The ball, less six caps, less the bore. The bore ends within the cube's flat faces.

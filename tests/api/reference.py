@@ -27,6 +27,7 @@ SECTIONS = {
     "Assemblies": (("solids",), "guides/assemblies.md"),
     "BSP trees": (("query.bsp",), "guides/bsp.md"),
     "Queries": (("query",), "guides/solids.md"),
+    "Transport models": (("analysis.transport",), "formats/transport.md"),
     "Clashes": (("analysis.clash",), "guides/interference.md"),
     "Motion and walls": (("analysis.motion", "analysis.walls"), "guides/motion.md"),
     "Finite elements": (("analysis.hexahedra",), "formats/finite-elements.md"),

@@ -46,6 +46,7 @@ OPERATORS = (
 FILES = {
     "a.csg": "cube([2, 4, 6]);",
     "b.csg": "multmatrix([[1, 0, 0, 1]]) cube([2, 4, 6]);",
+    "deck": "two balls\n1 1 -1 -1\n2 0 -2\n\n1 so 1\n2 sx 1 1\n",
 }
 RUNS = (
     "mass a.csg b.csg --material steel",
@@ -62,6 +63,10 @@ RUNS = (
     "info a.stl",
     "info a.npz",
     "info a.vxm",
+    "info deck",
+    "check deck",
+    "mass deck --instances 1",
+    "voxelize deck --cells 4 --by cell",
 )
 
 

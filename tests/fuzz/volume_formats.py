@@ -229,6 +229,7 @@ FORMATS = {
     "nii": form(".nii", saved(".nii", GREY, FRACTIONS, MASK.replace(origin=(5e6 + 0.1, 0, 0))), of_nifti),
     "vti": form(".vti", saved(".vti", GREY, FRACTIONS, more=vtk_samples), of_header),
     "npy": form(".npy", saved(".npy", MASK, FRACTIONS), of_text),
+    "h5": form(".h5", saved(".h5", GREY, UNEVEN), of_bytes),
     "npz": form(".npz", saved(".npz", GREY, UNEVEN), within_zip(of_fields)),
     "binvox": form(".binvox", saved(".binvox", MASK), of_header),
     "vox": form(".vox", saved(".vox", vm.Grid(greys(shape=(257, 1, 2)) // 90)), of_fields),

@@ -177,8 +177,8 @@ class _Profile:
 
     def _flat_area(self, model: Model, ends: Floats) -> float:
         at = np.flatnonzero(np.isin(ends[1:-1], self._levels)) + 1
-        order, below = self._rings(model, ends[at], (ends[at - 1] + ends[at]) / 2)
-        above = self._rings(model, ends[at], (ends[at] + ends[at + 1]) / 2)[1]
+        order, below = self._rings(model, ends[at], np.nextafter(ends[at], -np.inf))
+        above = self._rings(model, ends[at], ends[at])[1]
         discs = math.pi * np.maximum(_values(self.curves[order], ends[at, None]), 0)
         return float(
             (np.diff(discs, axis=1, append=4 * self._half[0] * self._half[1]) * (below ^ above)).sum()

@@ -45,7 +45,7 @@ from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, largest_axis, store, vec
 
 _MOST_CELLS = 4_000_000
-_CELLS_IN_DOUBT = 60_000  # For one cell that was left in doubt, so that it cannot use up the budget of all.
+_CELLS_IN_DOUBT = 500_000  # For one cell that was left in doubt, so that it cannot use up the budget of all.
 _MOST_STEPS = 20_000  # Of the search within one cell.
 _MOST_PIECES, _MOST_NUMBERS = 1024, 1 << 16  # From one cell.
 _IN_DOUBT = -1  # As a cell's first payload.
@@ -206,7 +206,7 @@ def _judge(
     weights, margin = NO_CURVE, search.slack
     for index in range(count):
         side = room.sides.sides[index]
-        if is_ruled_out(room.sides, index, count):
+        if is_ruled_out(scene, room.sides, index, count, cell):
             return _SETTLED
         margin = max(margin, side.margin)
         if is_curved(side):

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.engine.clipping.cell_bsp import BSP_PIECE
-from voxmodel.engine.clipping.polytope import MAX_VERTICES, clip, inner_point
+from voxmodel.engine.clipping.polytope import MAX_VERTICES, clip, height_range, inner_point
 from voxmodel.engine.clipping.slabs import bulges
-from voxmodel.engine.surfaces.dispatch import Scene, patch_of
+from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene, cell_state, patch_of
 from voxmodel.engine.surfaces.patch import NO_CURVE, Patch, curve_reach, curve_times, gradient_at, slab_bounds
+from voxmodel.engine.surfaces.quadric import add_square
+from voxmodel.engine.surfaces.record import INSIDE, OUTSIDE
 from voxmodel.engine.walk import Cell
 from voxmodel.runtime.arrays import EPS, Array, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
@@ -25,6 +27,7 @@ from voxmodel.runtime.vectors import (
     cross,
     dot,
     highest,
+    largest_axis,
     length,
     lowest,
     reach,
@@ -33,10 +36,12 @@ from voxmodel.runtime.vectors import (
     store,
     sub,
     vec,
+    with_component,
 )
 
 MOST_SIDES = 96
 _PROJECTIONS = 24
+_FAR = 1e4  # Times the size of a cell.
 
 SIDE = np.dtype(
     [
@@ -105,7 +110,7 @@ def add_side(scene: Scene, room: Sides, index: int, cell: Cell) -> bool:
         return False
     if clip(source, room.heights, False, room.polytopes[index + 1]) < 0:
         room.polytopes[index + 1] = source
-    return not is_ruled_out(room, index, index + 1)
+    return not is_ruled_out(scene, room, index, index + 1, cell)
 
 
 @inlined
@@ -117,21 +122,29 @@ def extent_of(polytope: Record) -> tuple[Vec, Vec]:
 
 
 @subkernel
+def _least_by_squares(g: Patch, polytope: Record) -> float:
+    """Completes the squares, largest first, and bounds each over the polytope. Tight for a convex g at a tangency."""
+    low_corner, high_corner = extent_of(polytope)
+    least, far = 0.0, highest(high_corner, scaled(low_corner, -1.0))
+    for _ in range(3):
+        axis = largest_axis((abs(g.squares[0]), abs(g.squares[1]), abs(g.squares[2])))
+        pivot, form = g.squares[axis], curve_times(g, with_component(NO_CURVE, axis, 1.0))
+        # Beyond this the square's centre is so far off that its terms would cancel.
+        if not abs(g.gradient[axis]) < _FAR * abs(pivot) * length(far) or length(form) > 4 * abs(pivot):
+            break
+        form, offset = scaled(form, 1 / pivot), g.gradient[axis] / (2 * pivot)
+        low, high = height_range(polytope, form, offset)
+        nearest = max(low, -high, 0.0) if pivot > 0 else max(-low, high)
+        least += pivot * (nearest * nearest - offset * offset) - 8 * EPS * abs(pivot) * offset * offset
+        squares, products = add_square(g.squares, g.products, form, -pivot)
+        g = Patch(g.value, along(g.gradient, form, -2 * pivot * offset), squares, products, 0.0, False)
+    return least + height_range(polytope, g.gradient, g.value)[0] - dot(curve_reach(g, far), far)
+
+
+@subkernel
 def _is_positive(g: Patch, polytope: Record) -> bool:
-    """By the terms one at a time over the polytope's box, or else by the Bézier coefficients over its vertices."""
-    low, high = extent_of(polytope)
-    centre, half = scaled(add(low, high), 0.5), scaled(sub(high, low), 0.5)
-    least = g.value + dot(add(g.gradient, curve_times(g, centre)), centre)
-    slope = gradient_at(g, centre)
-    for axis in range(3):
-        square, rise = g.squares[axis], abs(slope[axis])
-        least += (
-            -rise * rise / (4 * square)
-            if rise < 2 * square * half[axis]
-            else (square * half[axis] - rise) * half[axis]
-        )
-        least -= 2 * abs(g.products[axis]) * half[axis] * half[(axis + 1) % 3]
-    if least > 0:
+    """By its squares, or else by its Bézier coefficients over the polytope's vertices."""
+    if _least_by_squares(g, polytope) > 0:
         return True
     for one in range(polytope.count):
         u = row(polytope.vertices, one)
@@ -142,41 +155,49 @@ def _is_positive(g: Patch, polytope: Record) -> bool:
     return True
 
 
+@inlined
+def _slope_at_surface(g: Patch, point: Vec) -> float:
+    """Where the line along the gradient meets g = 0. A sphere or a cylinder has the same all over."""
+    gradient = gradient_at(g, point)
+    value, squared = g.value + dot(add(g.gradient, curve_times(g, point)), point), dot(gradient, gradient)
+    return math.sqrt(max(squared - 4 * value * dot(gradient, curve_times(g, gradient)) / squared, 0.0))
+
+
+@inlined
+def _likeness(g: Patch, h: Patch) -> float:
+    return dot(g.squares, h.squares) + 2 * dot(g.products, h.products)
+
+
 @subkernel
-def is_ruled_out(room: Sides, index: int, count: int) -> bool:
-    """Whether a curved side cannot hold, alone or with one before it, in what `count` sides leave."""
-    if not is_curved(room.sides[index]):
+def is_ruled_out(scene: Scene, room: Sides, index: int, count: int, cell: Cell) -> bool:
+    """Whether a curved side cannot hold, alone or with one other, in what `count` sides leave."""
+    side, polytope = room.sides[index], room.polytopes[count]
+    if not is_curved(side):
         return False
-    polytope, g = room.polytopes[count], _quadratic(room.sides[index])
-    if _is_positive(g, polytope):
+    low, high = extent_of(polytope)
+    centre, half = along(cell.centre, add(low, high), 0.5), scaled(sub(high, low), 0.5)
+    state = cell_state(scene, scene.surfaces[side.surface], centre, half, AS_COMPUTED)
+    g, point = _quadratic(side), inner_point(polytope)
+    if (side.margin > 0 and state == (OUTSIDE if side.sign > 0 else INSIDE)) or _is_positive(g, polytope):
         return True
-    point = inner_point(polytope)
-    for other in range(index):
-        if not is_curved(room.sides[other]):
+    for other in range(count):
+        if other >= index and is_curved(room.sides[other]):
             continue
         h = _quadratic(room.sides[other])
         own, theirs = gradient_at(g, point), gradient_at(h, point)
         tangent = cross(own, theirs)
-        # λ cancels all second-order terms, or those along the curve where the surfaces meet, or the gradients.
-        for top, bottom in (
-            (
-                dot(g.squares, h.squares) + 2 * dot(g.products, h.products),
-                dot(h.squares, h.squares) + 2 * dot(h.products, h.products),
-            ),
-            (dot(tangent, curve_times(g, tangent)), dot(tangent, curve_times(h, tangent))),
-            (dot(own, theirs), dot(theirs, theirs)),
+        # λ cancels all second-order terms, or those along the curve where the surfaces meet, or the slopes.
+        for factor in (
+            -_likeness(g, h) / _likeness(h, h),
+            -dot(tangent, curve_times(g, tangent)) / dot(tangent, curve_times(h, tangent)),
+            _slope_at_surface(g, point) / _slope_at_surface(h, point) if dot(own, theirs) < 0 else 0.0,
         ):
-            factor = -top / bottom
             if 0 < factor < math.inf:
-                total = Patch(
-                    g.value + factor * h.value,
-                    along(g.gradient, h.gradient, factor),
-                    along(g.squares, h.squares, factor),
-                    along(g.products, h.products, factor),
-                    0.0,
-                    False,
-                )
-                if _is_positive(total, polytope):
+                gradient, squares = along(g.gradient, h.gradient, factor), along(g.squares, h.squares, factor)
+                products = along(g.products, h.products, factor)
+                if _is_positive(
+                    Patch(g.value + factor * h.value, gradient, squares, products, 0.0, False), polytope
+                ):
                     return True
     return False
 

@@ -101,12 +101,17 @@ def uneven():
     return vm.Grid(np.zeros((40, 40, 40), bool), (-12, -12, -12), edges=edges)
 
 
+BALLS = vm.Assembly(vm.sphere(1 + index / 100).translate((3 * index, 0, 0)) for index in range(80))
+RACK, HALF_RACK = Path(__file__).parents[3] / "examples" / "rack.i", [(1, -60, 0), (60, 60, 100)]
 WORK = {
     "octree": lambda **how: vm.to_octree(MIXED, 0.1, **how),
     "outer octree": lambda **how: vm.to_octree(MIXED, 0.3, rule="outer", **how),
     "grid": lambda **how: vm.to_grid(MIXED, (0.2, 0.3, 0.1), **how),
     "fractions": lambda **how: vm.to_grid(PART, 0.5, fractions=True, **how),
     "labels": lambda **how: vm.to_grid(RIG, 0.5, labels=True, **how),
+    "fractions of parts": lambda **how: vm.to_fractions(RIG, 0.5, **how).to_grid(),
+    "mass of many small parts": lambda **how: mass_bits(vm.mass_properties(BALLS, **how)),
+    "mass of cells": lambda **how: mass_bits(vm.mass_properties(vm.load(RACK).within(HALF_RACK), **how)),
     "uneven": lambda **how: vm.to_grid(PART, like=uneven(), **how),
     "store": streamed,
     "mass": lambda **how: mass_bits(vm.mass_properties(MIXED, rtol=1e-4, **how)),
