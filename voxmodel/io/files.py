@@ -288,8 +288,8 @@ def reader_for(path: FilePath, format: str | None = None) -> Reader:
         return READERS[ZARR if is_store(path) else FOLDER]
     if suffix in READERS:
         return READERS[suffix]
-    if not os.path.isfile(path):
-        read_bytes(path)  # A missing file is the better thing to report.
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        read_bytes(path)  # A missing or empty file is the better thing to report.
     found = format_of(path)
     if found is None:
         advice = " It does not look like an OpenMC or MCNP model either; if it is one, give its format."

@@ -76,6 +76,7 @@ class _Search(NamedTuple):
     slack: float  # What is no thicker than this, or than rounding, counts as nothing.
     given: int  # So many sides are set already.
     enough: float = math.inf  # It stops once it has so many pieces.
+    cells_in_doubt: int = _CELLS_IN_DOUBT
 
 
 class _Room(NamedTuple):
@@ -111,26 +112,35 @@ class Finder:
         """Those of the first region in a box, each wholly inside or outside each of the others."""
         return self._found(self._tile(regions, box, ()), _Search(self._slack, 0, float(enough)))
 
-    def borders(self, piece: Piece, side: int, region: int) -> bool:
-        """Whether a region may lie against a piece, beyond one of its sides. Meeting along an edge is not enough."""
+    def borders(self, piece: Piece, side: int, region: int, effort: float = 1.0) -> bool | None:
+        """Whether a region lies against a piece, beyond one of its sides; None if that stays in doubt.
+
+        Meeting along an edge is not enough. `effort` scales the budget.
+        """
         others = [each for each in piece.sides if each != side]
-        return self._is_possible(
-            self._tile([region], piece.cell, [*others, side ^ 1]), [side, side ^ 1], others
+        tile = self._tile([region], piece.cell, [*others, side ^ 1])
+        return self._holds_somewhere(tile, [side, side ^ 1], others, effort)
+
+    def touches(self, one: Piece, other: Piece, box: Floats, effort: float) -> bool | None:
+        """Whether two pieces have a point of their surfaces in common, within a box."""
+        return self._holds_somewhere(
+            self._tile([_EVERYWHERE], box, ()), list({*one.sides, *other.sides}), [], effort
         )
 
-    def touches(self, one: Piece, other: Piece, box: Floats) -> bool:
-        """Whether two pieces may have a point of their surfaces in common, within a box."""
-        return self._is_possible(self._tile([_EVERYWHERE], box, ()), list({*one.sides, *other.sides}), [])
-
-    def _is_possible(self, tile: Tile, on_or_within: list[int], well_within: list[int]) -> bool:
+    def _holds_somewhere(
+        self, tile: Tile, on_or_within: list[int], well_within: list[int], effort: float
+    ) -> bool | None:
         literals, count = np.array([*on_or_within, *well_within], np.int64), len(on_or_within)
-        if tile.cell.tape.result == FALSE or len(literals) > MOST_SIDES - 16:
-            return tile.cell.tape.result != FALSE
+        if tile.cell.tape.result == FALSE:
+            return False
+        if len(literals) > MOST_SIDES - 16:
+            return None
         margins = self.model.scene.surfaces["tolerance"][literals >> 1] + self._slack
         given, deep = self._room.sides.sides[: len(literals)], _WELL_WITHIN * margins.max(initial=self._slack)
         given["surface"], given["sign"], given["margin"] = literals >> 1, 1 - 2 * (literals & 1), deep
         given["margin"][:count] = -margins[:count]
-        return bool(self._found(tile, _Search(deep, len(literals), 1.0)))
+        found = self._found(tile, _Search(deep, len(literals), 1.0, int(effort * _CELLS_IN_DOUBT)))
+        return bool(found) and (any(piece.depth for piece in found) or None)
 
     def _tile(self, regions: Sequence[int], box: Floats, known: Sequence[int]) -> Tile:
         model, size = self.model, self._gates + len(regions)
@@ -321,7 +331,7 @@ def _search(scene: Scene, walk: Walk, search: _Search, room: _Room) -> None:
                 continue
             counts[_PIECES], counts[_NUMBERS], payload = pieces, numbers, (_IN_DOUBT, 0)
             if not is_in_doubt:
-                counts[_DOUBT_ENDS] = min(counts[_CELLS] + _CELLS_IN_DOUBT, _MOST_CELLS)
+                counts[_DOUBT_ENDS] = min(counts[_CELLS] + search.cells_in_doubt, _MOST_CELLS)
         else:
             axis = _parting_axis(scene, walk, cell)
         if may_halve:

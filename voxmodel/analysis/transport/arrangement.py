@@ -15,6 +15,7 @@ from voxmodel.solids.solid import Solid, union
 from voxmodel.solids.transport.regions import Region, Window, both, corners, flat_box
 from voxmodel.solids.transport.surfaces import Box, Surface
 
+GLANCE = 0.004  # Of the budget, for what no verdict rests on.
 _FEW_PIECES, _ALL_PIECES = 30, 1e9
 _NEAR = 1e-6  # Of the box. A piece's own box is that of its inside, which stops short of a sharp edge.
 
@@ -38,23 +39,29 @@ class Arrangement:
         return self.finder.pieces(regions, self.box)
 
     def is_reached(self, region: int, start: int, boundaries: Sequence[int]) -> bool:
-        """Whether one region `borders` another. A few of its pieces usually show that."""
+        """Whether one region may border another. A few of its pieces usually show that."""
         tries = (self.finder.pieces([region], self.box, enough) for enough in (_FEW_PIECES, _ALL_PIECES))
-        return any(self.borders(pieces, start, boundaries) for pieces in tries)
+        return any(self.borders(pieces, start, boundaries) is not False for pieces in tries)
 
     def window(self, piece: Piece) -> Window:
         sides = (Region(self._surfaces[side >> 1], bool(side & 1)) for side in piece.sides)
         return Window(flat_box(piece.cell), both(*sides))
 
-    def borders(self, pieces: Sequence[Piece], region: int, boundaries: Sequence[int] = ()) -> bool:
-        """Whether a region may lie against the pieces, but for across the surfaces of the `boundaries`."""
+    def borders(
+        self, pieces: Sequence[Piece], region: int, boundaries: Sequence[int], effort: float = 1.0
+    ) -> bool | None:
+        """Whether a region lies against the pieces, other than across the `boundaries`; None if that stays in doubt."""
         closed = {self.finder.surface_of(each) for each in boundaries}
-        return any(not piece.depth and not piece.sides for piece in pieces) or any(
-            self.finder.borders(piece, side, region)
-            for piece in pieces
-            for side in piece.sides
-            if side >> 1 not in closed
-        )
+        faces = [(piece, side) for piece in pieces for side in piece.sides if side >> 1 not in closed]
+        # A glance at each face usually finds one that shows it.
+        for share in sorted({GLANCE, effort}):
+            doubtful = []
+            for face in faces:
+                if found := self.finder.borders(*face, region, share):
+                    return True
+                doubtful += [face] * (found is None)
+            faces = doubtful
+        return None if faces or any(not (piece.depth or piece.sides) for piece in pieces) else False
 
     def components(self, pieces: Sequence[Piece]) -> list[list[Piece]]:
         """The sets of pieces that are joined."""
@@ -68,7 +75,10 @@ class Arrangement:
         boxes = np.array([piece.box for piece in pieces]).reshape(-1, 2, 3) + self._near
         for one, other in meeting_pairs(boxes):
             shared = np.array([boxes[[one, other], 0].max(axis=0), boxes[[one, other], 1].min(axis=0)])
-            if leader(one) != leader(other) and self.finder.touches(pieces[one], pieces[other], shared):
+            if (
+                leader(one) != leader(other)
+                and self.finder.touches(pieces[one], pieces[other], shared, GLANCE) is not False
+            ):
                 leaders[leader(one)] = leader(other)
         found: dict[int, list[Piece]] = {}
         for index, piece in enumerate(pieces):

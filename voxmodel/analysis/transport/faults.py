@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.transport.arrangement import Arrangement
+from voxmodel.analysis.transport.arrangement import GLANCE, Arrangement
 from voxmodel.analysis.transport.extent import Extents, rounding_in
 from voxmodel.query.pieces import Piece
 from voxmodel.runtime.arrays import Floats
@@ -123,16 +123,21 @@ def _gaps(
     found = []
     for joined in itertools.chain.from_iterable(map(around.components, chambers.values())):
         shown = [piece for piece in joined if 1 in piece.tags]
-        if shown and (inside is None or around.borders(joined, closed.stop, closed)):
+        is_reached = bool(shown) and (inside is None or around.borders(joined, closed.stop, closed))
+        if is_reached is not False:
             asked = sorted(shown, key=lambda piece: -len(piece.sides))[:_PIECES_ASKED]
             beside = (
                 cell
                 for index, cell in enumerate(present, closed.stop + 1)
-                if around.borders(asked, index, closed)
+                if around.borders(asked, index, closed, GLANCE)
             )
             finding = _finding(around, tuple(beside), shown)
             reaches_out = (
                 (corners(finding.box) - corners(box)) * OUTWARD > 1e-3 * np.ptp(corners(box), axis=0)
             ).any()
-            found.append(finding._replace(is_endless=bool(is_open and reaches_out)))
+            found.append(
+                finding._replace(
+                    depth=finding.depth if is_reached else 0.0, is_endless=bool(is_open and reaches_out)
+                )
+            )
     return found
