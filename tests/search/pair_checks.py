@@ -7,7 +7,7 @@ from tests.search import exact
 from tests.search.cases import AXES, one_of, unit
 from tests.search.figures import INSIDE, OUTSIDE, Node
 from tests.search.solid_checks import bracket
-from tests.search.subjects import DisplayScene, require
+from tests.search.subjects import Subject, require
 
 _CELLS = 3000
 _COARSEST_FACETS = 1e-3  # Of a sweep's size.
@@ -16,8 +16,8 @@ _COARSEST_FACETS = 1e-3  # Of a sweep's size.
 class _Pair:
     def __init__(self, subject, maker, record):
         case = subject.case
-        self.a, self.b = subject, DisplayScene(case, case.b, maker.rng, record)
-        self.shared = DisplayScene(case, case.joined("&"), maker.rng, record)
+        self.a, self.b = subject, Subject(case, case.b, maker.rng, record)
+        self.shared = Subject(case, case.joined("&"), maker.rng, record)
         self.rounding, self.size = self.shared.rounding, self.shared.figure.size
         self.linear = case.matrix[:3, :3].astype(float)
         self.gap = None if case.gap is None else case.gap * np.linalg.norm(self.linear[0])

@@ -7,7 +7,7 @@ from tests.models import CUBE_CORNERS, centres
 from tests.search import exact, oracles, polytopes
 from tests.search.cases import AXES, EPS, one_of, unit
 from tests.search.figures import Leaf, Node
-from tests.search.subjects import DisplayScene, require
+from tests.search.subjects import Subject, require
 
 _TOUCHING = 1e-7  # Of its size: the overlap of curved surfaces that `is_empty` and `tight_bounds` may miss.
 _ROOT_OF_ROUNDING = 2e-7
@@ -71,7 +71,7 @@ def assembly(subject, maker, record):
     parts = vm.Assembly([vm.Part(case.a.solid, "a", density=density), vm.Part(case.b.solid, "b")])
     for step in case.pose:
         parts = step.place(parts)
-    found, both = _measure(parts, maker, record), DisplayScene(case, case.joined("|"), maker.rng, record)
+    found, both = _measure(parts, maker, record), Subject(case, case.joined("|"), maker.rng, record)
     if subject.truth and both.truth:
         bracket(found.volume, both.truth.volume, both.truth.doubt, "volume")
         bracket(found.parts["a"].volume, subject.truth.volume, subject.truth.doubt, "volume of a part")
@@ -83,7 +83,7 @@ def identity(subject, maker, record):
     """a = (a − b) + (a & b), where the volume of a is known if it is one leaf."""
     record.oracle.add("identity")
     case, whole = subject.case, subject.truth and subject.truth.volume
-    parts = [DisplayScene(case, case.joined(each), maker.rng, record).solid for each in "-&"]
+    parts = [Subject(case, case.joined(each), maker.rng, record).solid for each in "-&"]
     volumes = [_measure(part, maker, record).volume for part in parts]
     least, most = sum(each.lower for each in volumes), sum(each.upper for each in volumes)
     found = vm.Estimate(whole, whole, whole) if whole else _measure(subject.solid, maker, record).volume
@@ -207,6 +207,8 @@ def rules(subject, maker, record):
     # Facets are within a fiftieth of a voxel, and only the other rules allow for them.
     margin = subject.rounding + subject.has_facets * (rule == "center") * 0.05 * grid.spacing.max()
     if rule == "center":
+        if any("too fine for the facets" in str(each.message) for each in maker.warnings):
+            margin = subject.margin
         middles = _points_in(grid, np.argwhere(np.ones(grid.shape)), 0.5)
         subject.refute(middles, grid.data.ravel(), "a centre is wrong", margin, ties=grid.is_aligned)
         return

@@ -48,7 +48,7 @@ def _distortion(leaf):
     return skew if leaf.kind in _PRIMITIVES else skew * remoteness * axes.max() / axes.min()
 
 
-class DisplayScene:
+class Subject:
     """A Boolean of a case's two figures, in the case's pose. With no operation, the first of them."""
 
     def __init__(self, case, unposed, rng, record):

@@ -10,7 +10,7 @@ import numpy as np
 
 import voxmodel as vm
 from tests.search import cases, oracles, pair_checks, patterns, solid_checks
-from tests.search.subjects import BrokenPromiseError, DisplayScene, Record
+from tests.search.subjects import BrokenPromiseError, Record, Subject
 from voxmodel.integrate import tiling
 from voxmodel.query import extent
 
@@ -138,7 +138,7 @@ class Trial:
                 warnings.simplefilter("error", RuntimeWarning)
                 warnings.simplefilter("always", vm.VoxmodelWarning)
                 self.check(
-                    DisplayScene(self.case, self.figure, self.maker.rng, self.record), self.maker, self.record
+                    Subject(self.case, self.figure, self.maker.rng, self.record), self.maker, self.record
                 )
         except BrokenPromiseError as error:
             promise, *details = error.args

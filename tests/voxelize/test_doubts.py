@@ -111,3 +111,10 @@ def test_the_rules_allow_for_the_deviation_of_facets(cells, wrap):
     inner, outer = (vm.to_grid(solid, rule=rule, padding=7, **cells) for rule in ("inner", "outer"))
     assert inner.count and (vm.to_grid(least, like=inner, fractions=True).data[inner.data] > 1 - 1e-9).all()
     assert (vm.to_grid(most, like=outer, fractions=True).data[~outer.data] < 1e-9).all()
+
+
+def test_cells_that_are_finer_than_the_finest_facets_are_warned_of():
+    horn = vm.generalized_cylinder(vm.circle(1), [(0, 0, 0), (0, 0, 1)], scale_x=[1, 0.5], scale_y=[1, 0.7])
+    with pytest.warns(vm.VoxmodelWarning, match="too fine for the facets"):
+        grid = vm.to_grid(horn, like=vm.Grid(np.zeros((2, 2, 2)), (0, 0, 0.5), 1e-6))
+    assert grid.data.all()

@@ -28,6 +28,7 @@ from voxmodel.voxelize.even.lowered import Lowered
 
 _FACET_ERROR = 0.02  # Of a voxel.
 _FINEST_FACETS = 1e-6
+_COARSE_FACETS = 0.1  # Of a voxel.
 
 
 def to_octree(
@@ -60,6 +61,11 @@ def place(solid: object, choice: CellChoice, facet_error: float = _FACET_ERROR) 
     """With its swept shapes faceted to within `facet_error` of a voxel."""
     placed = Instances(solid)
     if placed.flat.refinable and (box := finite_box(placed)) is not None:
+        if choice.cells_across(box) * _FINEST_FACETS > _COARSE_FACETS:
+            warn(
+                f"the cells are too fine for the facets of its sweeps and hulls, which may stray {_FINEST_FACETS:g} of "
+                "their size: centres and fractions that near a curved face may be wrong"
+            )
         return Instances(placed.solid, max(facet_error / max(choice.cells_across(box), 20), _FINEST_FACETS))
     return placed
 
