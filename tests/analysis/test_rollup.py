@@ -123,8 +123,8 @@ def test_overlapping_bodies_of_a_step_file_count_once():
 
 
 def test_a_total_that_misses_rtol_says_so():
-    balls = vm.Assembly([vm.sphere(1), vm.sphere(1).translate((1, 0, 0))])
+    balls = vm.Assembly([vm.sphere(1), vm.sphere(1).translate((1, 0, 0)), vm.sphere(1).translate((0, 2, 0))])
     with pytest.warns(vm.VoxmodelWarning) as warned:
         found = vm.mass_properties(balls, rtol=1e-9, budget=1e4)
-    assert 9 / 4 * math.pi in found.volume
+    assert (9 / 4 + 4 / 3) * math.pi in found.volume
     assert "the total's bracket" in str(warned[-1].message)

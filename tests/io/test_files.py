@@ -25,8 +25,8 @@ def test_defines_for_another_format_are_reported(tmp_path):
     ("name", "cause"), [("a.doc", r"cannot read \.doc.*\.stl"), ("a", "no suffix"), ("b.doc", "no such file")]
 )
 def test_files_of_no_known_format(tmp_path, name, cause):
-    (tmp_path / "a.doc").touch()
-    (tmp_path / "a").touch()
+    (tmp_path / "a.doc").write_text("Dear Sir")
+    (tmp_path / "a").write_text("Dear Sir")
     with pytest.raises(vm.FileError, match=cause):
         vm.load(tmp_path / name)
 

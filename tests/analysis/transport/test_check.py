@@ -123,7 +123,8 @@ def test_a_model_ends_at_its_boundary_unless_it_has_a_box(tmp_path):
     model = geometry(
         tmp_path, *spheres, cell(1, "-1", material=1), cell(2, "1 -2"), cell(3, "2 -3"), cell(4, "3")
     )
-    found = rows(model)
+    with pytest.warns(vm.VoxmodelWarning, match="cell '3' is void and lies beyond a boundary"):
+        found = rows(model)
     assert holds(found[2].volume, 28 * pi / 3) and found[3].volume.upper == found[4].volume.upper == 0
     assert holds(rows(model.within(WIDE))[4].volume, 1e6 - 36 * pi)
     with pytest.raises(vm.UnboundedError, match=r"no end along z, as in cell 1\. Give a box"):

@@ -10,6 +10,7 @@ import numpy as np
 from voxmodel.analysis.estimate import Estimate, between
 from voxmodel.analysis.moments import properties_of
 from voxmodel.analysis.properties import MassProperties, denser
+from voxmodel.analysis.transport.extent import endless_axes
 from voxmodel.analysis.transport.layout import Layout
 from voxmodel.analysis.transport.model import (
     Groups,
@@ -96,7 +97,7 @@ def transport_mass(
         )
         for number, (row, members) in enumerate(zip(groups.rows, sums.members(len(groups.rows))))
     }
-    warnings = [*doubts, *_of_densities(terms, density), *_of_overlaps(layout)]
+    warnings = [*doubts, *_of_densities(terms, density), *_of_overlaps(layout), *_of_voids_beyond(layout)]
     wide = [name for name, row in rows.items() if row.volume.width > rtol * row.volume.lower]
     if wide:
         warnings.append(
@@ -152,6 +153,16 @@ def _of_densities(terms: list[_Term], density: float) -> list[str]:
         if bare
         else []
     )
+
+
+def _of_voids_beyond(layout: Layout) -> list[str]:
+    """One without end is plainly the outside. One with a volume of its own should not become 0 without a word."""
+    extents, root = layout.extents, layout.top.universe
+    kept = set(root.cells if layout.is_cut else extents.inside(root))
+    boxes = ((cell, extents.of([cell])) for cell in root.cells if cell not in kept and not cell.is_outside)
+    names = [str(cell.id) for cell, box in boxes if box and not endless_axes(box)]
+    cause = "is void and lies beyond a boundary surface, so it counts only within a box"
+    return [f"cell {_listed(names)} {cause}"] if names else []
 
 
 def _of_overlaps(layout: Layout) -> list[str]:

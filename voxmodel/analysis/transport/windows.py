@@ -82,7 +82,7 @@ def _integrate(windows: Sequence[Window], rtol: float, rounding: float, aim: _Ai
 
 def _refined(window: Window, rtol: float, rounding: float, aim: _Aim) -> Integrals:
     found, refinement = _first_look(window, aim, rtol)
-    if refinement is not None and found.least_volume <= 0:
+    if found.least_volume <= 0:
         # It may be empty, or far smaller than its box.
         closer = _closer(window, rounding)
         if closer is None:
@@ -104,7 +104,7 @@ def _first_look(window: Window, aim: _Aim, rtol: float) -> tuple[Integrals, Refi
     model = lower(placed, box)
     found = integrate_revolved(model, np.ptp(box, axis=0) / 2)
     if found is not None:
-        return (found if found.moments[VOLUME] > 0 else _of_box(box, 0.0)), None
+        return found, None
     refinement = Refinement(
         Tiling(model, Domain(placed, box, None, None, True), 1.0 if aim.is_one_of_many else rtol), aim.budget
     )
