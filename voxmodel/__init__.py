@@ -18,6 +18,7 @@ def _fill_hooks() -> None:
     for hook, target in (
         (hooks.adopt, "solids.adopt:adopt"),
         (hooks.cheap_bounds, "solids.bounds:cheap_bounds"),
+        (hooks.from_cad, "io.cad.objects:from_objects"),
         (hooks.from_openmc, "io.transport.openmc:from_objects"),
         (hooks.inequality, "solids.implicit.fields:inequality"),
         (hooks.render, "viz.render:render"),

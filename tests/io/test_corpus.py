@@ -95,7 +95,7 @@ def test_step_files_give_their_parts_and_volume(entry):
 def fused_volume(entry):
     from OCP import BRepAlgoAPI, BRepGProp, GProp, STEPControl, TopAbs
 
-    from voxmodel.io.step.shapes import within
+    from voxmodel.io.cad.shapes import within
 
     reader, properties = STEPControl.STEPControl_Reader(), GProp.GProp_GProps()
     reader.ReadFile(str(shared("corpus/" + entry["file"])))

@@ -12,6 +12,7 @@ from voxmodel.analysis.rollup import roll_up
 from voxmodel.analysis.transport.model import TransportModel
 from voxmodel.analysis.transport.volumes import transport_mass
 from voxmodel.engine.lowering.instances import Instances
+from voxmodel.integrate.faces import integrate_cad
 from voxmodel.integrate.lattices import integrate_lattices
 from voxmodel.integrate.regions import integrate_together
 from voxmodel.integrate.surface_errors import box_with_films
@@ -24,7 +25,8 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError, LimitError, warn
 from voxmodel.runtime.parallel.jobs import Client, cluster_threads, on_cluster, run_job
 from voxmodel.solids.assembly import Assembly, By, Part, grouped
-from voxmodel.solids.foreign import from_openmc
+from voxmodel.solids.cad.solid import lone_cad
+from voxmodel.solids.foreign import with_parts
 from voxmodel.solids.solid import Solid, as_solid
 
 _BUDGET = 200_000_000
@@ -50,7 +52,7 @@ def mass_properties(
     """
     density, rtol = arrays.positive(density, "density"), arrays.positive(rtol, "rtol")
     budget = arrays.positive(budget, "budget")
-    solid = from_openmc(solid) or solid
+    solid = with_parts(solid) or solid
     if isinstance(solid, Part) or (by != "part" and not isinstance(solid, Assembly)):
         solid = Assembly([solid])
     if isinstance(solid, Assembly):
@@ -60,7 +62,7 @@ def mass_properties(
             found: MassProperties = transport_mass(solid, density, rtol, budget, by)
         elif isinstance(solid, Assembly) and solid.parts:
             found = roll_up(
-                solid, density, rtol, functools.partial(_measure_all, rtol=rtol, budget=budget), by
+                solid, density, rtol, budget, functools.partial(_measure_all, rtol=rtol, budget=budget), by
             )
         else:
             found = _measure_solid(as_solid(solid), density, rtol, budget)
@@ -91,6 +93,9 @@ def _measure_named(named: list[tuple[str, Solid]], rtol: float, budget: float, i
 def _measure_solid(
     solid: Solid, density: float, rtol: float, budget: float, prefix: str = ""
 ) -> MassProperties:
+    if cad := lone_cad(solid):
+        doubts = [*(doubt for step in cad[1] for doubt in step.doubts), *cad[0].doubts]
+        return _judged(*integrate_cad(*cad, rtol), list(dict.fromkeys(doubts)), False, density, rtol, prefix)
     in_blocks = integrate_lattices(solid, rtol, budget)
     if in_blocks is None:
         return measure(Instances(solid), density, rtol=rtol, budget=budget, prefix=prefix)
@@ -124,7 +129,7 @@ def _judged(
     prefix: str,
 ) -> MassProperties:
     warnings = doubts.copy()
-    if found.moments[VOLUME] <= 0 and shortfall is None:
+    if found.moments[VOLUME] <= 0 and shortfall is None and not (doubts and found.over == 0):
         may_hide = is_rounded and found.over > 0
         warnings.append(
             f"{prefix}the solid is empty" + (", or thinner than its numbers were rounded" if may_hide else "")

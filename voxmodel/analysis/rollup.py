@@ -13,23 +13,30 @@ import numpy as np
 
 from voxmodel.analysis.estimate import between, exactly
 from voxmodel.analysis.properties import MassProperties, added, denser, moved
+from voxmodel.analysis.shared_space import shared_with
 from voxmodel.engine.lowering.instances import Instances
+from voxmodel.integrate.tiling import domain_for
+from voxmodel.integrate.whole import attempt
 from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.solids.assembly import Assembly, By, grouped
 from voxmodel.solids.bounds import meeting_pairs
+from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.solid import Solid, Transformed, difference, union
 
 # At a density of 1. Each solid has the name that its warnings and errors start with, or "".
 Measure: TypeAlias = Callable[[Sequence[tuple[str, Solid]]], list[MassProperties]]
 
 _UNEVENNESS = 1e-5  # A matrix that stretches less unevenly than this scales an area by one factor.
+_FOR_AREA = 0.01  # An rtol that gives the area to about a hundredth.
 _TOUCHING = 1e-9  # Of a box's coordinates: boxes that are only a rounding apart may still share a face.
 
 _Key = TypeVar("_Key", bound=Hashable)
 
 
-def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure, by: By) -> MassProperties:
+def roll_up(
+    assembly: Assembly, density: float, rtol: float, budget: float, measure: Measure, by: By
+) -> MassProperties:
     """`density` is for the parts that have none."""
     names, solids = [str(part.name) for part in assembly.parts], [part.solid for part in assembly.parts]
     densities = [part.density or density for part in assembly.parts]
@@ -44,7 +51,11 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure, b
     earlier = _earlier_neighbours(boxes)
     groups = _groups(earlier)
     wanted: list[tuple[Solid, float, Floats | None]] = []
+    whole = [rows[group[0]] for group in groups if len(group) == 1]
     for group in (group for group in groups if len(group) > 1):
+        if all(lone_cad(solids[index]) for index in group):
+            whole += _of_cad_solids(group, solids, rows, boxes, earlier, rtol, budget)
+            continue
         # All of it at the least density, and the rest of the mass on top: no term is negative, so the sum's
         # bracket is as narrow as theirs, and the area has no faces between materials.
         (lightest, _), *heavier = sorted(_owned(group, densities, solids, earlier).items())
@@ -54,7 +65,7 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure, b
         denser(found if within is None else _mass_only(found, within), factor)
         for found, (_, factor, within) in zip(measure([("", solid) for solid, _, _ in wanted]), wanted)
     )
-    total = added([rows[group[0]] for group in groups if len(group) == 1] + list(terms))
+    total = added(whole + list(terms))
     warnings = [warning for row in rows for warning in row.warnings]
     listed = dict(zip(names, rows))
     if by == "material":
@@ -67,6 +78,29 @@ def roll_up(assembly: Assembly, density: float, rtol: float, measure: Measure, b
             "allow no better"
         )
     return replace(total, warnings=tuple(dict.fromkeys(warnings)), parts=listed)
+
+
+def _of_cad_solids(
+    group: list[int],
+    solids: list[Solid],
+    rows: list[MassProperties],
+    boxes: Floats,
+    earlier: list[list[int]],
+    rtol: float,
+    budget: float,
+) -> list[MassProperties]:
+    """Terms that add up to their union. Its area is taken apart, since it lacks the faces that they share."""
+    terms = [replace(rows[index], area=0.0) for index in group]
+    for index in (index for index in group if earlier[index]):
+        others = [solids[other] for other in earlier[index]]
+        shared = shared_with(
+            solids[index], boxes[index], rows[index], others, boxes[earlier[index]], rtol, budget
+        )
+        terms += [shared] if shared else []
+    placed = Instances(union(*(solids[index] for index in group)))
+    assert placed.box is not None
+    area = attempt(domain_for(placed, placed.box), _FOR_AREA, budget, False).found.area
+    return [replace(terms[0], area=area), *terms[1:]]
 
 
 def _by_material(

@@ -14,7 +14,7 @@ from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.info import info
 from voxmodel.cli.mass import mass
 from voxmodel.cli.mesh import mesh
-from voxmodel.cli.messages import gathering, warnings_so_far
+from voxmodel.cli.messages import gathering, has_skipped_parts, warnings_so_far
 from voxmodel.cli.options import DEFAULTS, Common
 from voxmodel.cli.output import Report, as_json, as_tables, tell
 from voxmodel.cli.progress import showing_progress
@@ -66,7 +66,7 @@ def run(arguments: Sequence[str]) -> int:
         return BAD_INPUT
     for message in warned:
         tell("warning", message)
-    return DONE if report.passed else CHECK_FAILED
+    return BAD_INPUT if has_skipped_parts() else DONE if report.passed else CHECK_FAILED
 
 
 def _app() -> App:

@@ -67,7 +67,7 @@ def clash(
     if output is not None:
         writer_for(output)
     check_reports(files, reports := {"--junit": junit, "--report": report}, output)
-    assembly = assembled(files, load_all(files, common, parts, splits=len(files) == 1))
+    assembly = assembled(files, load_all(files, common, parts, splits=len(files) == 1, goes_on=True))
     check_reports(files, reports)
     warn_ignored("it is only for the regions that -o saves", voxel=voxel and output is None)
     with about(*files):

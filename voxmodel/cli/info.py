@@ -133,12 +133,15 @@ def _mesh_report(solid: "vm.Solid") -> Report:
     """Empty unless `solid` is one mesh of the user's, perhaps placed or scaled."""
     import numpy as np
 
+    from voxmodel.solids.cad.solid import CadSolid
     from voxmodel.solids.polyhedron import Polyhedron
+    from voxmodel.solids.refinable import COARSE
     from voxmodel.solids.solid import Transformed
 
     matrix = np.eye(4)
     while isinstance(solid, Transformed):
         matrix, solid = matrix @ solid.matrix, solid.solid
+    solid = solid.triangles(COARSE) if isinstance(solid, CadSolid) else solid
     if not isinstance(solid, Polyhedron) or solid.given is None:
         return _NO_DETAILS
     facts = dataclasses.asdict(solid.topology)

@@ -15,8 +15,19 @@ if TYPE_CHECKING:
     from voxmodel.io.options import Reading
 
 
-def load_all(files: Sequence[str], common: Common, parts: bool = False, *, splits: bool = False) -> list[Any]:
-    """`parts` is the user's flag. With `splits`, the command takes OpenSCAD's objects as parts unasked."""
+def load_all(
+    files: Sequence[str],
+    common: Common,
+    parts: bool = False,
+    *,
+    splits: bool = False,
+    goes_on: bool = False,
+    weighs: bool = False,
+) -> list[Any]:
+    """`parts` is the user's flag. With `splits`, the command takes OpenSCAD's objects as parts unasked.
+
+    One that `goes_on` does without the parts that cannot be read.
+    """
     from voxmodel.io.files import cut_to, read, reader_for
     from voxmodel.io.options import Reading, warn_of_ignored
 
@@ -34,6 +45,9 @@ def load_all(files: Sequence[str], common: Common, parts: bool = False, *, split
         "label": int(common.label) if common.label and re.fullmatch(r"-?\d+", common.label) else common.label,
         "spacing": None if common.spacing is None else sides_of(common.spacing, "--spacing"),
         "array": common.array,
+        "file_materials": common.file_materials,
+        "skip_bad_parts": goes_on,
+        "weighs": weighs,
     }
     things, readings, box = [], [], box_of(common.box)
     for file in files:
@@ -44,7 +58,8 @@ def load_all(files: Sequence[str], common: Common, parts: bool = False, *, split
             for doubt in thing.warnings if isinstance(thing, Doubtful) else ():
                 warn(doubt)
     with about():
-        warn_of_ignored(readings, [name for name in options if name != "parts" or parts], "--{}".format)
+        given = [name for name in options if name != "parts" or parts]
+        warn_of_ignored(readings, given, lambda name: f"--{name.replace('_', '-')}")
     _note_own_scales(readings)
     return _doubted_if_frames_differ(things, readings)
 

@@ -66,7 +66,7 @@ def mass(
         mass_writer(output)
     check_reports(files, reports := {"-o": output, "--report": report})
     default = vm.Part(vm.Assembly([]), material=material, density=density)
-    things = load_all(files, common, parts)
+    things = load_all(files, common, parts, goes_on=True, weighs=True)
     check_reports(files, reports)
     model = lone_transport(things)
     if model is None:

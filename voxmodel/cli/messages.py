@@ -4,11 +4,12 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 
-from voxmodel.runtime.errors import FileError, VoxmodelError, VoxmodelWarning, warn
+from voxmodel.runtime.errors import FileError, SkippedPartWarning, VoxmodelError, VoxmodelWarning, warn
 
 # Not context variables, which the threads that run tiles would not see.
 _subjects: list[tuple[str, ...]] = [()]
 _warned: list[str] = []
+_skipped: list[str] = []
 
 
 @contextlib.contextmanager
@@ -33,6 +34,7 @@ def gathering() -> Iterator[None]:
     """Keeps each distinct warning of ours for `warnings_so_far`, and lets other warnings through."""
     show_other = warnings.showwarning
     _warned.clear()
+    _skipped.clear()
     said_of: dict[str, set[str]] = {}
 
     def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
@@ -41,6 +43,7 @@ def gathering() -> Iterator[None]:
             return
         # A doubt comes when its file is read, and again when that is measured along with the others.
         text, files = str(message), set(_subjects[-1])
+        _skipped.extend([text] * issubclass(category, SkippedPartWarning))
         is_repeat = text in said_of and said_of[text] <= files
         said_of.setdefault(text, files)
         if not is_repeat and (named := _named(text)) not in _warned:
@@ -61,6 +64,10 @@ def warn_ignored(why: str, **given: object) -> None:
 
 def warnings_so_far() -> list[str]:
     return list(_warned)
+
+
+def has_skipped_parts() -> bool:
+    return bool(_skipped)
 
 
 def _named(message: str) -> str:

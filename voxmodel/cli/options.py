@@ -74,7 +74,7 @@ Files: TypeAlias = Annotated[
         name="FILE",
         required=True,
         help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb, .vtp), "
-        "STEP (.step, .stp), an assembly (.toml), an OpenMC or MCNP model, "
+        "CAD (.step, .stp, .stpz, .iges, .igs, .brep), an assembly (.toml), an OpenMC or MCNP model, "
         "a volume (.nrrd, .nii, .mha, .tif, .vti, .npy, .vox, .zarr and others, or a folder of slices), "
         "an octree (.vxm, .bt), or a Python script that sets `model`.",
     ),
@@ -120,7 +120,10 @@ class Common:
     tessellation: Annotated[
         float | None, Parameter(group=_READING, converter=length, validator=above_zero, metavar="MM")
     ] = None
-    """How far the triangles made from a STEP file may stray from its faces."""
+    """Take a CAD file's parts as triangles that stray no further than this, in place of their true surfaces."""
+
+    file_materials: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
+    """Use the materials and densities that a STEP file states."""
 
     threshold: Annotated[float | None, Parameter(group=_READING, metavar="VALUE")] = None
     """A volume's cells are solid where their value is above this; by default, above 0."""

@@ -68,7 +68,7 @@ def render(
     )
     problem = f"--view must be one of {', '.join(VIEWS)}, or two angles such as 30,20, not {view!r}"
     angles = view if view in VIEWS else _numbers(view, (2, 3), problem)
-    things = load_all(files, common, splits=True)
+    things = load_all(files, common, splits=True, goes_on=True)
     if slice is not None:
         warn_ignored(
             "a slice is one layer of cells, seen flat",

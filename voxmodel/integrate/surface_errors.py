@@ -13,7 +13,7 @@ from voxmodel.engine.surfaces.kinds import all_kinds, of_kinds
 from voxmodel.engine.surfaces.record import PLANAR, TRIANGLES, having
 from voxmodel.integrate.active_zones import active_zones
 from voxmodel.query.extent import finite_box, horizons
-from voxmodel.runtime.arrays import Array, Floats
+from voxmodel.runtime.arrays import Array, Bools, Floats
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.digits import relative_errors
 from voxmodel.solids.polyhedron import LocalDeviation, Polyhedron, placed_vertices
@@ -58,11 +58,12 @@ class SurfaceErrors:
                 axis=0
             )
             if zones is not None and leaf.deviation:
-                triangles, distances = stray_facets(leaf, matrix, norm, boxes[index])
+                triangles, distances, _ = stray_facets(leaf, matrix, norm, boxes[index])
                 within = shadows_within(triangles, boxes[index] + distances[:, None, None] * OUTWARD)
                 facets += RIM * float(np.linalg.norm(within, axis=1) @ distances)
         facets = model.facet_volume if zones is None else min(facets, model.facet_volume)
-        return replace(model, stray_volume=RIM * float((shadows * errors).sum()), facet_volume=facets)
+        stray = RIM * float((shadows * errors).sum()) + flat.stray_volume
+        return replace(model, stray_volume=stray, facet_volume=facets)
 
     @property
     def formula_shift(self) -> float:
@@ -105,11 +106,12 @@ class StrayFacets(NamedTuple):
 
     triangles: Floats
     distances: Floats
+    is_fixed: Bools | None  # As in a `LocalDeviation`.
 
 
 def stray_facets(leaf: Polyhedron, matrix: Floats, norm: float, box: Floats) -> StrayFacets:
     """Those that may stray into `box`, once the leaf is placed by `matrix`."""
-    mesh, distances, _ = leaf.local_deviation or LocalDeviation(
+    mesh, distances, _, is_fixed = leaf.local_deviation or LocalDeviation(
         leaf.mesh, np.full(len(leaf.faces), leaf.deviation)
     )
     vertices, wide = placed_vertices(mesh, matrix), box + norm * leaf.deviation * OUTWARD
@@ -117,7 +119,11 @@ def stray_facets(leaf: Polyhedron, matrix: Floats, norm: float, box: Floats) -> 
     beyond = np.packbits(np.hstack([vertices < wide[0], vertices > wide[1]]), axis=1)[:, 0]
     a, b, c = beyond.take(mesh.faces.T)
     kept = (a & b & c == 0) & (distances > 0)
-    return StrayFacets(vertices.take(mesh.faces[kept], axis=0), norm * distances[kept])
+    return StrayFacets(
+        vertices.take(mesh.faces[kept], axis=0),
+        norm * distances[kept],
+        None if is_fixed is None else is_fixed[kept],
+    )
 
 
 def _analytic_shadows(surfaces: Array, boxes: Floats) -> Floats:

@@ -48,6 +48,7 @@ ZARR = ".zarr"
 _IN_STORES = ("zarr.json", ".zgroup", ".zarray", "unfinished.journal")
 SPARSE_WRITERS = ("volumes.npz", "volumes.hdf5")
 _FOR_VOLUMES = ("threshold", "label", "spacing", "units")
+_FOR_CAD = ("tessellation", "skip_bad_parts", "weighs")
 _VOLUMES = {
     ".npy": "npy",
     ".npz": "npz",
@@ -77,9 +78,10 @@ READERS = {
     ".gltf": Reader("meshes.gltf", has_units=True),
     ".glb": Reader("meshes.gltf", has_units=True),
     ".vtp": Reader("meshes.vtp"),
-    ".step": Reader("step", ("tessellation",), has_units=True),
-    ".stp": Reader("step", ("tessellation",), has_units=True),
-    ".toml": Reader("assembly", ("smooth", "preview", "units", "tessellation"), has_units=True),
+    **dict.fromkeys((".step", ".stp", ".stpz"), Reader("cad", (*_FOR_CAD, "file_materials"), has_units=True)),
+    **dict.fromkeys((".iges", ".igs"), Reader("cad", _FOR_CAD, has_units=True)),
+    **dict.fromkeys((".brep", ".brp"), Reader("cad", _FOR_CAD)),
+    ".toml": Reader("assembly", ("smooth", "preview", "units", *_FOR_CAD, "file_materials"), has_units=True),
     ".py": Reader("script"),
     ".vxm": Reader("vxm", has_units=True),
     ".bt": Reader("volumes.octomap", has_units=True),
@@ -127,6 +129,8 @@ def load(
     client: Client | None = None,
     format: Literal["openmc", "mcnp"] | None = None,
     box: ArrayLike | None = None,
+    file_materials: bool = False,
+    skip_bad_parts: bool = False,
 ) -> Solid | Assembly | Grid | Octree:
     """What a file or a folder of slices holds, in millimetres. A `.py` file is run, and must set `model`.
 
@@ -134,7 +138,10 @@ def load(
     `preview` runs a `.scad` file with `$preview` true. By default it is false, as in an export.
     `parts` makes an assembly of the top-level objects of an OpenSCAD file.
     `units` is the unit of a file that does not state its own. `defines` sets variables of a `.scad` file.
-    `tessellation` is how far, in millimetres, the triangles made from a STEP file may stray from its faces.
+
+    The parts of a CAD file keep their true surfaces. With `tessellation` they are triangles instead, which stray no
+    further than that, in millimetres. `file_materials` gives them the densities that a STEP file states.
+    With `skip_bad_parts`, a part that cannot be read is left empty, with a warning, and no total is guaranteed.
 
     A volume's cells are solid where they are above `threshold` (by default 0) or have the `label`.
     `spacing` is the size of its cells, in `units`, if the file gives none. `array` picks one of several by name.
@@ -156,6 +163,8 @@ def load(
         "label": label,
         "spacing": spacing,
         "array": array,
+        "file_materials": file_materials,
+        "skip_bad_parts": skip_bad_parts,
     }
     reading = Reading(path, options)
     with on_cluster(client if reader_for(path, format) == READERS[ZARR] else None):
@@ -189,6 +198,8 @@ def read(reading: Reading, format: str | None = None) -> Solid | Assembly | Grid
             found: Solid | Assembly | Grid | Octree = module.read(reading)
             return found
         options = {name: value for name, value in reading.options.items() if name in reader.options}
+        if "tessellation" in options and not reader.has_units:
+            options["tessellation"] /= reading.scale
         thing = _module(reader.module).read(path, **options)
         if reader.is_volume:
             return to_grid(thing, reading)

@@ -13,13 +13,22 @@ _FOR = {
     "parts": "splitting OpenSCAD models",
     "units": "files that have no unit of their own",
     "defines": ".scad files",
-    "tessellation": "STEP files",
+    "tessellation": "CAD files",
+    "file_materials": "STEP files",
     "threshold": "models that are grids of values",
     "label": "models that are grids of values",
     "spacing": "models that are grids of values",
     "array": "files with named arrays",
 }
-_SWITCHES = ("smooth", "preview", "parts", "defines")  # To give a false one is to give none.
+_SWITCHES = (
+    "smooth",
+    "preview",
+    "parts",
+    "defines",
+    "file_materials",
+    "skip_bad_parts",
+)  # A false one is none.
+_HINTS = ("skip_bad_parts", "weighs")  # A file that has no use for them needs no word.
 _NAMES_SHOWN = 3
 
 
@@ -39,7 +48,7 @@ class Reading:
 
     def ignore(self, name: str, why: str | None = None) -> None:
         """Notes that an option has no effect on this file, if it was given at all."""
-        if name in self.options:
+        if name in self.options and name not in _HINTS:
             self.ignored[name] = why or f"it is only for {_FOR[name]}"
 
 

@@ -82,7 +82,7 @@ def _square_to_drum(drum: Record, point: Vec) -> float:
 
 
 @inlined
-def _square_to_triangle(triangle: Triangle, point: Vec) -> float:
+def square_to_triangle(triangle: Triangle, point: Vec) -> float:
     a, b, c = triangle
     normal, least = cross(sub(b, a), sub(c, a)), math.inf
     for start, end in ((a, b), (b, c), (c, a)):
@@ -101,14 +101,14 @@ def find_distances(found: Drums, points: Floats, distances: Floats) -> None:
     nearest = 0
     for item in range(len(points)):
         point, index = row(points, item), 0
-        least = _square_to_triangle(corners(triangles, nearest), point)
+        least = square_to_triangle(corners(triangles, nearest), point)
         while index < len(boxes):
             box = boxes[index]
             if _square_to_box(box, point) >= least or _square_to_drum(found.drums[index], point) >= least:
                 index = box.after
                 continue
             for triangle in range(box.first, box.first + box.count):
-                square = _square_to_triangle(corners(triangles, triangle), point)
+                square = square_to_triangle(corners(triangles, triangle), point)
                 if square < least:
                     least, nearest = square, triangle
             index += 1

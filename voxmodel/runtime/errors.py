@@ -39,9 +39,13 @@ class VoxmodelWarning(UserWarning):
     """The result is usable, but is not all that was asked for."""
 
 
-def warn(message: str) -> None:
+class SkippedPartWarning(VoxmodelWarning):
+    """A part of a file could not be read, and the rest was."""
+
+
+def warn(message: str, category: type[VoxmodelWarning] = VoxmodelWarning) -> None:
     """Issue a `VoxmodelWarning` that points at the user's own line."""
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, VoxmodelWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

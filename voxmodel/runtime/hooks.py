@@ -22,6 +22,7 @@ class Hook:
 
 adopt = Hook()
 cheap_bounds = Hook()
+from_cad = Hook()
 from_openmc = Hook()
 inequality = Hook()
 render = Hook()

@@ -110,7 +110,7 @@ def literal_boxes(flat: Flat, boxes: Floats, literals: Sequence[int]) -> Floats:
 
 
 def cheap_bounds(solid: Solid) -> Floats:
-    flat = flatten(solid, keep_lattices=True)
+    flat = flatten(solid, keep_lattices=True, as_triangles=True)
     box = tree_box(flat, leaf_boxes(flat, primitives_of(flat)))
     return np.zeros((2, 3)) if box is None else box
 

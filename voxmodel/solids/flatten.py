@@ -1,7 +1,8 @@
 """A CSG tree as arrays: placed leaves, and the logic that joins them. Nothing here recurses."""
 
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from voxmodel.solids.counting import placed_node_count
 from voxmodel.solids.expansion import expanded
 from voxmodel.solids.lattice import Lattice
 from voxmodel.solids.placing import Errors, Placements
+from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE, Refinable
-from voxmodel.solids.shapes import Primitive
+from voxmodel.solids.shapes import FaceSurface, Primitive
 from voxmodel.solids.solid import Boolean, Complement, Leaf, Operation, Solid, Transformed, unknown_kind
 from voxmodel.solids.voxels import Voxels
 
@@ -43,6 +45,8 @@ class Flat:
     last_steps: Ints  # For each leaf, the one of those that is nearest above it.
     refinable: bool
     doubts: tuple[str, ...]  # Those of its transforms. Leaves have their own.
+    uncertainty: float = 0.0  # What the files of its CAD solids leave open,
+    stray_volume: float = 0.0  # and the gaps between their faces.
 
     def is_union(self) -> bool:
         """Whether the tree is nothing but a union of its leaves: the complement of an AND of complements."""
@@ -63,8 +67,13 @@ class Flat:
         return np.array([of[literal >> 1] for literal in literals], float)
 
 
-def flatten(solid: Solid, fineness: float = COARSE, keep_lattices: bool = False) -> Flat:
-    """A subtree that appears twice in one place is visited once. A lattice that is kept is one leaf."""
+def flatten(
+    solid: Solid, fineness: float = COARSE, keep_lattices: bool = False, as_triangles: bool = False
+) -> Flat:
+    """A subtree that appears twice in one place is visited once. A lattice that is kept is one leaf.
+
+    With `as_triangles`, a CAD solid is one polyhedron.
+    """
     placements = Placements()
     gates: list[Gate] = []
     leaves: list[Leaf] = []
@@ -91,10 +100,10 @@ def flatten(solid: Solid, fineness: float = COARSE, keep_lattices: bool = False)
                 node, negated = node.solid, negated ^ 1
             else:
                 if id(node) not in stand_ins:
-                    stand_ins[id(node)] = expanded(node.facets(fineness))
+                    stand_ins[id(node)] = node.triangles(fineness) if as_triangles else node.facets(fineness)
                 node = stand_ins[id(node)]
         if type(node) is Lattice and not keep_lattices:
-            return flatten(expanded(solid), fineness)
+            return flatten(expanded(solid), fineness, as_triangles=as_triangles)
         literal = seen.get((id(node), place))
         if literal is None:
             literal = 2 * len(gates)
@@ -119,7 +128,22 @@ def flatten(solid: Solid, fineness: float = COARSE, keep_lattices: bool = False)
         literals.append(literal ^ negated)
 
     composed = placements.compose(np.array(leaf_placements, dtype=np.int64))
-    return Flat(gates, literals[0], leaves, *composed, bool(stand_ins), tuple(doubts))
+    refinable = bool(stand_ins) and any(isinstance(leaf, Polyhedron) and leaf.deviation for leaf in leaves)
+    flat = Flat(gates, literals[0], leaves, *composed, refinable, tuple(doubts))
+    return _with_faces(flat) if stand_ins else flat
+
+
+def _with_faces(flat: Flat) -> Flat:
+    """Allows for how far the surfaces of CAD solids may be from their faces."""
+    places = [index for index, leaf in enumerate(flat.leaves) if isinstance(leaf, FaceSurface)]
+    if not places:
+        return flat
+    terms = operator.attrgetter("shift", "uncertainty", "stray_volume")
+    shifts, uncertainties, volumes = np.array([terms(flat.leaves[index]) for index in places]).T
+    flat.rounding.shift[places] += flat.norms[places] * shifts
+    growths = np.abs(np.linalg.det(flat.matrices[places][volumes > 0, :3, :3]))
+    uncertainty = float((flat.norms[places] * uncertainties).max())
+    return replace(flat, uncertainty=uncertainty, stray_volume=float(growths @ volumes[volumes > 0]))
 
 
 def _known(leaf: Solid) -> Leaf:

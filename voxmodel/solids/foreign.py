@@ -1,4 +1,4 @@
-"""The objects of trimesh, pyvista and OpenMC. Whoever holds one has imported its library, so we need not."""
+"""The objects of other libraries. Whoever holds one has imported its library, so we need not."""
 
 import sys
 from typing import Any
@@ -12,6 +12,12 @@ from voxmodel.runtime.errors import InputError
 from voxmodel.solids.assembly import Assembly, Part
 from voxmodel.solids.polyhedron import from_polygons
 from voxmodel.solids.solid import Solid
+
+_CAD_KINDS = (
+    ("OCP.TopoDS", "TopoDS_Shape"),
+    *(("cadquery", kind) for kind in ("Shape", "Workplane", "Assembly")),
+    *(("build123d", kind) for kind in ("Shape", "BuildPart")),
+)
 
 
 def from_foreign(thing: Any) -> Solid | Assembly | None:
@@ -28,7 +34,13 @@ def from_foreign(thing: Any) -> Solid | Assembly | None:
         return Assembly(Part(_part(block, name), name) for name, block in blocks if block is not None)
     if is_of(thing, "pyvista", "DataSet"):
         return _from_dataset(thing)
-    return from_openmc(thing)
+    return with_parts(thing)
+
+
+def with_parts(thing: object) -> Solid | Assembly | None:
+    """The same for the objects that may be assemblies in all but name."""
+    is_cad = any(is_of(thing, *kind) for kind in _CAD_KINDS)
+    return hooks.from_cad(thing) if is_cad else from_openmc(thing)
 
 
 def from_openmc(thing: object) -> Assembly | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.matrices import affine
+from voxmodel.solids.cad.solid import CadSolid
 from voxmodel.solids.lattice import Lattice
 from voxmodel.solids.shapes import Primitive, Shape
 from voxmodel.solids.solid import Boolean, Call, Operation, Solid, Transformed, union
@@ -74,12 +75,14 @@ class Cropper:
         if (
             depth
             and isinstance(solid, Transformed)
-            and isinstance(solid.solid, Transformed | Boolean | Lattice)
+            and isinstance(solid.solid, Transformed | Boolean | Lattice | CadSolid)
         ):
             inner = self.near(
                 solid.solid, moved_box(box, np.asarray(np.linalg.inv(solid.matrix), float)), depth - 1
             )
             return solid if inner is solid.solid else replace(solid, solid=inner)
+        if isinstance(solid, CadSolid):
+            return solid.near(box) if np.isfinite(box).all() else solid
         if isinstance(solid, Lattice):
             wanted = solid.meeting(affine(), box)
             if solid.nodes_in(wanted) > solid.nodes / 2:

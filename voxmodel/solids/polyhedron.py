@@ -14,7 +14,7 @@ from voxmodel.mesh.leeway import NO_LEEWAY, Leeway, joined
 from voxmodel.mesh.mesh import vertex_numbers
 from voxmodel.mesh.rounding import EXACT, Rounding
 from voxmodel.mesh.rounding import FLOAT32 as FLOAT32
-from voxmodel.runtime.arrays import Array, Floats, Ints, finite, points_of
+from voxmodel.runtime.arrays import Array, Bools, Floats, Ints, finite, points_of
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.solid import Leaf, Solid
 
@@ -33,6 +33,7 @@ class LocalDeviation(NamedTuple):
     is_repair: bool = (
         False  # It comes of closing cracks and splitting faces, and not of faceting curved ones.
     )
+    is_fixed: Bools | None = None  # If finer facets would stray less: the triangles for which they would not.
 
 
 def placed_vertices(mesh: "Polyhedron | Mesh", matrix: Floats) -> Floats:

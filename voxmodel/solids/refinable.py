@@ -28,6 +28,10 @@ class Refinable(Solid):
     def make_facets(self, fineness: float) -> Solid:
         raise NotImplementedError
 
+    def triangles(self, fineness: float) -> Solid:
+        """The same for those who need corners, where `facets` may keep some true surfaces."""
+        return self.facets(fineness)
+
     @functools.cached_property
     def _stand_ins(self) -> dict[float, Solid]:
         return {}

@@ -55,6 +55,15 @@ class Primitive(Leaf):
         return str(self.call)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class FaceSurface(Primitive):
+    """One that stands for part of a CAD solid. Its lengths and volumes are those before `matrix`."""
+
+    shift: float = 0.0  # How far it may be from the face, as by rounding.
+    uncertainty: float = 0.0  # These two are of the whole solid: what its file leaves open,
+    stray_volume: float = 0.0  # and the gaps between its faces.
+
+
 def shape(planes: ArrayLike = (), curved: Curved | None = None, hull: ArrayLike = ()) -> Shape:
     return Shape(
         frozen(np.array(planes, dtype=float).reshape(-1, 4)),

@@ -58,7 +58,7 @@ def _leaves_in(placed: Instances, region: Floats) -> Ints:
 
 
 def _of_meshes(placed: Instances, region: Floats) -> float:
-    flat, most = placed.flat, 0.0
+    flat, most = placed.flat, placed.flat.uncertainty
     for index in (
         _leaves_in(placed, region).tolist() if len(placed.primitives.leaves) < len(flat.leaves) else ()
     ):

@@ -28,14 +28,17 @@ class Facets:
     def __init__(self, placed: Instances, region: Floats, origin: Floats) -> None:
         flat = placed.flat
         self.are_repairs = True  # Whether they stray only because a mesh was repaired.
+        self.are_gaps = True  # Whether all that cannot be made finer are at the gaps of CAD solids.
         found = [(np.empty((0, 3, 3)), np.empty(0), np.empty(0, bool))]
         for leaf, matrix, norm in zip(flat.leaves, flat.matrices, flat.norms.tolist()):
             if isinstance(leaf, Polyhedron) and leaf.deviation:
-                triangles, distances = stray_facets(leaf, matrix, norm, region)
+                triangles, distances, is_fixed = stray_facets(leaf, matrix, norm, region)
                 local = leaf.local_deviation
                 self.are_repairs &= not len(distances) or (local is not None and local.is_repair)
-                is_fixed = local is not None or not flat.refinable
-                found.append((triangles - origin, distances, np.full(len(distances), is_fixed)))
+                if is_fixed is None:
+                    self.are_gaps &= not len(distances)
+                    is_fixed = np.full(len(distances), local is not None or not flat.refinable)
+                found.append((triangles - origin, distances, is_fixed))
         triangles, distances, fixed = map(np.concatenate, zip(*found))
         worst_first = np.argsort(-distances, kind="stable")
         self._triangles, self._distances = triangles[worst_first], distances[worst_first]

@@ -8,6 +8,7 @@ import numpy as np
 
 from voxmodel.analysis.clash.cells import ClashWorkspace, new_clash_workspace
 from voxmodel.analysis.clash.pairs import Body, Encounter, Setting
+from voxmodel.analysis.clash.repeats import repeats_among
 from voxmodel.analysis.clash.verdict import (
     BUDGET,
     DIGITS,
@@ -25,11 +26,15 @@ from voxmodel.runtime.parallel.jobs import Client, on_cluster, run_job
 from voxmodel.runtime.parallel.threads import threads
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.bounds import OUTWARD, meeting_pairs
+from voxmodel.solids.foreign import with_parts
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.solid import Solid
 
 _WORST_FIRST = ("overlap", "undecided", "close", "contact")
-_REMEDIES = {DIGITS: "Export with more digits, or nearer the origin", FACETS: "Try a finer tessellation"}
+_REMEDIES = {
+    DIGITS: "Export with more digits, or nearer the origin",
+    FACETS: "Try a wider tolerance, or a finer tessellation",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +74,11 @@ def interference(
     """Prove for each pair of parts that they overlap, are in contact, are closer than `clearance`, or are clear.
 
     By default each pair has its own `tolerance`: 1e-5 of the smaller part's diagonal and at most 0.01 mm, or what
-    the files' digits leave open, with room for the facets of a STEP part where they touch the other.
+    the files' digits leave open, with room for a CAD file's gaps, or a mesh's cracks, where they touch the other part.
     `allow` lists expected pairs by name, with shell-style wildcards. A pair that needs more than `budget`
     cells is undecided. With a Dask `client`, its workers check the pairs.
     """
+    assembly = with_parts(assembly) or assembly  # type: ignore[assignment]
     if not isinstance(assembly, Assembly):
         assembly = Assembly(assembly if isinstance(assembly, Iterable) else [assembly])
     clearance, budget = _not_negative(clearance, "clearance"), arrays.positive(budget, "budget")
@@ -81,7 +87,9 @@ def interference(
     tolerance = None if tolerance is None else arrays.positive(tolerance, "tolerance")
     doubts = list(dict.fromkeys(doubt for body in bodies for doubt in body.doubts))
     warnings = doubts + [
-        f"the part {name!r} is empty" for name, body in zip(names, bodies) if body.box is None
+        f"the part {name!r} is empty"
+        for name, body in zip(names, bodies)
+        if body.box is None and not body.doubts
     ]
     if len(bodies) < 2:
         warnings.append(
@@ -90,14 +98,18 @@ def interference(
     groups = list(_allowed_groups(allow, names, warnings))
 
     candidates = _near_pairs(bodies, clearance, tolerance)
-    job = _Judge(bodies, clearance, tolerance, budget, 1 if len(candidates) > 1 else None)
+    repeats = repeats_among([body.solid for body in bodies], candidates)
+    firsts = sorted({repeat.first for repeat in repeats})
+    job = _Judge(bodies, clearance, tolerance, budget, 1 if len(firsts) > 1 else None)
     with on_cluster(client):
-        verdicts = run_job(job, candidates, "Checking pairs")
+        verdicts = dict(zip(firsts, run_job(job, [candidates[first] for first in firsts], "Checking pairs")))
     pairs = []
-    for (a, b), pair in zip(candidates, verdicts):
-        if pair is not None:
+    for (a, b), repeat in zip(candidates, repeats):
+        if (pair := verdicts[repeat.first]) is not None:
             allowed = b in _allowed_with(a, groups)
-            pairs.append(replace(pair, region=bodies[a].solid & bodies[b].solid, allowed=allowed))
+            pairs.append(
+                replace(repeat.of(pair, a, b), region=bodies[a].solid & bodies[b].solid, allowed=allowed)
+            )
     pairs.sort(
         key=lambda pair: (
             _WORST_FIRST.index(pair.status),

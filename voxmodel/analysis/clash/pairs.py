@@ -22,6 +22,7 @@ from voxmodel.query.extent import close_box, holds_nothing
 from voxmodel.runtime.arrays import EPS, Floats, frozen
 from voxmodel.runtime.matrices import affine, axes_of
 from voxmodel.solids.bounds import OUTWARD
+from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE
@@ -29,6 +30,7 @@ from voxmodel.solids.solid import Call, Solid, Transformed
 
 _FINEST = 1e-9
 _MOST_TRIANGLES = 1_000_000
+_SLOWING = 2000  # Triangles.
 _DROPPED = 16  # Times the rounding.
 _FINER_GUESSES = 4
 
@@ -56,8 +58,9 @@ class Body(NamedTuple):
 
     @classmethod
     def of(cls, thing: object) -> "Body":
-        placed = Instances(thing)
-        axes = axes_of(placed.flat.matrices[0, :3, :3]) if placed.flat.leaves else np.eye(3)
+        placed = Instances(thing, as_triangles=True)
+        own = cad[0].model.axes.T if (cad := lone_cad(placed.solid)) else np.eye(3)
+        axes = axes_of(placed.flat.matrices[0, :3, :3] @ own) if placed.flat.leaves else np.eye(3)
         box, doubts = box_with_films(placed)
         diagonal = 0.0 if box is None else math.dist(*close_box(placed, box))
         digits = 0.0 if box is None else digits_within(placed, box)
@@ -141,6 +144,23 @@ class Encounter:
     @property
     def has_curved_facets(self) -> bool:
         return any(facets.fixed_deviation and not facets.are_repairs for facets in self._facets)
+
+    @property
+    def has_only_gaps(self) -> bool:
+        return all(facets.are_gaps for facets in self._facets)
+
+    @property
+    def cost(self) -> float:
+        """About how many times slower than usual its cells are, for the facets of free-form faces."""
+        meshes = (
+            leaf.local_deviation
+            for placed in self._parts
+            for leaf in placed.flat.leaves
+            if isinstance(leaf, Polyhedron)
+        )
+        return (
+            1 + sum(len(each.distances) for each in meshes if each and each.is_fixed is not None) / _SLOWING
+        )
 
     @property
     def can_refine(self) -> bool:

@@ -69,6 +69,10 @@ class Rules(NamedTuple):
         if self.is_given:
             return self.tolerance
         excused, room = self.excused(encounter), 4 * encounter.fixed_deviation
+        if (
+            encounter.has_only_gaps
+        ):  # The file is as much the facets there as the faces, and those may overlap so far.
+            return min(excused + room, DEEPEST_EXCUSED + room / 2)
         if encounter.has_curved_facets:
             return min(excused + room, _WIDEST_FOR_FACETS)
         # A crack is the file's own uncertainty, as digits are.
@@ -112,7 +116,7 @@ def _refined(a: int, b: int, encounter: Encounter, rules: Rules) -> tuple[Pair |
     """With facets as fine as it takes. Also says whether an overlap is only that of a thin part, buried."""
     undecided = Pair(a, b, "undecided", _NOTHING, _NOTHING, None, None, union())
     while True:
-        pair, is_buried = _verdict(undecided, encounter, rules)
+        pair, is_buried = _verdict(undecided, encounter, rules._replace(budget=rules.budget / encounter.cost))
         if pair is None:
             return None, False
         wanted = max(rules.excused(encounter), RTOL * pair.gap.lower)
@@ -138,11 +142,15 @@ def _verdict(pair: Pair, encounter: Encounter, rules: Rules) -> tuple[Pair | Non
     for width in (0.9 * excused, excused / 10, excused / 100):
         if any(gap.lower < limit <= gap.upper < math.inf for limit in (own, clearance)):
             gap = encounter.gap(max(width, encounter.fixed_deviation), 0.0, rules.budget)
-    point = None if gap.nearest is None else arrays.frozen(gap.nearest.mean(axis=0))
-    pair = replace(pair, gap=gap, point=point, nearest=gap.nearest, tolerance=own)
+    pair = replace(pair, gap=gap, point=_middle(gap), nearest=gap.nearest, tolerance=own)
     widened = rules.with_facets(encounter)
     if gap.lower >= own:
         if gap.upper < clearance:
+            if gap.width > max(
+                RTOL * gap.lower, 4 * encounter.deviation
+            ):  # A running fit is a few tolerances wide.
+                gap = encounter.gap(2 * encounter.deviation, 0.9 * RTOL, rules.budget / 20)
+                pair = replace(pair, gap=gap, nearest=gap.nearest, point=_middle(gap))
             return replace(pair, status="close"), False
         # A gap that is just the clearance can never be told from one a little smaller.
         return None if gap.lower >= clearance - widened else pair, False
@@ -154,6 +162,10 @@ def _verdict(pair: Pair, encounter: Encounter, rules: Rules) -> tuple[Pair | Non
             return replace(pair, status="contact"), False
         return None if gap.lower >= max(clearance, encounter.digits.total) else pair, False
     return _by_depth(pair, encounter, rules, is_near)
+
+
+def _middle(gap: Distance) -> Floats | None:
+    return None if gap.nearest is None else arrays.frozen(gap.nearest.mean(axis=0))
 
 
 def _by_depth(pair: Pair, encounter: Encounter, rules: Rules, is_near: bool) -> tuple[Pair, bool]:

@@ -21,9 +21,11 @@ class Instances:
     Surfaces that coincide to within their files' digits are merged, if that moves them no further than `merging`.
     """
 
-    def __init__(self, thing: object, fineness: float = COARSE, merging: float = math.inf) -> None:
+    def __init__(
+        self, thing: object, fineness: float = COARSE, merging: float = math.inf, as_triangles: bool = False
+    ) -> None:
         self.solid, self.fineness, self.merging = as_solid(thing), fineness, merging
-        self.flat = flatten(self.solid, fineness)
+        self.flat = flatten(self.solid, fineness, as_triangles=as_triangles)
         self.primitives = primitives_of(self.flat)
         self.boxes = leaf_boxes(self.flat, self.primitives)
         self.box = tree_box(self.flat, self.boxes)

@@ -111,7 +111,9 @@ def lower(
     extras = tuple(data.get(type(kind.data), kind.data) for kind in kinds[len(COMMON) :]) or None
     callbacks = [callback for part in parts for callback in part.callbacks]
     scene = Scene(surfaces, trees, extras)
-    return Model(scene, rows, tape, origin, soups, callbacks, stray, facets, written)
+    return Model(
+        scene, rows, tape, origin, soups, callbacks, stray + placed.flat.stray_volume, facets, written
+    )
 
 
 def _lowered(leaves: LeafSet) -> tuple[tuple[Kind, ...], list[Lowered]]:

@@ -15,6 +15,7 @@ from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import dot, row, vec
+from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.flatten import flatten
 from voxmodel.solids.polyhedron import Polyhedron, placed_vertices
 from voxmodel.solids.refinable import Refinable
@@ -88,7 +89,7 @@ def to_bsp(solid: object) -> BspTree:
     given = as_solid(solid)
     if isinstance(given, BspTree):
         return given
-    flat = flatten(given)
+    flat = flatten(given, as_triangles=True)
     leaf = flat.leaves[0] if len(flat.gates) == len(flat.leaves) == 1 and flat.result == 0 else None
     if (
         isinstance(leaf, Primitive)
@@ -96,7 +97,7 @@ def to_bsp(solid: object) -> BspTree:
         and (mesh := hull_mesh(leaf.shape.hull[:, :3]))
     ):
         leaf = Polyhedron(mesh)
-    if not isinstance(leaf, Polyhedron) or (flat.refinable and leaf.deviation):
+    if not isinstance(leaf, Polyhedron) or (flat.refinable and not lone_cad(given)):
         raise InputError(
             f"to_bsp() takes one polyhedron or mesh, with flat faces and no Booleans, not {given!r:.80}. "
             "Make a mesh of it first"

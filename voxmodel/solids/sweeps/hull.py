@@ -69,7 +69,7 @@ class Hull(Refinable):
         )
 
     def make_facets(self, fineness: float) -> Solid:
-        flat = flatten(outermost(self.solid), fineness)
+        flat = flatten(outermost(self.solid), fineness, as_triangles=True)
         _check_union(flat)
         found = [
             _points_of(leaf, matrix, norm, fineness * self._diagonal)

@@ -10,7 +10,7 @@ import pytest
 from tests.meshes import enclosed, unplaced, volumes
 from tests.outside import shared
 from voxmodel import VoxmodelWarning, mass_properties
-from voxmodel.io import step
+from voxmodel.io import cad
 from voxmodel.mesh.surface import Surface
 
 pytest.importorskip("OCP")
@@ -20,9 +20,8 @@ from OCP.BRepOffsetAPI import BRepOffsetAPI_MakePipeShell
 from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL
 from OCP.TopLoc import TopLoc_Location
 
-from tests.io.step_files import make, moved, write
-from voxmodel.io.step.shapes import compound, within
-from voxmodel.io.step.volumes import disagreement
+from tests.cad_files import make, moved, write
+from voxmodel.io.cad.shapes import compound, within
 
 
 def assert_bracketed(solid, volume):
@@ -67,7 +66,7 @@ def test_a_pipe_with_round_corners(tmp_path, corners, bore):
     if bore:
         inner, hollow = pipe(corners, bore)
         shape, volume = BRepAlgoAPI_Cut(shape, inner).Shape(), volume - hollow
-    solid = step.read(write(tmp_path / "pipe.step", shape), tessellation=0.01)
+    solid = cad.read(write(tmp_path / "pipe.step", shape), tessellation=0.01)
     assert_bracketed(solid, volume)
     assert enclosed(solid) == pytest.approx(volume, rel=2e-3)
 
@@ -78,7 +77,7 @@ def test_a_round_corner_that_does_not_say_its_side_is_a_doubt(tmp_path):
     surface = re.search(r"(#\d+) = SURFACE_OF_REVOLUTION", text)[1]
     path.write_text(re.sub(rf"#\d+ = PCURVE\('',{surface},[^;]*;", "", text))
     with pytest.warns(VoxmodelWarning, match="which part of that sphere"):
-        assert step.read(path, tessellation=0.05).doubts
+        assert cad.read(path, tessellation=0.05).doubts
 
 
 @pytest.mark.parametrize("face", range(3))
@@ -88,17 +87,17 @@ def test_an_outline_that_runs_backwards_is_a_doubt_only_on_a_round_face(tmp_path
     flag = list(re.finditer(r"FACE_BOUND\([^;]*\.([TF])\.", text))[face]
     path.write_text(text[: flag.start(1)] + {"T": "F", "F": "T"}[flag[1]] + text[flag.end(1) :])
     if face:
-        assert_bracketed(step.read(path, tessellation=0.01), 36)
+        assert_bracketed(cad.read(path, tessellation=0.01), 36)
     else:
         with pytest.warns(VoxmodelWarning, match="runs against its neighbours"):
-            assert step.read(path, tessellation=0.01).doubts
+            assert cad.read(path, tessellation=0.01).doubts
 
 
 def test_labels_that_are_not_set_are_no_damage(tmp_path):
     path = assembly(tmp_path, *(make("Box", 1, 1, 1).Moved(moved(x)) for x in (2, 4)))
     text, count = re.subn(r"(ITEM_DEFINED_TRANSFORMATION\()'',''", r"\1$,$", path.read_text())
     path.write_text(text)
-    parts = step.read(path).parts
+    parts = cad.read(path).parts
     assert [part.solid.bounds[0, 0] for part in parts] == pytest.approx([2, 4])
     assert count and not any(unplaced(part.solid)[0].doubts for part in parts)
 
@@ -114,7 +113,7 @@ def test_labels_that_are_not_set_are_no_damage(tmp_path):
 def test_faces_that_opencascade_fails_to_fill(name, volume):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*its triangles are within")
-        model = step.read(shared(f"corpus/{name}"), tessellation=0.01)
+        model = cad.read(shared(f"corpus/{name}"), tessellation=0.01)
     solids = [unplaced(part.solid)[0] for part in model.parts] if hasattr(model, "parts") else [model]
     assert not any(solid.doubts for solid in solids)
     assert max(solid.deviation for solid in solids) < 0.02
@@ -124,15 +123,8 @@ def test_faces_that_opencascade_fails_to_fill(name, volume):
 def test_a_face_narrower_than_the_tolerance(tmp_path):
     tube = BRepAlgoAPI_Cut(make("Cylinder", 20, 5, 3), make("Cylinder", 19.995, 5, 3.1)).Shape()
     assert_bracketed(
-        step.read(write(tmp_path / "foil.step", tube), tessellation=0.02), 7.5 * (400 - 19.995**2)
+        cad.read(write(tmp_path / "foil.step", tube), tessellation=0.02), 7.5 * (400 - 19.995**2)
     )
-
-
-def test_the_second_opinion_on_a_volume():
-    ball = make("Sphere", 3)
-    assert disagreement(ball, 36 * pi, 0.93 * 36 * pi, 0.1, 10) == pytest.approx(0.07 * 36 * pi, rel=1e-4)
-    assert not disagreement(ball, 36 * pi, 36 * pi - 0.09, 0.1, 10)
-    assert not disagreement(ball, 1.07 * 36 * pi, 36 * pi, 0.1, 10), "A poor integral is taken again."
 
 
 def cube(corner, side):
@@ -148,23 +140,23 @@ def sleeve(x):
 def test_an_open_surface_weighs_nothing_and_is_a_doubt_unless_it_is_buried(tmp_path, x, is_guaranteed):
     path = assembly(tmp_path, cube((-5, -5, -5), 10), sleeve(x))
     with pytest.warns(VoxmodelWarning, match="left out a surface with no thickness"):
-        found = mass_properties(step.read(path))
+        found = mass_properties(cad.read(path))
     assert (found.volume.value, found.guaranteed) == (pytest.approx(1000), is_guaranteed)
 
 
 def test_a_flat_label_on_a_solid(tmp_path):
     label = next(within(cube((0, 2, 2), 3), TopAbs_FACE))
     with pytest.warns(VoxmodelWarning, match="lies in or on a solid"):
-        assert mass_properties(step.read(assembly(tmp_path, cube((0, 0, 0), 10), label))).guaranteed
+        assert mass_properties(cad.read(assembly(tmp_path, cube((0, 0, 0), 10), label))).guaranteed
 
 
 def test_a_closed_surface_is_a_solid_but_within_another_may_be_a_cavity(tmp_path):
     outer, inner, beside = (
         next(within(cube((x, x, x), side), TopAbs_SHELL)) for x, side in ((0, 10), (2, 3), (20, 3))
     )
-    assert sorted(volumes(step.read(assembly(tmp_path, outer, beside))).values()) == pytest.approx([27, 1000])
+    assert sorted(volumes(cad.read(assembly(tmp_path, outer, beside))).values()) == pytest.approx([27, 1000])
     with pytest.warns(VoxmodelWarning, match="may be a cavity"):
-        assert not mass_properties(step.read(assembly(tmp_path, outer, inner))).guaranteed
+        assert not mass_properties(cad.read(assembly(tmp_path, outer, inner))).guaranteed
 
 
 @pytest.fixture
@@ -176,7 +168,7 @@ def hollow(tmp_path):
 def test_a_void_whichever_way_it_faces(hollow, sense):
     text, count = re.subn(r"(ORIENTED_CLOSED_SHELL[^;]*)\.[TF]\.", rf"\1{sense}", hollow.read_text())
     hollow.write_text(text)
-    solid = step.read(hollow)
+    solid = cad.read(hollow)
     assert (count, enclosed(solid), solid.doubts) == (1, pytest.approx(973), ())
 
 
@@ -185,14 +177,14 @@ def test_a_void_that_is_outside_its_solid_is_a_doubt(hollow):
         re.sub(r"(CARTESIAN_POINT\('',\()([25]\.,[25]\.,[25]\.)", r"\g<1>2\2", hollow.read_text())
     )
     with pytest.warns(VoxmodelWarning, match="voids"):
-        assert not mass_properties(step.read(hollow)).guaranteed
+        assert not mass_properties(cad.read(hollow)).guaranteed
 
 
 def test_a_missing_unit_is_a_doubt(tmp_path):
     path = write(tmp_path / "cube.step", cube((0, 0, 0), 1))
     path.write_text(re.sub(r"(GLOBAL_UNIT_ASSIGNED_CONTEXT\s*\(\()#\d+,", r"\1", path.read_text()))
     with pytest.warns(VoxmodelWarning, match="no unit of length"):
-        assert step.read(path).doubts
+        assert cad.read(path).doubts
 
 
 def placed_by_operator(folder, second_axis, scale):
@@ -208,14 +200,14 @@ def placed_by_operator(folder, second_axis, scale):
 
 
 def test_a_placement_by_an_operator(tmp_path):
-    solid = step.read(placed_by_operator(tmp_path, 1.0, 1.0))
+    solid = cad.read(placed_by_operator(tmp_path, 1.0, 1.0))
     assert solid.bounds == pytest.approx(np.array([[6, 1, 1], [7, 2, 2]]))
 
 
 @pytest.mark.parametrize(("second_axis", "scale"), [(-1.0, 1.0), (1.0, 2.0)])
 def test_a_placement_that_mirrors_or_scales_is_a_doubt(tmp_path, second_axis, scale):
     with pytest.warns(VoxmodelWarning, match="mirrors or scales"):
-        assert not mass_properties(step.read(placed_by_operator(tmp_path, second_axis, scale))).guaranteed
+        assert not mass_properties(cad.read(placed_by_operator(tmp_path, second_axis, scale))).guaranteed
 
 
 @pytest.mark.parametrize(
@@ -230,11 +222,11 @@ def test_the_stated_uncertainty_counts_unless_it_is_only_of_gaps(tmp_path, unit,
     path = write(tmp_path / "cube.step", cube((0, 0, 0), 100.005))
     text = path.read_text().replace("1.E-07", "5.E-04").replace("confusion accuracy", meaning)
     path.write_text(text.replace(".MILLI.", unit))
-    assert step.read(path).uncertainty == pytest.approx(uncertainty)
+    assert cad.read(path).uncertainty == pytest.approx(uncertainty)
 
 
 def test_an_uncertainty_in_inches():
-    parts = step.read(shared("corpus/step/dm1-id-214.stp"), tessellation=0.1).parts
+    parts = cad.read(shared("corpus/step/dm1-id-214.stp"), tessellation=0.1).parts
     assert unplaced(parts[0].solid)[0].uncertainty == pytest.approx(0.01)
 
 
@@ -244,9 +236,9 @@ def test_placements_with_few_digits_are_rounded_and_others_exact(tmp_path):
     path = assembly(
         tmp_path, cube((0, 0, 0), 1).Moved(TopLoc_Location(turn)), cube((0, 0, 0), 1).Moved(moved(5))
     )
-    assert [part.solid.precision for part in step.read(path).parts] == [0, 0]
+    assert [part.solid.precision for part in cad.read(path).parts] == [0, 0]
     path.write_text(re.sub(r"\d\.\d{7,}", lambda found: f"{float(found[0]):.6f}", path.read_text()))
-    turned, shifted = (part.solid for part in step.read(path).parts)
+    turned, shifted = (part.solid for part in cad.read(path).parts)
     assert 3**0.5 / 2 - 0.866025 <= turned.precision <= 2e-6
     assert shifted.precision < 1e-7
     assert 5e-7 <= unplaced(turned)[0].uncertainty <= 1e-6

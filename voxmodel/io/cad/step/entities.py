@@ -4,13 +4,15 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from OCP.STEPConstruct import STEPConstruct
+from OCP.StepBasic import StepBasic_ProductDefinition
+from OCP.STEPConstruct import STEPConstruct, STEPConstruct_ValidationProps
 from OCP.StepShape import (
     StepShape_FaceBasedSurfaceModel,
     StepShape_GeometricSet,
     StepShape_ShellBasedSurfaceModel,
     StepShape_SolidModel,
 )
+from OCP.StepVisual import StepVisual_TessellatedItem
 
 from voxmodel.runtime.arrays import Floats
 
@@ -19,6 +21,7 @@ _BODIES = (
     StepShape_ShellBasedSurfaceModel,
     StepShape_FaceBasedSurfaceModel,
     StepShape_GeometricSet,
+    StepVisual_TessellatedItem,
 )
 
 
@@ -35,13 +38,18 @@ class Entities:
 
 
 def shapes_made(session: Any) -> dict[Any, Any]:
-    """Each entity that was transferred, with its shape if it is a body, and otherwise None."""
+    """Each entity that was transferred, with its shape if it is a body or a product, and otherwise None."""
     process = session.TransferReader().TransientProcess()
+    products = STEPConstruct_ValidationProps(session)
+
+    def shape_of(entity: Any) -> Any:
+        if isinstance(entity, StepBasic_ProductDefinition):
+            return products.GetPropShape(entity)
+        return STEPConstruct.FindShape_s(process, entity) if isinstance(entity, _BODIES) else None
+
     # OCP copies an entity that is passed to it as one of no particular kind, so those cannot be looked up.
     made = (process.Mapped(at) for at in range(1, process.NbMapped() + 1) if process.MapItem(at).HasResult())
-    return {
-        each: STEPConstruct.FindShape_s(process, each) if isinstance(each, _BODIES) else None for each in made
-    }
+    return {entity: shape_of(entity) for entity in made}
 
 
 def coordinates(point: Any) -> Floats:

@@ -19,7 +19,7 @@ from OCP.StepGeom import (
     StepGeom_TrimmingSelect,
 )
 
-from voxmodel.io.step.entities import Entities, coordinates, ratios
+from voxmodel.io.cad.step.entities import Entities, coordinates, ratios
 
 _CONFUSION = 1e-6
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.meshes import enclosed, unplaced, volumes
 from voxmodel import FileError, InputError, VoxmodelWarning
-from voxmodel.io import step
+from voxmodel.io import cad
 
 pytest.importorskip("OCP")
 from OCP import gp
@@ -18,8 +18,8 @@ from OCP.TDataStd import TDataStd_Name
 from OCP.TopAbs import TopAbs_FACE
 from OCP.XCAFDoc import XCAFDoc_ColorSurf
 
-from tests.io.step_files import make, moved, write
-from voxmodel.io.step.shapes import compound, within
+from tests.cad_files import make, moved, write
+from voxmodel.io.cad.shapes import compound, within
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def brick(tmp_path):
 
 def test_flat_faces_are_exact_and_nothing_is_printed(brick, capfd):
     capfd.readouterr()
-    solid = step.read(brick)
+    solid = cad.read(brick)
     assert (enclosed(solid), solid.deviation, solid.doubts) == (pytest.approx(6, rel=1e-14), 0, ())
     assert capfd.readouterr() == ("", "")
 
@@ -50,7 +50,7 @@ CURVED = [
 @pytest.mark.parametrize(("kind", "sizes", "volume", "distance"), CURVED)
 def test_the_deviation_bounds_the_true_distance(tmp_path, kind, sizes, volume, distance, as_splines):
     shape = BRepBuilderAPI_NurbsConvert(make(kind, *sizes)).Shape() if as_splines else make(kind, *sizes)
-    solid = step.read(write(tmp_path / "round.step", shape), tessellation=0.01)
+    solid = cad.read(write(tmp_path / "round.step", shape), tessellation=0.01)
     x, y, z = (np.random.default_rng(0).dirichlet([1, 1, 1], 100) @ solid.vertices[solid.faces]).T
     assert np.abs(distance(np.hypot(x, y), z)).max() <= solid.deviation <= 0.01
     assert enclosed(solid) == pytest.approx(volume, rel=0.02)
@@ -58,13 +58,13 @@ def test_the_deviation_bounds_the_true_distance(tmp_path, kind, sizes, volume, d
 
 
 def test_the_default_tolerance_brackets_the_volume_to_a_thousandth(tmp_path):
-    solid = step.read(write(tmp_path / "rod.step", make("Cylinder", 2, 5)))
+    solid = cad.read(write(tmp_path / "rod.step", make("Cylinder", 2, 5)))
     assert abs(enclosed(solid) - 20 * pi) <= solid.mean_deviation * 28 * pi <= 0.4e-3 * 20 * pi
 
 
 def test_only_the_facets_of_a_bore_stray(tmp_path):
     plate = BRepAlgoAPI_Cut(make("Box", gp.gp_Pnt(-20, -20, 1), 40, 40, 3), make("Cylinder", 2, 5)).Shape()
-    solid = step.read(write(tmp_path / "plate.step", plate), tessellation=0.01)
+    solid = cad.read(write(tmp_path / "plate.step", plate), tessellation=0.01)
     mesh, distances, _ = solid.local_deviation
     assert np.hypot(*mesh.vertices.T[:2]) == pytest.approx(2)
     x, y, _ = (np.random.default_rng(0).dirichlet([1, 1, 1], 100) @ mesh.vertices[mesh.faces]).T
@@ -76,7 +76,7 @@ def test_only_the_facets_of_a_bore_stray(tmp_path):
 def test_too_fine_a_tolerance_stops_at_the_limit_with_a_warning(tmp_path, monkeypatch):
     monkeypatch.setenv("VOXMODEL_STEP_TRIANGLES", "5000")
     with pytest.warns(VoxmodelWarning, match="and not 1e-09 mm"):
-        solid = step.read(write(tmp_path / "ball.step", make("Sphere", 3)), tessellation=1e-9)
+        solid = cad.read(write(tmp_path / "ball.step", make("Sphere", 3)), tessellation=1e-9)
     assert len(solid.faces) < 20_000
     assert 36 * pi - enclosed(solid) <= solid.deviation * 36 * pi
 
@@ -90,7 +90,7 @@ def test_names_colours_and_placements(tmp_path):
         for parent, child, x in ((pair, block, 0), (pair, block, 2), (top, pair, 10), (top, block, 20)):
             shapes.AddComponent(parent, child, moved(x))
 
-    found = step.read(write(tmp_path / "rig é.step", build=build))
+    found = cad.read(write(tmp_path / "rig é.step", build=build))
     assert volumes(found) == pytest.approx({"pair/pièce": 6, "pair/pièce (2)": 6, "pièce": 6})
     assert [unplaced(part.solid)[1][0, 3] for part in found.parts] == [10, 12, 20]
     assert {(unplaced(part.solid)[0], part.color) for part in found.parts} == {
@@ -111,26 +111,26 @@ def test_instances_of_instances_are_limited(tmp_path, monkeypatch, limit):
     path = write(tmp_path / "row.step", build=build)
     monkeypatch.setenv(limit, "2")
     with pytest.raises(FileError, match=limit):
-        step.read(path)
+        cad.read(path)
     monkeypatch.setenv(limit, "8")
-    assert sorted(part.solid.bounds[0, 0] for part in step.read(path).parts) == pytest.approx(range(8))
+    assert sorted(part.solid.bounds[0, 0] for part in cad.read(path).parts) == pytest.approx(range(8))
 
 
 def test_several_bodies_in_one_product(tmp_path):
     bodies = compound([make("Box", 1, 1, 1), make("Box", gp.gp_Pnt(5, 0, 0), 2, 2, 2)])
-    assert sorted(volumes(step.read(write(tmp_path / "two.step", bodies))).values()) == pytest.approx([1, 8])
+    assert sorted(volumes(cad.read(write(tmp_path / "two.step", bodies))).values()) == pytest.approx([1, 8])
 
 
 def test_loose_faces_are_a_solid_if_they_close(tmp_path):
     faces = list(within(make("Box", 1, 2, 3), TopAbs_FACE))
-    assert enclosed(step.read(write(tmp_path / "faces.step", compound(faces)))) == pytest.approx(6)
+    assert enclosed(cad.read(write(tmp_path / "faces.step", compound(faces)))) == pytest.approx(6)
     with pytest.raises(FileError, match="sheet that encloses nothing"):
-        step.read(write(tmp_path / "face.step", faces[0]))
+        cad.read(write(tmp_path / "face.step", faces[0]))
 
 
 def test_units(brick):
     brick.write_text(brick.read_text().replace(".MILLI.", ".CENTI."))
-    assert enclosed(step.read(brick)) == pytest.approx(6000)
+    assert enclosed(cad.read(brick)) == pytest.approx(6000)
 
 
 def conversion(number, name, factor, base):
@@ -149,19 +149,19 @@ def in_feet(text, inch=9002):
 
 def test_a_unit_that_is_defined_by_another(brick):
     brick.write_text(in_feet(brick.read_text()))
-    assert enclosed(step.read(brick)) == pytest.approx(6 * 304.8**3)
+    assert enclosed(cad.read(brick)) == pytest.approx(6 * 304.8**3)
 
 
 def test_an_apostrophe_that_is_not_doubled_and_a_comment_after_a_string(brick):
     text = brick.read_text().replace("'Author'", "'O'Brien'").replace("('',", "('' /* name */,")
     assert "O'Brien" in text
     brick.write_text(text.replace("CARTESIAN_POINT", "cartesian_point"))
-    assert enclosed(step.read(brick)) == pytest.approx(6)
+    assert enclosed(cad.read(brick)) == pytest.approx(6)
 
 
 def test_lines_may_end_anywhere(brick):
     brick.write_text(re.sub("(.{7})", "\\1\n", re.sub(r"/\*.*?\*/", "", brick.read_text())))
-    assert enclosed(step.read(brick)) == pytest.approx(6)
+    assert enclosed(cad.read(brick)) == pytest.approx(6)
 
 
 @pytest.mark.parametrize(
@@ -183,36 +183,36 @@ def test_damage_is_refused_quietly(brick, capfd, damage, words):
     brick.write_text(damage(brick.read_text()))
     capfd.readouterr()
     with pytest.raises(FileError, match=words):
-        step.read(brick)
+        cad.read(brick)
     assert capfd.readouterr() == ("", "")
 
 
 def test_a_wrong_value_in_a_shape_is_a_doubt(brick):
     brick.write_text(brick.read_text().replace("(1.,2.,3.)", "(1.,'two',3.)", 1))
     with pytest.warns(VoxmodelWarning):
-        assert "a CartesianPoint is damaged" in step.read(brick).doubts[0]
+        assert "a CartesianPoint is damaged" in cad.read(brick).doubts[0]
 
 
 def test_a_body_that_is_lost_puts_the_rest_in_doubt(tmp_path):
     path = write(tmp_path / "two.step", compound([make("Box", 1, 1, 1), make("Box", 2, 2, 2)]))
     path.write_text(path.read_text().replace("MANIFOLD_SOLID_BREP", "NEW_SOLID_BREP", 1))
     with pytest.warns(VoxmodelWarning, match="may be lost"):
-        assert unplaced(step.read(path))[0].doubts
+        assert unplaced(cad.read(path))[0].doubts
 
 
 def test_a_stall_is_reported_and_the_next_file_is_read(brick, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(FileError, match="VOXMODEL_STEP_SECONDS"):
         patch.setenv("VOXMODEL_STEP_SECONDS", "1e-4")
-        step.read(brick)
-    assert enclosed(step.read(brick)) == pytest.approx(6)
+        cad.read(brick)
+    assert enclosed(cad.read(brick)) == pytest.approx(6)
 
 
 def test_without_the_extra_it_says_what_to_install(brick, monkeypatch):
-    monkeypatch.setattr(step, "find_spec", lambda name: None)
+    monkeypatch.setattr(cad, "find_spec", lambda name: None)
     with pytest.raises(FileError, match=r"pip install 'voxmodel\[step\]'"):
-        step.read(brick)
+        cad.read(brick)
 
 
 def test_a_bad_tolerance(brick):
     with pytest.raises(InputError, match="tessellation must be positive"):
-        step.read(brick, tessellation=0)
+        cad.read(brick, tessellation=0)

@@ -1,16 +1,9 @@
-"""STEP files, read and tessellated by OpenCascade, which the `step` extra installs."""
+"""The text of a STEP file, however it was saved."""
 
-import os
 import re
 from collections import Counter
-from importlib.util import find_spec
 
-from voxmodel.io.step.worker import read_apart
-from voxmodel.io.text import FilePath, read_text
-from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import FileError
-from voxmodel.solids.assembly import Assembly
-from voxmodel.solids.solid import Solid
 
 # Strings and comments. Some programs do not double an apostrophe, and OpenCascade reads on past it.
 # The group is atomic, not possessive, which Python 3.11.2 gets wrong.
@@ -19,24 +12,12 @@ _DEFINED = re.compile(r"#0*+([0-9]*+)\s*+=")
 _BROKEN_WORD = re.compile(r"\n(?<=[\w.#+-]\n)(?=[\w.+-]|[ \t]*=)")
 
 
-def read(path: FilePath, tessellation: float | None = None) -> Solid | Assembly:
-    """`tessellation` is how far, in millimetres, triangles may stray from curved faces.
-
-    By default each part's is fine enough to bracket its volume to 1e-3, and at most 0.008 mm.
-    """
-    if tessellation is not None:
-        tessellation = arrays.positive(tessellation, "tessellation")
-    if find_spec("OCP") is None:
-        raise FileError(path, "reading STEP needs OpenCascade. Install it with: pip install 'voxmodel[step]'")
-    return read_apart(os.fspath(path), _text_of(path), tessellation)
-
-
-def _text_of(path: FilePath) -> str:
+def normalized(path: str, text: str) -> str:
     """In the form that OpenCascade needs: in capitals, with no line that ends within a word, no tab and no comment.
 
     It takes a string to go on if either of the last two follows it.
     """
-    pieces = _QUOTED.split(read_text(path))
+    pieces = _QUOTED.split(text)
     pieces[::2] = [_BROKEN_WORD.sub("", piece.upper().replace("\t", " ")) for piece in pieces[::2]]
     pieces[1::2] = [piece if piece[0] == "'" else " " + "\n" * piece.count("\n") for piece in pieces[1::2]]
     text, code = "".join(pieces), "".join(pieces[::2])

@@ -20,10 +20,10 @@ from OCP.StepShape import (
 from OCP.TopAbs import TopAbs_SHELL, TopAbs_SOLID
 
 from voxmodel.io import scenes
-from voxmodel.io.step.entities import Entities, ratios
-from voxmodel.io.step.loops import has_ambiguous_loop
-from voxmodel.io.step.revolutions import keep_both_halves
-from voxmodel.io.step.shapes import within
+from voxmodel.io.cad.shapes import within
+from voxmodel.io.cad.step.entities import Entities, ratios
+from voxmodel.io.cad.step.loops import has_ambiguous_loop
+from voxmodel.io.cad.step.revolutions import keep_both_halves
 from voxmodel.io.text import FilePath
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.solid import union

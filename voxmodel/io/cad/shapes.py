@@ -31,3 +31,8 @@ def compound(shapes: Iterable[Any]) -> Any:
 def matrix_of(location: Any) -> Floats:
     value = location.Transformation().Value
     return np.array([*([value(row, column) for column in (1, 2, 3, 4)] for row in (1, 2, 3)), [0, 0, 0, 1]])
+
+
+def is_theirs(error: Exception) -> bool:
+    """OpenCascade's exceptions have no common base in Python."""
+    return type(error).__module__.startswith("OCP")

@@ -1,7 +1,7 @@
-"""What a STEP file says of its bodies that OpenCascade's shapes do not keep: their kind, and their accuracy."""
+"""What a STEP file says of its bodies that OpenCascade's shapes do not keep: kind, accuracy, material and more."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from OCP.collections import DataMap_TopoDS_Shape_int_TopTools_ShapeMapHasher as ShapeNumbers
@@ -15,13 +15,23 @@ from OCP.StepGeom import (
 )
 from OCP.StepRepr import StepRepr_ItemDefinedTransformation, StepRepr_MappedItem
 from OCP.StepShape import StepShape_ShapeRepresentation, StepShape_SolidModel
-from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL, TopAbs_SOLID
+from OCP.StepVisual import (
+    StepVisual_ContextDependentOverRidingStyledItem,
+    StepVisual_Invisibility,
+    StepVisual_PresentationLayerAssignment,
+    StepVisual_StyledItem,
+    StepVisual_TessellatedSolid,
+)
+from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL
 from OCP.TopLoc import TopLoc_Location
 
-from voxmodel.io.step.entities import Entities, coordinates, ratios
-from voxmodel.io.step.shapes import within
+from voxmodel.io.cad.bodies import shapes_in
+from voxmodel.io.cad.description import Statement
+from voxmodel.io.cad.products import Sayings
+from voxmodel.io.cad.shapes import within
+from voxmodel.io.cad.step.entities import Entities, coordinates, ratios
+from voxmodel.io.cad.step.materials import materials_of
 from voxmodel.mesh.rounding import EXACT, rounding_of
-from voxmodel.mesh.surface import lengths
 from voxmodel.runtime.arrays import Floats
 
 # Fusion, Inventor and Creo state "the distance between geometric entities at asserted connectivities".
@@ -32,19 +42,14 @@ _FULL_DIGITS = 1e-10  # Errors below this are those of every STEP file, and ever
 _SAMPLE = 4096
 
 
-class Statement(NamedTuple):
-    is_solid: bool = False  # And not a surface, whether or not its faces close.
-    has_unit: bool = True
-    uncertainty: float = 0.0  # In millimetres.
-
-
-class Statements:
-    def __init__(self, entities: Entities, shapes: dict[Any, Any]) -> None:
-        """`shapes` has the shape that was made of each entity."""
-        self.has_solids = bool(entities.of(StepShape_SolidModel))
-        self.has_surfaces = False
+class Statements(Sayings):
+    def __init__(self, entities: Entities, shapes: dict[Any, Any], files: dict[Any, str]) -> None:
+        """`shapes` has the shape that was made of each entity, and `files` the other file of some products."""
         self._statements: list[Statement] = []
         self._numbers = ShapeNumbers()
+        self._files = [
+            (shapes[product], name) for product, name in files.items() if shapes.get(product) is not None
+        ]
 
         self._turning = _rounding_of_directions(_placing_directions(entities))
         # A length of 100.005 may have been typed. Only a direction shows that the writer rounds.
@@ -55,34 +60,69 @@ class Statements:
             self._points, farthest = rounding_of(values), np.abs(values).max(initial=0)
         by_digits = float(self._points.uncertainty + self._points.precision * farthest)
 
+        hidden = _hidden_items(entities)
         for representation in entities.of(StepShape_ShapeRepresentation):
             unit, stated = _accuracy(representation.ContextOfItems())
+            uncertainty = max(stated, (unit or 1) * by_digits)
             for item in map(representation.ItemsValue, range(1, representation.NbItems() + 1)):
                 if shapes.get(item) is not None:
-                    uncertainty = max(stated, (unit or 1) * by_digits)
+                    is_solid = isinstance(item, StepShape_SolidModel | StepVisual_TessellatedSolid)
                     self._add(
                         shapes[item],
-                        Statement(isinstance(item, StepShape_SolidModel), bool(unit), uncertainty),
+                        Statement(is_solid, bool(unit), uncertainty, bool({item, representation} & hidden)),
                     )
+
+        # A part's own density goes before that of an assembly.
+        materials = [
+            (list(shapes_in(shapes[product])), *each)
+            for product, each in materials_of(entities).items()
+            if shapes.get(product) is not None
+        ]
+        for bodies, material, density in sorted(materials, key=lambda each: -len(each[0])):
+            for body in bodies:
+                self._add(body, self.of(body)._replace(material=material, density=density))
 
     def _add(self, shape: Any, statement: Statement) -> None:
         """Shapes are regrouped on their way into a document, so a shell is known by its first face."""
         for face in filter(None, map(_first_face, (shape, *within(shape, TopAbs_SHELL)))):
             self._numbers.Bind(face, len(self._statements))
-            self.has_surfaces |= not statement.is_solid
         self._statements.append(statement)
 
     def of(self, shape: Any) -> Statement:
         face = _first_face(shape)
         if face is None or not self._numbers.IsBound(face):
-            return Statement(is_solid=shape.ShapeType() == TopAbs_SOLID)
+            return super().of(shape)
         return self._statements[int(self._numbers.Find(face))]
 
+    def file_of(self, shape: Any) -> str | None:
+        return next((name for own, name in self._files if own.IsPartner(shape)), None)
+
     def precision_of(self, placement: Floats) -> float:
-        """The relative error of a placement's matrix. Quarter turns are exact however they are written."""
+        """Quarter turns are exact however they are written."""
         is_oblique = not np.isin(placement[:3, :3], (-1, 0, 1)).all()
         error = max(self._turning * is_oblique, self._points.precision * placement[:3, 3].any())
         return float(error) if error > _FULL_DIGITS else 0.0
+
+
+def _hidden_items(entities: Entities) -> set[Any]:
+    """What is invisible by its style or by its layer."""
+    pending = [
+        each.InvisibleItemsValue(at + 1).Value()
+        for each in entities.of(StepVisual_Invisibility)
+        for at in range(each.NbInvisibleItems())
+    ]
+    found = set()
+    while pending:
+        if (item := pending.pop()) is None or item in found:
+            continue
+        found.add(item)
+        if isinstance(item, StepVisual_PresentationLayerAssignment):
+            pending += [item.AssignedItemsValue(at + 1).Value() for at in range(item.NbAssignedItems())]
+        elif isinstance(item, StepVisual_StyledItem) and not isinstance(
+            item, StepVisual_ContextDependentOverRidingStyledItem
+        ):
+            pending.append(item.ItemAP242().Value())
+    return found
 
 
 def _first_face(shape: Any) -> Any:
@@ -128,5 +168,8 @@ def _rounding_of_directions(directions: list[Any]) -> float:
     """How far they may be turned, if their lengths miss 1 by what their digits explain."""
     vectors = np.array([each for each in map(ratios, directions) if len(each) == 3]).reshape(-1, 3)
     rounding = rounding_of(vectors)
-    error, misses = 2 * (rounding.precision + rounding.uncertainty), np.abs(lengths(vectors) - 1)
+    error, misses = (
+        2 * (rounding.precision + rounding.uncertainty),
+        np.abs(np.linalg.norm(vectors, axis=1) - 1),
+    )
     return error if ((misses > _FULL_DIGITS) & (misses <= error)).any() else 0.0

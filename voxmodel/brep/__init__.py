@@ -1,0 +1,1 @@
+"""Boundary representations: trimmed faces on true surfaces, their integrals, their facets and their half-spaces."""

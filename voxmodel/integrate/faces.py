@@ -1,0 +1,72 @@
+"""A lone CAD solid, whose integrals come from its faces and need no cells."""
+
+import numpy as np
+
+from voxmodel.brep.integrals import integrate_faces
+from voxmodel.integrate.totals import SECOND, Integrals
+from voxmodel.mesh.integrals import FIRST, SQUARE, VOLUME
+from voxmodel.mesh.surface import Surface
+from voxmodel.runtime.arrays import EPS, Floats
+from voxmodel.solids.cad.solid import CadSolid, product_of
+from voxmodel.solids.polyhedron import placed_vertices
+from voxmodel.solids.solid import Transformed
+
+_FINEST = 1e-14
+_STEP_ROUNDING = 16 * EPS
+
+
+def integrate_cad(solid: CadSolid, steps: list[Transformed], rtol: float) -> tuple[Integrals, str | None]:
+    """Under transforms, outermost first. Also gives the reason if it misses `rtol`."""
+    own = solid.model.integrals
+    left_open = float(own.tubes.sum()) + solid.fitting_error * own.area
+    if own.errors[VOLUME] > max(rtol * own.moments[VOLUME] / 4, left_open / 4):
+        own = integrate_faces(solid.body, _FINEST)
+    matrix = product_of(steps)
+    linear = matrix[:3, :3]
+    moments, errors = (
+        _mapped(own.moments, linear),
+        _mapped(own.errors, np.abs(linear), abs(np.linalg.det(linear))),
+    )
+    origin, reach = matrix[:3] @ (*own.origin, 1), own.radius * np.linalg.norm(linear, axis=1)
+    error = float(errors[VOLUME])
+    found = Integrals(
+        origin, reach, moments, errors, 0 * moments, error, error, own.area * _stretching(solid, matrix)
+    )
+
+    swelling = drift = 0.0
+    far = float(np.linalg.norm(own.origin)) + own.radius
+    for step in reversed(steps):
+        turn, precision = step.matrix[:3, :3], abs(step.precision) + _STEP_ROUNDING
+        far, stretch = (
+            far * float(np.linalg.norm(turn)) + float(np.linalg.norm(step.matrix[:3, 3])),
+            np.linalg.norm(turn, 2),
+        )
+        swelling += precision * float(np.abs(turn * np.linalg.inv(turn).T).sum())
+        drift = drift * float(stretch) + precision * far
+    gaps = left_open * abs(float(np.linalg.det(linear)))
+    found = found.widened(gaps + np.expm1(swelling) * moments[VOLUME]).displaced(drift)
+    if found.width <= rtol * found.least_volume:
+        return found, None
+    if gaps > found.width / 8:
+        gap, point = solid.model.widest_gap()
+        x, y, z = matrix[:3] @ (*point, 1)
+        return found, f"its faces leave gaps, such as one of {gap:.2g} mm near ({x:.6g}, {y:.6g}, {z:.6g})"
+    return found, "rounding, in its file or in the sums, allows no better"
+
+
+def _mapped(moments: Floats, linear: Floats, growth: float | None = None) -> Floats:
+    second = linear @ moments[SECOND] @ linear.T
+    terms = moments[:FIRST], linear @ moments[FIRST:SQUARE], second.diagonal(), second[[0, 1, 2], [1, 2, 0]]
+    return np.asarray((growth or abs(np.linalg.det(linear))) * np.concatenate(terms))
+
+
+def _stretching(solid: CadSolid, matrix: Floats) -> float:
+    """Of its area, which has no bracket."""
+    sizes = np.linalg.svd(matrix[:3, :3], compute_uv=False)
+    if sizes[0] - sizes[2] < 1e-9 * sizes[0]:
+        return float(sizes[1] ** 2)
+    before, after = (
+        Surface(each, solid.faces).areas.sum()
+        for each in (solid.vertices, placed_vertices(solid.mesh, matrix))
+    )
+    return float(after / before)

@@ -1,0 +1,1 @@
+"""Bodies from CAD files, with their true surfaces."""

@@ -1,0 +1,96 @@
+"""A solid that is given by its boundary representation."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from voxmodel.brep.body import Body
+from voxmodel.mesh import Mesh
+from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.refinable import COARSE, Refinable
+from voxmodel.solids.solid import Solid, Transformed
+
+if TYPE_CHECKING:
+    from voxmodel.mesh.topology import Topology
+    from voxmodel.solids.cad.model import CadModel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CadSolid(Refinable):
+    """A closed `body`, which faces outward. The engine gets it as half-spaces, with facets only at free-form faces."""
+
+    body: Body
+    doubts: tuple[str, ...] = ()
+    uncertainty: float = 0.0  # How far its file's digits or accuracy leave a point open.
+    fitting_error: float = 0.0  # How far a surface was moved to make it a spline.
+
+    @functools.cached_property
+    def model(self) -> CadModel:
+        from voxmodel.solids.cad.model import CadModel  # Only now, since it imports numba.
+
+        return CadModel(self.body, self.doubts, self.uncertainty, self.fitting_error)
+
+    def make_facets(self, fineness: float) -> Solid:
+        return self.model.stand_in(fineness)
+
+    def triangles(self, fineness: float) -> Polyhedron:
+        return self.model.polyhedron(fineness * self.model.size)
+
+    def near(self, box: Floats) -> Solid:
+        """A part of it that has all that is within `box`."""
+        return self if self.model.is_within(box) else Portion(self, box)
+
+    def describe(self, depth: int, budget: list[int]) -> str:
+        return f"<CAD solid of {len(self.body.faces):,} faces>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    # What a polyhedron has, for those who want the triangles of a file.
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.triangles(COARSE).mesh
+
+    @property
+    def vertices(self) -> Floats:
+        return self.mesh.vertices
+
+    @property
+    def faces(self) -> Ints:
+        return self.mesh.faces
+
+    @property
+    def deviation(self) -> float:
+        return self.triangles(COARSE).deviation
+
+    @property
+    def topology(self) -> Topology:
+        return self.triangles(COARSE).topology
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Portion(Refinable):
+    whole: CadSolid
+    box: Floats
+
+    def make_facets(self, fineness: float) -> Solid:
+        return self.whole.model.stand_in(fineness, self.box)
+
+
+def lone_cad(solid: Solid) -> tuple[CadSolid, list[Transformed]] | None:
+    """The body that `solid` only places, and the transforms, outermost first."""
+    steps = []
+    while isinstance(solid, Transformed):
+        steps.append(solid)
+        solid = solid.solid
+    return (solid, steps) if isinstance(solid, CadSolid) else None
+
+
+def product_of(steps: list[Transformed]) -> Floats:
+    return functools.reduce(np.matmul, (step.matrix for step in steps), np.eye(4))
