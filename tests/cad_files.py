@@ -1,11 +1,17 @@
 """Shapes and STEP files made by OpenCascade. Import it only where that is installed."""
 
 from OCP import BRepPrimAPI, gp
+from OCP.Message import Message, Message_Gravity
 from OCP.STEPCAFControl import STEPCAFControl_Writer
 from OCP.TCollection import TCollection_ExtendedString
 from OCP.TDocStd import TDocStd_Document
 from OCP.TopLoc import TopLoc_Location
 from OCP.XCAFDoc import XCAFDoc_DocumentTool
+
+
+def hush():
+    for printer in Message.DefaultMessenger_s().Printers():
+        printer.SetTraceLevel(Message_Gravity.Message_Fail)
 
 
 def make(kind, *sizes):
@@ -26,6 +32,7 @@ def write(path, shape=None, build=None):
         tool.UpdateAssemblies()
     else:
         tool.AddShape(shape, False)
+    hush()
     writer = STEPCAFControl_Writer()
     writer.Transfer(document)
     writer.Write(str(path))

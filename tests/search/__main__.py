@@ -12,7 +12,7 @@ from tests.search.sabotage import SABOTAGE
 from tests.search.trials import Trial
 
 _SEEDS_SHOWN = 12
-_PATIENCE, _PATIENCE_WITH_FILES = 0.25, 3.0
+_PATIENCE, _PATIENCE_WITH_FILES, _PATIENCE_WITH_CAD = 0.25, 3.0, 10.0
 
 
 def _arguments():
@@ -35,6 +35,9 @@ def _arguments():
     files.add_argument("--formats", nargs="+", choices=SHARES, default=SHARES, help="only these")
     files.add_argument("--save", default="build/search", metavar="FOLDER", help="for the models that fail")
     files.add_argument("--replay", nargs="+", metavar="JSON", help="check models that were saved")
+    parser.add_argument(
+        "--cad", type=int, metavar="N", help="build this many parts in OpenCascade, and check those"
+    )
     return parser.parse_args()
 
 
@@ -82,6 +85,11 @@ def main():
     options = _arguments()
     if options.replay:
         return replay(options.replay)
+    if options.cad is not None:
+        from tests.search.cad.search import search as search_cad
+
+        seeds = options.seeds or range(options.start, options.start + options.cad)
+        return search_cad(seeds, options.patience or _PATIENCE_WITH_CAD, options.jobs)
     if options.files is None:
         return _search_solids(options)
     seeds = options.seeds or range(options.start, options.start + options.files)

@@ -21,7 +21,8 @@ from voxmodel.brep.geometry import (
     surface_at,
     surface_slopes,
 )
-from voxmodel.brep.splines import SpanBounds, domain
+from voxmodel.brep.slopes import SpanBounds
+from voxmodel.brep.splines import domain
 from voxmodel.brep.triangles import corner_uv
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
@@ -153,9 +154,11 @@ def _free_form(
             du = max(du, max(x[0], y[0], z[0]) - min(x[0], y[0], z[0]))
             dv = max(dv, max(x[1], y[1], z[1]) - min(x[1], y[1], z[1]))
     slopes, (a, b, c) = (
-        surface_slopes(shape.body, shape.bounds, triangle.face, low, high),
+        surface_slopes(shape.body, shape.bounds, triangle.face, low, high, False),
         _side_values(values),
     )
+    if chord_error(slopes, du, dv) > 2 * farthest:
+        slopes = surface_slopes(shape.body, shape.bounds, triangle.face, low, high, True)
     return farthest + chord_error(slopes, du, dv), (
         a + chord_error(slopes, abs(bu - au) / _THIRDS, abs(bv - av) / _THIRDS),
         b + chord_error(slopes, abs(cu - bu) / _THIRDS, abs(cv - bv) / _THIRDS),

@@ -41,8 +41,8 @@ FRAGMENT = np.dtype(
         ("normal", "f8", 3),
         ("deviation", "f8"),
         ("lean", "f8"),  # The share of that which may be across the normal.
-        ("face", "i4"),
-        ("carrier", "i4"),
+        ("face", "i8"),
+        ("carrier", "i8"),
         ("tangent_sides", "i4"),  # A bit for each that is on a tangent edge.
     ],
     align=True,

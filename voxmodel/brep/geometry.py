@@ -1,7 +1,6 @@
 """Points, derivatives and bounds of a body's curves and surfaces."""
 
 import math
-from typing import TypeAlias
 
 from voxmodel.brep.body import (
     CONE,
@@ -18,12 +17,12 @@ from voxmodel.brep.body import (
     SPLINE_SURFACE,
     Body,
 )
-from voxmodel.brep.splines import Slopes, SpanBounds, next_knot, spline_at, spline_slopes
+from voxmodel.brep.slopes import UV as UV
+from voxmodel.brep.slopes import Slopes, SpanBounds, spline_slopes
+from voxmodel.brep.splines import next_knot, spline_at
 from voxmodel.runtime.arrays import Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, cross, dot, length, row, scaled, sub
-
-UV: TypeAlias = tuple[float, float]
 
 ZERO = (0.0, 0.0, 0.0)
 _SMOOTH_TURN = math.pi / 3  # One quadrature rule is good for this much of a circle.
@@ -190,7 +189,7 @@ def curve_slopes(body: Body, bounds: SpanBounds, index: int, low: float, high: f
     """Its parameter is u."""
     curve = body.curves[index]
     if curve.kind == SPLINE_CURVE:
-        return spline_slopes(body.splines, body.numbers, bounds, curve.spline, (low, 0.0), (high, 0.0))
+        return spline_slopes(body.splines, body.numbers, bounds, curve.spline, (low, 0.0), (high, 0.0), False)
     a, b, far = length(row(curve.frame, 1)), length(row(curve.frame, 2)), max(abs(low), abs(high))
     first, second = a, 0.0
     if curve.kind == ELLIPSE:
@@ -203,11 +202,11 @@ def curve_slopes(body: Body, bounds: SpanBounds, index: int, low: float, high: f
 
 
 @subkernel
-def surface_slopes(body: Body, bounds: SpanBounds, face: int, low: UV, high: UV) -> Slopes:
+def surface_slopes(body: Body, bounds: SpanBounds, face: int, low: UV, high: UV, is_close: bool) -> Slopes:
     """Only the second derivatives and the jumps are bounded."""
     surface = body.surfaces[face]
     if surface.kind == SPLINE_SURFACE:
-        return spline_slopes(body.splines, body.numbers, bounds, surface.basis, low, high)
+        return spline_slopes(body.splines, body.numbers, bounds, surface.basis, low, high, is_close)
     if surface.kind == EXTRUDED:
         return curve_slopes(body, bounds, surface.basis, low[0], high[0])
     # All others are turned about an axis.

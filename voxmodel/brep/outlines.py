@@ -9,7 +9,7 @@ from voxmodel.brep.body import NONE, PLANE, Body
 from voxmodel.brep.carriers import Carriers
 from voxmodel.brep.deviation import WIDEST_TURN, Shape, chord_stray
 from voxmodel.brep.geometry import coedge_at, edge_at, is_angle, surface_at, unit
-from voxmodel.brep.splines import span_bounds
+from voxmodel.brep.slopes import span_bounds
 from voxmodel.brep.triangles import TRIANGLE
 from voxmodel.mesh.polygons import triangulate
 from voxmodel.runtime.arrays import Array, Floats, Ints

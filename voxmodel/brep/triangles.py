@@ -19,10 +19,10 @@ TRIANGLE = np.dtype(
         ("deviation", "f8"),  # The triangle and its part of the face are within this of each other.
         ("gap", "f8"),  # How much of that is due to corners that are off the face.
         ("vertices", "i4", 3),
-        ("twins", "i4", 3),
-        ("coedges", "i4", 3),  # NONE within the face.
-        ("face", "i4"),
-        ("worst", "i2"),  # The side whose splitting would help most, or NONE.
+        ("twins", "i8", 3),
+        ("coedges", "i8", 3),  # NONE within the face.
+        ("face", "i8"),
+        ("worst", "i8"),  # The side whose splitting would help most, or NONE.
         ("is_stale", "?"),  # It has changed since it was measured.
         ("is_queued", "?"),
     ],

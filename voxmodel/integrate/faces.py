@@ -9,6 +9,7 @@ from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.solids.cad.solid import CadSolid, product_of
 from voxmodel.solids.polyhedron import placed_vertices
+from voxmodel.solids.refinable import COARSE
 from voxmodel.solids.solid import Transformed
 
 _FINEST = 1e-14
@@ -65,8 +66,8 @@ def _stretching(solid: CadSolid, matrix: Floats) -> float:
     sizes = np.linalg.svd(matrix[:3, :3], compute_uv=False)
     if sizes[0] - sizes[2] < 1e-9 * sizes[0]:
         return float(sizes[1] ** 2)
+    mesh = solid.triangles(COARSE).mesh
     before, after = (
-        Surface(each, solid.faces).areas.sum()
-        for each in (solid.vertices, placed_vertices(solid.mesh, matrix))
+        Surface(each, mesh.faces).areas.sum() for each in (mesh.vertices, placed_vertices(mesh, matrix))
     )
     return float(after / before)

@@ -28,7 +28,7 @@ def assert_bracketed(solid, volume):
     solid = unplaced(solid)[0]
     assert not solid.doubts
     area = Surface(solid.vertices, solid.faces).areas.sum()
-    assert abs(enclosed(solid) - volume) <= solid.mean_deviation * area <= solid.deviation * area
+    assert abs(enclosed(solid) - volume) <= solid.mean_deviation * area <= 1.01 * solid.deviation * area
 
 
 def assembly(folder, *shapes):

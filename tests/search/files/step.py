@@ -9,13 +9,13 @@ from OCP.BRep import BRep_Builder
 from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
 from OCP.BRepGProp import BRepGProp
 from OCP.GProp import GProp_GProps
-from OCP.Message import Message, Message_Gravity
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
 from OCP.TopAbs import TopAbs_SOLID
 from OCP.TopExp import TopExp_Explorer
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS_Compound
 
+from tests.cad_files import hush
 from tests.search.files.bodies import Ball, Block, Rod
 from tests.search.files.writing import Loss, UnfitError, Written
 
@@ -54,8 +54,7 @@ def _solid(body):
 
 
 def _text(shape):
-    for printer in Message.DefaultMessenger_s().Printers():
-        printer.SetTraceLevel(Message_Gravity.Message_Fail)
+    hush()
     writer = STEPControl_Writer()
     writer.Transfer(shape, STEPControl_AsIs)
     with tempfile.TemporaryDirectory() as folder:

@@ -123,7 +123,11 @@ def nearly_closes(item: Item) -> bool:
     if isinstance(item.shape, str):
         return True
     with contextlib.suppress(InputError):
-        mesh = item.shape if isinstance(item.shape, Mesh) else CadSolid(_checked(item.shape)).mesh
+        mesh = (
+            item.shape
+            if isinstance(item.shape, Mesh)
+            else CadSolid(_checked(item.shape)).triangles(COARSE).mesh
+        )
         return _lid_of(mesh) < _MOST_LID
     return False
 

@@ -88,7 +88,11 @@ class CadModel:
         """All of it as triangles, which are within `tolerance` as far as their number and its gaps allow."""
         if tolerance == COARSE * self.size:
             return self._coarse_polyhedron
-        facets = facets_of(*self._shape, tolerance, most_triangles())
+        if tolerance > COARSE * self.size:
+            facets = facets_of(*self._shape, tolerance, most_triangles())
+        else:
+            tolerances = np.full(len(self._body.faces), tolerance)
+            facets = refined(self._shape[0], self._coarse, tolerances, EVERYWHERE, most_triangles())
         return self._polyhedron(facets, np.arange(len(facets.triangles)))
 
     def _polyhedron(self, facets: Facets, in_use: Ints, is_refinable: bool = False) -> Polyhedron:

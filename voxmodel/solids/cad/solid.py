@@ -19,6 +19,11 @@ if TYPE_CHECKING:
     from voxmodel.mesh.topology import Topology
     from voxmodel.solids.cad.model import CadModel
 
+_SHARE_OF_THICKNESS, _COARSEST = (
+    3e-4,
+    0.008,
+)  # Its own mesh has its volume to 1e-3, and is this near, in millimetres.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CadSolid(Refinable):
@@ -53,9 +58,15 @@ class CadSolid(Refinable):
 
     # What a polyhedron has, for those who want the triangles of a file.
 
+    @functools.cached_property
+    def _polyhedron(self) -> Polyhedron:
+        own = self.model.integrals
+        thickness = max(float(own.moments[0]) / own.area, COARSE * own.area**0.5)
+        return self.model.polyhedron(min(_SHARE_OF_THICKNESS * thickness, _COARSEST))
+
     @property
     def mesh(self) -> Mesh:
-        return self.triangles(COARSE).mesh
+        return self._polyhedron.mesh
 
     @property
     def vertices(self) -> Floats:
@@ -67,11 +78,11 @@ class CadSolid(Refinable):
 
     @property
     def deviation(self) -> float:
-        return self.triangles(COARSE).deviation
+        return self._polyhedron.deviation
 
     @property
     def topology(self) -> Topology:
-        return self.triangles(COARSE).topology
+        return self._polyhedron.topology
 
 
 @dataclass(frozen=True, eq=False, repr=False)
