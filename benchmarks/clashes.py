@@ -8,13 +8,13 @@ from typing import Any
 
 import voxmodel as vm
 from benchmarks.harness import SHARED, Result, best_of, check
-from benchmarks.rivals import in_opencascade, opencascade_volume, recipe
+from benchmarks.rivals import in_opencascade, opencascade_solids, opencascade_volume, recipe
 
 _AS1 = SHARED / "corpus" / "step" / "as1-oc-214.stp"
 _TOUCHING = 1e-6
 
 
-def _opencascade_pairs(shapes: list[Any], clearance: float) -> Counter[str]:
+def opencascade_pairs(shapes: list[Any], clearance: float) -> Counter[str]:
     """With a broad phase on boxes, and a Boolean only for the pairs that touch."""
     from OCP.Bnd import Bnd_Box
     from OCP.BRepAlgoAPI import BRepAlgoAPI_Common
@@ -49,7 +49,7 @@ def _compared(
 ) -> Result:
     vm.interference(ours(), clearance)
     seconds, report = best_of(lambda: vm.interference(ours(), clearance), repeats=3)
-    their_seconds, statuses = best_of(lambda: _opencascade_pairs(theirs(), clearance), repeats=3)
+    their_seconds, statuses = best_of(lambda: opencascade_pairs(theirs(), clearance), repeats=3)
     check(Counter(pair.status for pair in report.pairs) == statuses, f"the statuses of {name}")
     return Result(
         f"Clash check of {name}", seconds, "OpenCascade", their_seconds, goal, note=f"{dict(statuses)}."
@@ -65,25 +65,13 @@ def _pegboard() -> list[Result]:
     return [_compared("pegboard", lambda: assembly, lambda: [*map(in_opencascade, recipes)], 1, goal=3)]
 
 
-def _opencascade_solids() -> list[Any]:
-    from OCP.STEPControl import STEPControl_Reader
-    from OCP.TopAbs import TopAbs_SOLID
-    from OCP.TopExp import TopExp_Explorer
-
-    reader = STEPControl_Reader()
-    reader.ReadFile(str(_AS1))
-    reader.TransferRoots()
-    explorer, solids = TopExp_Explorer(reader.OneShape(), TopAbs_SOLID), []
-    while explorer.More():
-        solids.append(explorer.Current())
-        explorer.Next()
-    return solids
-
-
 def _as1() -> list[Result]:
     return [
         _compared(
-            f"as1-oc-214.stp with reading it, {what}", lambda: vm.load(_AS1), _opencascade_solids, clearance
+            f"as1-oc-214.stp with reading it, {what}",
+            lambda: vm.load(_AS1),
+            lambda: opencascade_solids(_AS1),
+            clearance,
         )
         for what, clearance in (("every pair's gap", 1000), ("clearance 3", 3))
     ]

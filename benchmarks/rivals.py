@@ -107,3 +107,15 @@ def opencascade_volume(shape: Any) -> float:
     properties = GProp_GProps()
     BRepGProp.VolumeProperties_s(shape, properties)
     return float(properties.Mass())
+
+
+def opencascade_solids(path: object) -> list[Any]:
+    from OCP.STEPControl import STEPControl_Reader
+    from OCP.TopAbs import TopAbs_SOLID
+
+    from voxmodel.io.cad.shapes import within
+
+    reader = STEPControl_Reader()
+    reader.ReadFile(str(path))
+    reader.TransferRoots()
+    return list(within(reader.OneShape(), TopAbs_SOLID))

@@ -1,6 +1,8 @@
-"""Shapes and STEP files made by OpenCascade. Import it only where that is installed."""
+"""Shapes and CAD files made by OpenCascade. Import it only where that is installed."""
 
 from OCP import BRepPrimAPI, gp
+from OCP.BRepTools import BRepTools
+from OCP.IGESControl import IGESControl_Writer
 from OCP.Message import Message, Message_Gravity
 from OCP.STEPCAFControl import STEPCAFControl_Writer
 from OCP.TCollection import TCollection_ExtendedString
@@ -36,4 +38,17 @@ def write(path, shape=None, build=None):
     writer = STEPCAFControl_Writer()
     writer.Transfer(document)
     writer.Write(str(path))
+    return path
+
+
+def write_iges(path, shape, unit="MM", as_solid=False):
+    hush()
+    writer = IGESControl_Writer(unit, int(as_solid))
+    writer.AddShape(shape)
+    writer.Write(str(path))
+    return path
+
+
+def write_brep(path, shape):
+    BRepTools.Write_s(shape, str(path))
     return path

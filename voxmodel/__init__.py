@@ -17,6 +17,7 @@ def _fill_hooks() -> None:
 
     for hook, target in (
         (hooks.adopt, "solids.adopt:adopt"),
+        (hooks.adopt_part, "solids.adopt:adopt_part"),
         (hooks.cheap_bounds, "solids.bounds:cheap_bounds"),
         (hooks.from_cad, "io.cad.objects:from_objects"),
         (hooks.from_openmc, "io.transport.openmc:from_objects"),

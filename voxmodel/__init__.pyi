@@ -28,6 +28,7 @@ from .query.rays import classify_rays as classify_rays
 from .runtime.errors import FileError as FileError
 from .runtime.errors import InputError as InputError
 from .runtime.errors import LimitError as LimitError
+from .runtime.errors import SkippedPartWarning as SkippedPartWarning
 from .runtime.errors import UnboundedError as UnboundedError
 from .runtime.errors import VoxmodelError as VoxmodelError
 from .runtime.errors import VoxmodelWarning as VoxmodelWarning

@@ -44,6 +44,7 @@ def test_pegboard():
 @pytest.mark.parametrize(
     ("name", "parts", "contacts", "gap"), [("as1-oc-214", 18, 32, 2.5), ("dm1-id-214", 7, 6, 5)]
 )
+@pytest.mark.filterwarnings("ignore:.*it states densities")
 def test_step_assemblies(name, parts, contacts, gap):
     report = vm.interference(vm.load(shared(f"corpus/step/{name}.stp")), clearance=gap + 1)
     statuses = Counter(pair.status for pair in report.pairs)

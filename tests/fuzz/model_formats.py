@@ -191,21 +191,27 @@ def threemf_samples(folder):
     return [zipped(lined), *written_by_us(".3mf")(folder)]
 
 
+def cad_samples(writer):
+    def samples(folder):
+        pytest.importorskip("OCP")
+        from tests import cad_files
+
+        shapes = [cad_files.make(*each) for each in (("Cone", 3, 1, 4), ("Torus", 5, 2), ("Box", 1, 2, 3))]
+        return [getattr(cad_files, writer)(folder / "sample", shape).read_bytes() for shape in shapes]
+
+    return samples
+
+
 def step_samples(folder):
-    pytest.importorskip("OCP")
-    from tests.io import test_step as step
+    single = cad_samples("write")(folder)
+    from tests.cad_files import make, moved, write
 
     def pair(shapes, _):
-        block, top = shapes.AddShape(step.make("Box", 1, 2, 3), False), shapes.NewShape()
+        block, top = shapes.AddShape(make("Box", 1, 2, 3), False), shapes.NewShape()
         for x in (0, 2):
-            shapes.AddComponent(top, block, step.moved(x))
+            shapes.AddComponent(top, block, moved(x))
 
-    path = folder / "sample.step"
-    shapes = step.make("Cone", 3, 1, 4), step.make("Torus", 5, 2)
-    return [
-        step.write(path, build=pair).read_bytes(),
-        *(step.write(path, each).read_bytes() for each in shapes),
-    ]
+    return [write(folder / "sample.step", build=pair).read_bytes(), *single[:2]]
 
 
 def measure(thing):
@@ -226,5 +232,7 @@ FORMATS = {
     "vtp": Format(".vtp", vtp_samples, of_text),
     "3mf": Format(".3mf", threemf_samples, within_zip(of_text)),
     "toml": Format(".toml", toml_samples, of_text),
-    "step": Format(".step", step_samples, of_text, options={"tessellation": 0.1}, quick=30),
+    "step": Format(".step", step_samples, of_text, measure, quick=30),
+    "iges": Format(".igs", cad_samples("write_iges"), of_text, measure, quick=15),
+    "brep": Format(".brep", cad_samples("write_brep"), of_text, measure, quick=15),
 }

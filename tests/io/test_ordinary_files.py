@@ -34,7 +34,7 @@ def sample(request, tmp_path_factory):
     suffix, folder = request.param, tmp_path_factory.mktemp("pièces (copie 2) 部品")
     if suffix == "step":
         pytest.importorskip("OCP")
-        from tests.io import test_step as step
+        from tests import cad_files as step
 
         text = step.write(tmp_path_factory.mktemp("step") / "a.step", step.make("Box", 2, 2, 2)).read_text()
         return folder / "ma pièce.STEP", text.replace("Author", "Zoé")

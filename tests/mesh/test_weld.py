@@ -82,7 +82,7 @@ def test_only_the_triangles_beside_a_crack_deviate():
     given = cube(100)
     given[0, 0, 0] -= 1e-4
     solid = solid_of(given, cube(100, 200))
-    mesh, distances, _ = solid.local_deviation
+    mesh, distances, *_ = solid.local_deviation
     assert solid.deviation == distances.max() == pytest.approx(1e-4)
     assert (np.abs(mesh.vertices[mesh.faces]).max(axis=2) <= 1e-4).any(axis=1).all()
     assert 0 < solid.mean_deviation < solid.deviation / 4

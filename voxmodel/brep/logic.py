@@ -16,7 +16,8 @@ from voxmodel.runtime.jit import allocating_kernel
 from voxmodel.runtime.vectors import along, row, sub
 
 MOST_SURFACES = 5
-_WITNESSES = 8
+_WITNESSES = 24
+_REACHES = (0.8193, 0.9671)  # Of the way from the centre to an edge.
 _RIMS_ACROSS = 20  # A cell that is this many times as wide as a gap is not parted by a rim alone.
 
 
@@ -68,7 +69,8 @@ def logic_in(cell: Cell, carriers: Ints, trimmed: Trimmed, facets: Bvh) -> Logic
 def _solved(cell: Cell, surfaces: Array, members: Ints, trimmed: Trimmed, facets: Bvh) -> Logic | None:
     """A region is known by the surfaces that it is within, as bits."""
     met = sweep(trimmed, cell.planes, cell.edges, surfaces, members, cell.pieces)
-    facts = _witnesses(cell.edges, surfaces, cell.pieces, trimmed.fragments.rows, facets).tolist()
+    witnesses = _witnesses(cell.edges, surfaces, cell.pieces, trimmed.fragments.rows, facets)
+    facts = list(dict.fromkeys(map(tuple, witnesses.tolist())))
     alike, at_rims = [], []
     for own, beyond in zip(*(each.tolist() for each in np.nonzero(met))):
         seen, within = int(met[own, beyond]), beyond | 1 << own
@@ -124,7 +126,9 @@ def _witnesses(edges: Floats, surfaces: Array, pieces: Array, fragments: Array, 
             row(edges[stop * len(edges) // _WITNESSES], 0),
             row(edges[stop * len(edges) // _WITNESSES], 1),
         )
-        point = along(centre, sub(along(start, sub(end, start), 0.2371), centre), 0.8193 if stop else 0.0713)
+        point = along(
+            centre, sub(along(start, sub(end, start), 0.2371), centre), _REACHES[stop % 2] if stop else 0.0713
+        )
         region, nearest = 0, math.inf
         for index in range(len(surfaces)):
             distance = signed_distance(surfaces[index], point)

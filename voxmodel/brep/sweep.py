@@ -22,9 +22,9 @@ from voxmodel.runtime.vectors import Vec, add, along, cross, dot, length, row, s
 # What was met on a surface: no face, the rim of one, or one with the solid within or beyond the surface.
 BARE, RIM, SOLID_WITHIN, SOLID_BEYOND = 1, 2, 4, 8
 _MOST_BREAKS = 1024
-_SHORTEST_STEP = (
-    2e-3  # Of a radius. A line that dips into a surface for less goes no deeper than 5e-7 of that.
-)
+# Of a radius. A line that dips into a surface for less goes no deeper than 5e-7 of that.
+_SHORTEST_STEP = 2e-3
+_TOUCH = 0.02  # Of a radius, with room for a file's gaps.
 _MERIDIAN_SPACING = 0.02  # Of the least radius.
 _FEWEST_MERIDIANS, _MOST_MERIDIANS = 4, 256
 _MOST_STEPS = 4000
@@ -87,8 +87,9 @@ def _note(breaks: Floats, count: int, value: float) -> int:
 def _roots(
     surface: Record, path: _Path, start: float, end: float, noise: float, breaks: Floats, count: int
 ) -> int:
-    """By sphere tracing. To come within the noise of a surface is not to cross it."""
+    """By sphere tracing. A touch counts too, since two regions may meet in just that point."""
     speed, s, last, side = length(path.a), start, start, 0.0
+    nearest, nearest_at = math.inf, start
     across = speed
     if surface.kind <= CONE and dot(path.b, path.b) == 0:
         across = length(cross(path.a, row(surface.frame, 3))) + 1e-300
@@ -105,12 +106,21 @@ def _roots(
                     else:
                         high = (low + high) / 2
                 count = _note(breaks, count, low)
+                nearest = -1.0  # No touch until it is clear of the surface again.
             side, last = distance, s
+        radius = _radius(surface, point)
+        is_clear = abs(distance) > _TOUCH * radius
+        if not is_clear and abs(distance) < nearest:
+            nearest, nearest_at = abs(distance), s
+        if is_clear or s >= end:
+            if 0 <= nearest < math.inf and start < nearest_at < end:
+                count = _note(breaks, count, nearest_at)
+            nearest = math.inf
         if s >= end:
             return count
         step = max(
             abs(distance) / speed,
-            _SHORTEST_STEP * _radius(surface, point) / across,
+            _SHORTEST_STEP * radius / across,
             (end - start) / _MOST_STEPS,
         )
         s = min(s + max(step, 1e-15 * abs(s) + 1e-300), end)
@@ -131,10 +141,12 @@ def _wrapped(angle: float) -> float:
 
 @inlined
 def _note_angles(breaks: Floats, count: int, x: float, y: float, value: float) -> int:
-    """Those at which x·cos + y·sin has a value."""
+    """Those at which x·cos + y·sin has a value, or comes near it: an edge may lie where a plane only touches."""
     size = math.sqrt(x * x + y * y)
-    if not abs(value) < size:
+    if not abs(value) < 2 * size:
         return count
+    if abs(value) >= size:
+        return _note(breaks, count, math.atan2(y * value, x * value))
     middle, spread = math.atan2(y, x), math.acos(value / size)
     return _note(breaks, _note(breaks, count, _wrapped(middle - spread)), _wrapped(middle + spread))
 
@@ -313,7 +325,7 @@ def sweep(
     for own in range(len(surfaces)):
         _sweep_one(shared, cell, own, edges, scratch, samples)
     # A face may be smaller than the space between two meridians, so each also gets a look at its own facets.
-    for index in range(len(faces) if len(surfaces) > 1 else 0):
+    for index in range(len(faces)):
         own, looks = faces[index, 1], 0
         for piece in pieces:
             fragment = shared.fragments.rows[piece.fragment]

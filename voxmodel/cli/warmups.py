@@ -147,6 +147,21 @@ def _transport(_: vm.Solid) -> None:
     model.cell_at([(0, 0, 0)])
 
 
+def _cad(_: vm.Solid) -> None:
+    if not importlib.util.find_spec("OCP"):
+        return
+    from OCP import BRepAlgoAPI, BRepBuilderAPI, BRepPrimAPI, gp
+
+    ring, rod = (
+        BRepPrimAPI.BRepPrimAPI_MakeTorus(2, 1).Shape(),
+        BRepPrimAPI.BRepPrimAPI_MakeCylinder(2, 3).Shape(),
+    )
+    squashing = gp.gp_GTrsf()
+    squashing.SetValue(1, 1, 0.7)
+    oval = BRepBuilderAPI.BRepBuilderAPI_GTransform(rod, squashing).Shape()
+    vm.interference([BRepAlgoAPI.BRepAlgoAPI_Cut(ring, rod).Shape(), oval], 0.1, budget=1000)
+
+
 def _seldom(solid: vm.Solid) -> None:
     """No small job reaches these."""
     Facets(Instances(solid), solid.bounds, np.zeros(3)).stay_clear_of(np.zeros(3), 1.0)
@@ -156,7 +171,7 @@ def _seldom(solid: vm.Solid) -> None:
 _FOR_BOTH = (_mass, _clash, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
 JOBS = [
     *itertools.product(_FOR_BOTH, (False, True)),
-    *((job, False) for job in (_octrees, _patterns, _files, _transport, _seldom)),
+    *((job, False) for job in (_octrees, _patterns, _files, _transport, _cad, _seldom)),
 ]
 
 

@@ -17,6 +17,7 @@ READING_KEYS = {
     "parts": _SWITCH,
     "defines": _TABLE,
     "tessellation": _NUMBERS,
+    "file_materials": _SWITCH,
     "threshold": _NUMBERS,
     "label": None,
     "spacing": _NUMBERS,

@@ -43,9 +43,13 @@ from voxmodel.runtime.errors import UnboundedError, warn
 from voxmodel.runtime.jit import kernel, subkernel
 from voxmodel.runtime.vectors import largest_axis, with_component
 from voxmodel.solids import primitives
+from voxmodel.solids.bounds import OUTWARD
+from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.expansion import outermost
-from voxmodel.solids.refinable import FINE
-from voxmodel.solids.solid import as_solid
+from voxmodel.solids.nearby import Cropper
+from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.refinable import COARSE, FINE
+from voxmodel.solids.solid import Boolean, Operation, Solid, as_solid, union
 
 ACCURACY = 1e-7  # Of the box's longest side: curved surfaces that overlap by less may be taken to touch.
 # Of a cell's width. A slab this thin shows that the cell is small beside the radius of curvature.
@@ -72,8 +76,34 @@ class Search(NamedTuple):
 
 def tight_bounds(solid: object) -> Floats:
     """The smallest box around a solid, as its low and high corner. Zeros if it is empty."""
-    box = tight_box(Instances(outermost(as_solid(solid)), FINE))
+    box = _tight_bounds(as_solid(solid))
     return np.zeros((2, 3)) if box is None else box
+
+
+def _tight_bounds(solid: Solid) -> Floats | None:
+    is_union = isinstance(solid, Boolean) and solid.operation is Operation.UNION
+    parts = solid.operands if isinstance(solid, Boolean) and is_union else (solid,)
+    if not parts or not all(map(lone_cad, parts)):
+        return tight_box(Instances(outermost(solid), FINE))
+    # Free-form faces need fine facets only where they may be outermost.
+    placed = Instances(solid, COARSE)
+    box = tight_box(placed)
+    if box is None or not placed.flat.refinable:
+        return box
+    reach = 4 * max(
+        each.deviation * norm
+        for each, norm in zip(placed.flat.leaves, placed.flat.norms)
+        if isinstance(each, Polyhedron)
+    )
+    found = box.copy()
+    for end, axis in itertools.product(range(2), range(3)):
+        slab = box + reach * OUTWARD
+        slab[1 - end, axis] = box[end, axis] - reach * OUTWARD[end, 0]
+        if (
+            part := tight_box(Instances(union(*(Cropper().near(each, slab) for each in parts)), FINE))
+        ) is not None:
+            found[end, axis] = part[end, axis]
+    return found
 
 
 def is_empty(solid: object) -> bool:

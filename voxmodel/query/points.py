@@ -16,6 +16,7 @@ from voxmodel.engine.surfaces.patch import NO_CURVE
 from voxmodel.engine.surfaces.record import is_faceted
 from voxmodel.engine.tape import A, TapeRef, Tapes, prune
 from voxmodel.engine.walk import Cell, PerThread, Tile, Walk, can_divide, has_cell, pop, push, simplify, steps
+from voxmodel.mesh.probes import distances_to
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, Ints
 from voxmodel.runtime.errors import warn
@@ -36,9 +37,12 @@ from voxmodel.runtime.vectors import (
     with_component,
 )
 from voxmodel.solids.bounds import OUTWARD
+from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.counting import placed_node_count
 from voxmodel.solids.expansion import expanded, has_lattices, nodes_within, one_of_each
-from voxmodel.solids.refinable import FINE
+from voxmodel.solids.nearby import Cropper
+from voxmodel.solids.polyhedron import Polyhedron, placed_vertices
+from voxmodel.solids.refinable import COARSE, FINE
 from voxmodel.solids.solid import Solid, as_solid
 
 IN, ON, OUT = 1, 0, -1
@@ -51,8 +55,10 @@ _PROBES = 8
 _MOST_NODES, _NODES_PER_POINT, _BATCH = 200_000, 100, 2000
 _NEAR = 1e-4  # Of the coordinates. Rounded transforms move no element further.
 _PROBE_ANGLE = 1e-4
+_MOST_FOR_COARSE, _MOST_REFINED = 100_000, 100  # Points.
 
 _models: weakref.WeakKeyDictionary[Solid, Model] = weakref.WeakKeyDictionary()
+_asked: weakref.WeakSet[Solid] = weakref.WeakSet()
 
 
 def contains(solid: object, points: ArrayLike) -> Bools:
@@ -86,6 +92,8 @@ def model_of(thing: object) -> Model:
 
 
 def _for_solid(solid: Solid, points: Floats, clipper: Callable[[], Clipper | None]) -> NDArray[np.int8]:
+    if solid not in _models and (found := _for_free_form(solid, points, clipper)) is not None:
+        return found
     if solid in _models or not has_lattices(solid) or placed_node_count(solid, _MOST_NODES) <= _MOST_NODES:
         return _for_points(model_of(solid), points, clipper)
     # Of a large lattice, only the elements near the points are written out.
@@ -101,6 +109,33 @@ def _for_solid(solid: Solid, points: Floats, clipper: Callable[[], Clipper | Non
             continue
         placed = Instances(expanded(solid, window), FINE)
         results[batch] = _for_points(lower(placed, placed.neighbourhood()), own, clipper)
+    return results.reshape(points.shape[:-1])
+
+
+def _for_free_form(
+    solid: Solid, points: Floats, clipper: Callable[[], Clipper | None]
+) -> NDArray[np.int8] | None:
+    """A CAD part gets fine facets only around the points that need them. None if they are many, or it has no need."""
+    if lone_cad(solid) is None or points.size > 3 * _MOST_FOR_COARSE:
+        return None
+    placed, rows = Instances(solid, COARSE), points.reshape(-1, 3)
+    meshes = [(leaf, index) for index, leaf in enumerate(placed.flat.leaves) if isinstance(leaf, Polyhedron)]
+    if not placed.flat.refinable or len(meshes) != 1 or solid in _asked:
+        return None
+    _asked.add(solid)  # One who asks again may ask often, and is better off with all the facets.
+    mesh, index = meshes[0]
+    reach = 2 * mesh.deviation * float(placed.flat.norms[index])
+    near = np.flatnonzero(
+        distances_to(placed_vertices(mesh, placed.flat.matrices[index])[mesh.faces], rows) <= reach
+    )
+    if len(near) > _MOST_REFINED:
+        return None
+    for doubt in placed.doubts:
+        warn(doubt)
+    results = _for_points(lower(placed, placed.neighbourhood()), rows, clipper)
+    for point in near:
+        portion = Instances(Cropper().near(solid, rows[point] + reach * OUTWARD), FINE)
+        results[point] = _for_points(lower(portion, portion.neighbourhood()), rows[point, None], clipper)[0]
     return results.reshape(points.shape[:-1])
 
 

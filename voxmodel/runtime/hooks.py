@@ -21,6 +21,7 @@ class Hook:
 
 
 adopt = Hook()
+adopt_part = Hook()
 cheap_bounds = Hook()
 from_cad = Hook()
 from_openmc = Hook()

@@ -13,7 +13,7 @@ from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.matrices import affine, scaling
 from voxmodel.solids.assembly import Assembly
-from voxmodel.solids.foreign import from_foreign
+from voxmodel.solids.foreign import from_cad, from_foreign
 from voxmodel.solids.polyhedron import Polyhedron, from_mesh
 from voxmodel.solids.profiles.profile import Profile
 from voxmodel.solids.solid import Call, Solid, union
@@ -29,6 +29,10 @@ def adopt(thing: object) -> Solid:
     if isinstance(thing, Doubtful) and not thing.guaranteed:
         return Described(solid, Call("as_solid", repr(thing)), doubts=thing.warnings)
     return solid
+
+
+def adopt_part(thing: object) -> Solid | Assembly:
+    return from_cad(thing) or adopt(thing)
 
 
 def _solid_of(thing: object) -> Solid:

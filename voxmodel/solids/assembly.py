@@ -9,12 +9,12 @@ from typing import Any, Generic, Literal, TypeAlias, TypeVar, get_args
 
 from numpy.typing import ArrayLike
 
-from voxmodel.runtime import arrays
+from voxmodel.runtime import arrays, hooks
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.notebook import ShowsItself
 from voxmodel.solids.materials import density_of
-from voxmodel.solids.solid import Solid, as_solid, union
+from voxmodel.solids.solid import Solid, union
 
 Color: TypeAlias = tuple[float, float, float]
 By: TypeAlias = Literal["part", "cell", "material"]  # A cell is what transport codes call a part.
@@ -41,7 +41,7 @@ class Part(Generic[_Content]):
 
     def __post_init__(self) -> None:
         if not isinstance(self.solid, Solid | Assembly):
-            object.__setattr__(self, "solid", as_solid(self.solid))
+            object.__setattr__(self, "solid", hooks.adopt_part(self.solid))
         for what, text in (("name", self.name), ("material", self.material)):
             if not isinstance(text, str | None):
                 raise InputError(f"a part's {what} must be text, not {text!r:.80}")

@@ -14,6 +14,7 @@ from voxmodel.solids.polyhedron import from_polygons
 from voxmodel.solids.solid import Solid
 
 _CAD_KINDS = (
+    ("OCP.OCP.TopoDS", "TopoDS_Shape"),  # Its own name. Not every import also lists it as OCP.TopoDS.
     ("OCP.TopoDS", "TopoDS_Shape"),
     *(("cadquery", kind) for kind in ("Shape", "Workplane", "Assembly")),
     *(("build123d", kind) for kind in ("Shape", "BuildPart")),
@@ -39,8 +40,11 @@ def from_foreign(thing: Any) -> Solid | Assembly | None:
 
 def with_parts(thing: object) -> Solid | Assembly | None:
     """The same for the objects that may be assemblies in all but name."""
-    is_cad = any(is_of(thing, *kind) for kind in _CAD_KINDS)
-    return hooks.from_cad(thing) if is_cad else from_openmc(thing)
+    return from_cad(thing) or from_openmc(thing)
+
+
+def from_cad(thing: object) -> Solid | Assembly | None:
+    return hooks.from_cad(thing) if any(is_of(thing, *kind) for kind in _CAD_KINDS) else None
 
 
 def from_openmc(thing: object) -> Assembly | None:

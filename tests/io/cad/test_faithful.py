@@ -112,7 +112,7 @@ def test_labels_that_are_not_set_are_no_damage(tmp_path):
 )
 def test_faces_that_opencascade_fails_to_fill(name, volume):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*its triangles are within")
+        warnings.filterwarnings("ignore", ".*(its triangles are within|it states densities)")
         model = cad.read(shared(f"corpus/{name}"), tessellation=0.01)
     solids = [unplaced(part.solid)[0] for part in model.parts] if hasattr(model, "parts") else [model]
     assert not any(solid.doubts for solid in solids)
@@ -136,18 +136,19 @@ def sleeve(x):
     return next(within(make("Cylinder", 1, 3), TopAbs_FACE)).Moved(moved(x))
 
 
-@pytest.mark.parametrize(("x", "is_guaranteed"), [(0, True), (4.5, False), (20, False)])
-def test_an_open_surface_weighs_nothing_and_is_a_doubt_unless_it_is_buried(tmp_path, x, is_guaranteed):
+@pytest.mark.parametrize("x", [0, 4.5, 20])
+def test_an_open_surface_weighs_nothing_wherever_it_is(tmp_path, x):
     path = assembly(tmp_path, cube((-5, -5, -5), 10), sleeve(x))
     with pytest.warns(VoxmodelWarning, match="left out a surface with no thickness"):
         found = mass_properties(cad.read(path))
-    assert (found.volume.value, found.guaranteed) == (pytest.approx(1000), is_guaranteed)
+    assert (found.volume.value, found.guaranteed) == (pytest.approx(1000), True)
 
 
-def test_a_flat_label_on_a_solid(tmp_path):
-    label = next(within(cube((0, 2, 2), 3), TopAbs_FACE))
-    with pytest.warns(VoxmodelWarning, match="lies in or on a solid"):
-        assert mass_properties(cad.read(assembly(tmp_path, cube((0, 0, 0), 10), label))).guaranteed
+def test_a_surface_that_nearly_closes_is_not_capped_but_is_a_doubt(tmp_path):
+    faces = list(within(make("Box", gp.gp_Pnt(20, 0, 0), 50, 1, 1), TopAbs_FACE))
+    with pytest.warns(VoxmodelWarning, match="may be meant as a solid"):
+        found = mass_properties(cad.read(assembly(tmp_path, cube((0, 0, 0), 10), *faces[1:])))
+    assert (found.volume.value, found.guaranteed) == (pytest.approx(1000), False)
 
 
 def test_a_closed_surface_is_a_solid_but_within_another_may_be_a_cavity(tmp_path):
@@ -226,7 +227,7 @@ def test_the_stated_uncertainty_counts_unless_it_is_only_of_gaps(tmp_path, unit,
 
 
 def test_an_uncertainty_in_inches():
-    parts = cad.read(shared("corpus/step/dm1-id-214.stp"), tessellation=0.1).parts
+    parts = cad.read(shared("corpus/step/dm1-id-214.stp"), tessellation=0.1, weighs=False).parts
     assert unplaced(parts[0].solid)[0].uncertainty == pytest.approx(0.01)
 
 

@@ -57,15 +57,16 @@ def test_the_deviation_bounds_the_true_distance(tmp_path, kind, sizes, volume, d
     assert not solid.doubts
 
 
-def test_the_default_tolerance_brackets_the_volume_to_a_thousandth(tmp_path):
+def test_a_part_has_a_mesh_with_its_volume_to_a_thousandth(tmp_path):
     solid = cad.read(write(tmp_path / "rod.step", make("Cylinder", 2, 5)))
-    assert abs(enclosed(solid) - 20 * pi) <= solid.mean_deviation * 28 * pi <= 0.4e-3 * 20 * pi
+    assert enclosed(solid) == pytest.approx(20 * pi, rel=1e-3)
+    assert 0 < solid.deviation <= 0.008
 
 
 def test_only_the_facets_of_a_bore_stray(tmp_path):
     plate = BRepAlgoAPI_Cut(make("Box", gp.gp_Pnt(-20, -20, 1), 40, 40, 3), make("Cylinder", 2, 5)).Shape()
     solid = cad.read(write(tmp_path / "plate.step", plate), tessellation=0.01)
-    mesh, distances, _ = solid.local_deviation
+    mesh, distances, *_ = solid.local_deviation
     assert np.hypot(*mesh.vertices.T[:2]) == pytest.approx(2)
     x, y, _ = (np.random.default_rng(0).dirichlet([1, 1, 1], 100) @ mesh.vertices[mesh.faces]).T
     assert (2 - np.hypot(x, y) <= distances).all()
@@ -124,7 +125,7 @@ def test_several_bodies_in_one_product(tmp_path):
 def test_loose_faces_are_a_solid_if_they_close(tmp_path):
     faces = list(within(make("Box", 1, 2, 3), TopAbs_FACE))
     assert enclosed(cad.read(write(tmp_path / "faces.step", compound(faces)))) == pytest.approx(6)
-    with pytest.raises(FileError, match="sheet that encloses nothing"):
+    with pytest.raises(FileError, match="no solid in it, but only a surface"):
         cad.read(write(tmp_path / "face.step", faces[0]))
 
 

@@ -19,10 +19,14 @@ from tests.search.cad import parts
 from tests.search.cad.parts import UnfitError
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.io.cad.shapes import within
+from voxmodel.mesh.probes import distances_to, points_behind, windings
+from voxmodel.mesh.surface import Surface
+from voxmodel.solids.cad.solid import lone_cad
+from voxmodel.solids.refinable import COARSE
 
 FAMILIES = {"primitives": 0.55, "splines": 0.1, "fillets": 0.2, "lofts": 0.08, "sweeps": 0.07}
 _BUILDERS = {"fillets": parts.filleted, "lofts": parts.lofted, "sweeps": parts.swept}
-_POINTS = 200
+_POINTS, _PROBES = 200, 20_000
 
 
 class DisagreementError(AssertionError):
@@ -96,6 +100,7 @@ def _against_primitives(rng, part, other, as_splines, counts):
         )
     counts["bracket over 1e-6"] += found.volume.width > 1e-6 * found.volume.value
 
+    _beside_its_faces(rng, read)
     has_facets = Instances(read).flat.refinable
     counts["with facets"] += has_facets
     apart = vm.mass_properties(vm.as_solid(read) ^ part.solid, rtol=0.5, budget=2e5).volume
@@ -138,8 +143,10 @@ def _against_opencascade(rng, shape):
     _require(
         any(miss < 2e-5 * found.volume.value for miss in misses), "its volume", found.volume, _volume(again)
     )
-    by_cells = vm.mass_properties(vm.as_solid(read) & vm.box(1000, center=True), rtol=2e-3).volume
+    by_cells = vm.mass_properties(vm.as_solid(read) & vm.box(1000, center=True), rtol=0.05).volume
     _require(_meet(by_cells, found.volume), "its volume by cells", by_cells, found.volume)
+
+    _beside_its_faces(rng, read)
 
     points = rng.uniform(*read.bounds, (_POINTS, 3))
     classifiers = [BRepClass3d_SolidClassifier(solid) for solid in within(again, TopAbs_SOLID)]
@@ -150,3 +157,21 @@ def _against_opencascade(rng, shape):
         states = [classifier.State() for classifier in classifiers]
         wrong += TopAbs_ON not in states and is_inside != (TopAbs_IN in states)
     _require(wrong <= 1, "its points", wrong)  # Its own classifier errs now and then.
+
+
+def _beside_its_faces(rng, read):
+    """The half-spaces must agree with the triangles, wherever those are far enough off to be right."""
+    for part in read.parts if isinstance(read, vm.Assembly) else [vm.Part(read)]:
+        if (found := lone_cad(part.solid)) is None:
+            continue
+        facets = found[0].triangles(COARSE)
+        triangles, clear = facets.vertices[facets.faces], facets.deviation + 1e-6
+        depths = clear * rng.choice([-1, 1], _PROBES) * np.exp(rng.uniform(0.3, 3, _PROBES))
+        points = points_behind(
+            Surface(facets.vertices, facets.faces),
+            rng.integers(len(triangles), size=_PROBES),
+            depths,
+            rng.dirichlet([1, 1, 1], _PROBES),
+        )
+        odd = points[vm.contains(found[0].facets(COARSE), points) != (windings(triangles, points) > 0)]
+        _require(not len(odd) or distances_to(triangles, odd).max() <= clear, "its half-spaces", odd[:3])

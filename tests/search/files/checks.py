@@ -123,7 +123,7 @@ class _Examination:
         status, clearance = pair.status if pair else "clear", options.get("clearance", 0)
         self.count(status)
         plain = options.get("tolerance", truth.plain_tolerance)
-        widest = max(plain, _ROOM_FOR_DIGITS * truth.digits, truth.facets) * 1.001
+        widest = max(plain, _ROOM_FOR_DIGITS * truth.digits) * 1.005  # A CAD part has a loose box.
         tolerance = getattr(pair, "tolerance", report.tolerance) if pair else widest
         if status != "undecided" and not 0 < clearance <= widest:
             self.expect_silence(said)
@@ -167,7 +167,7 @@ class _Examination:
             # The user's tolerance is never widened, so what the digits have lost is not in the file to be found.
             lost = truth.digits if given else 0.0
             self.require(depth - lost <= tolerance * _NEARLY, "an overlap is hidden", details)
-            excused = max(given or _DEEPEST_CONTACT, truth.facets) + truth.digits
+            excused = (given or _DEEPEST_CONTACT) + truth.digits
             self.require(depth <= excused * _NEARLY, "an overlap is hidden", details)
             self.require(
                 burial <= _BURIED * tolerance or depth > tolerance, "a buried part is hidden", details

@@ -62,7 +62,6 @@ def _pair_truth(scene, written):
         slack=moved,
         plain_tolerance=min(1e-5 * (diagonal + 2 * moved), 0.01),
         digits=sum(loss.open for loss in written.losses) + 128 * EPS * max(map(scene.reach, scene.bodies)),
-        facets=written.facets,
         may_have_skin=written.may_have_skin,
     )
 

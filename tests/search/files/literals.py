@@ -27,9 +27,8 @@ class PairTruth:
     depth: list  # Bounds on the diameter of the largest ball in both.
     burial: list  # Bounds on how deep a point of one lies in the other.
     slack: float  # For all those lengths.
-    plain_tolerance: float  # The default, if neither digits nor facets widen it.
+    plain_tolerance: float  # The default, if no digits widen it.
     digits: float  # What the files' digits leave open.
-    facets: float  # The tolerance that curved STEP faces may claim.
     may_have_skin: bool = False  # Whether the digits may have closed a flush hole.
 
 

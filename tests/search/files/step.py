@@ -23,8 +23,6 @@ _THIRTEEN_DIGITS = 2e-12  # Of the largest coordinate: what they may do to a poi
 _UNCERTAINTY = 2e-7  # What the file states.
 _THINNEST = 1e-4  # OpenCascade's Booleans merge what is not far above that.
 _FARTHEST = 1e7  # Beyond this, thirteen digits no longer put a vertex on its faces.
-_LARGEST_DRUM = 3000  # To be read with fine facets, which take long.
-_FACETS = 0.05
 
 
 def _primitive(leaf):
@@ -82,13 +80,8 @@ def write(dice, scene):
     written = Written(
         {"model.step": _text(compound)}, [Loss(moved, 2.5 * moved + _UNCERTAINTY) for moved in moves]
     )
-    if any(body.is_round for body in scene.bodies):
-        written.facets = _FACETS
-    if scene.third and scene.third.is_round:
-        radius = float(scene.third.leaves[0].radius)
-        if radius > _LARGEST_DRUM and written.facets:
-            raise UnfitError
-        if not written.facets and (radius > _LARGEST_DRUM or dice.chance(0.6)):
-            dice.traits.add("coarse facets")
-            written.options["tessellation"] = radius / 50
+    is_all_flat = not any(body.is_round for body in scene.bodies)
+    if scene.third and scene.third.is_round and is_all_flat and dice.chance(0.3):
+        dice.traits.add("coarse facets")
+        written.options["tessellation"] = float(scene.third.leaves[0].radius) / 50
     return written

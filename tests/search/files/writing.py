@@ -27,5 +27,4 @@ class Written:
     options: dict = field(default_factory=dict)  # For `vm.load`.
     is_clean: bool = True
     needs_warning: bool = False
-    facets: float = 0.0  # The tolerance that facets may claim.
     may_have_skin: bool = False

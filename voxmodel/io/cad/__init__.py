@@ -16,6 +16,7 @@ from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.solid import Solid
 
 _KINDS = {".igs": "iges", ".iges": "iges", ".brep": "brep", ".brp": "brep"}
+_BREP_END = re.compile(r"\*\s+[-+ie]1 \d+(\s+0)?[\s\x1a]*\Z")
 _IGES_END = re.compile(r"^S *\d+G *\d+D *\d+P *\d+ *T *0*1\s*\x1a?\s*\Z", re.MULTILINE)
 
 
@@ -63,6 +64,8 @@ def _document(path: str) -> Document:
         )
     elif kind == "brep" and "CASCADE Topology" not in text[:1000]:
         raise FileError(path, "this is not a BREP file in OpenCascade's text format", "line 1")
+    elif kind == "brep" and not _BREP_END.search(text[-1000:]):  # OpenCascade would read on for ever.
+        raise FileError(path, "the file is cut off: it does not end with its outermost shape")
     return read_apart(path, kind, text.encode("latin-1" if kind == "iges" else "utf-8", "replace"))
 
 

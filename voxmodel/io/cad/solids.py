@@ -2,13 +2,16 @@
 
 import contextlib
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, combinations, filterfalse, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from voxmodel.brep.body import Body
 from voxmodel.brep.integrals import surveyed
+from voxmodel.brep.poles import faces_through_poles, with_other_sides
 from voxmodel.io.cad.description import Item
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.integrals import VOLUME
@@ -26,6 +29,7 @@ _FINE = 1e-4  # Of its size: the tolerance of a body that is left to its facets.
 _ROUNDING = 1e-11  # The relative error of the numbers in a CAD file.
 _MOST_LID = 0.05  # Of a surface's area. One with smaller holes may be meant as a solid.
 _PROBES = 2000
+_MOST_READINGS = 40
 
 
 class Made(NamedTuple):
@@ -69,9 +73,22 @@ def solid_of(item: Item, tolerance: float | None, name: str, doubts: tuple[str, 
                 f"{name}: the outline of a face does not close on its surface"
             )
         )
-    if tolerance:
-        return Made(_faceted(solid, tolerance, name), volume < 0)
-    return Made(_repaired(solid, None, name) if _is_tangled(solid) else solid, volume < 0)
+    sound = next(filterfalse(_is_tangled, _readings(solid)), None)
+    if sound is None:
+        return Made(_repaired(solid, tolerance, name), volume < 0)
+    return Made(_faceted(sound, tolerance, name) if tolerance else sound, volume < 0)
+
+
+def _readings(solid: CadSolid) -> Iterator[CadSolid]:
+    """As OpenCascade has it, and then with faces that it may have misread."""
+    yield solid
+    faces = faces_through_poles(solid.body)
+    choices = chain.from_iterable(combinations(faces, count + 1) for count in range(len(faces)))
+    for chosen in islice(choices, _MOST_READINGS):
+        other = replace(solid, body=surveyed(with_other_sides(solid.body, list(chosen))))
+        if other.model.integrals.leak <= _WIDEST_LEAK:
+            is_inside_out = other.model.integrals.moments[VOLUME] < 0
+            yield replace(other, body=other.body.turned_inside_out()) if is_inside_out else other
 
 
 def _checked(shape: Body) -> Body:
