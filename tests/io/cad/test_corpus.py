@@ -45,7 +45,7 @@ def test_overlaps(entry):
 
 
 def test_parts_in_files_beside_the_assembly():
-    found = vm.mass_properties(vm.load(shared("corpus/cad/split/s1-c5-214.stp")))
+    found = vm.mass_properties(vm.load(shared("corpus/cad/split/s1-c5-214.stp")), rtol=0.05)
     assert found.guaranteed and len(found.parts) == 11
     # OpenCascade takes the wrong side of one face of a dome, and so gets a ball less the dome for it.
     volumes = {name: part.volume.value for name, part in found.parts.items()}

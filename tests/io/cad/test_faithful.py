@@ -93,6 +93,31 @@ def test_an_outline_that_runs_backwards_is_a_doubt_only_on_a_round_face(tmp_path
             assert cad.read(path, tessellation=0.01).doubts
 
 
+@pytest.mark.parametrize("has_curves", [True, False])
+@pytest.mark.parametrize(
+    ("arguments", "volume"),
+    [
+        (("Sphere", 3, 0.0, pi / 2), 18 * pi),
+        (("Sphere", 2, -pi / 6, pi / 2), 9 * pi),
+        (("Sphere", 2, -pi / 6, pi / 6), 22 / 3 * pi),
+        (("Torus", 5, 1, 2.0), 10 * pi),
+    ],
+)
+def test_a_seam_shows_the_side_of_an_outline_that_runs_backwards(tmp_path, arguments, volume, has_curves):
+    """OpenCascade itself writes the fillet of a cylinder so."""
+    path = write(tmp_path / "round.step", make(*arguments))
+    text = path.read_text()
+    flag = re.search(r"FACE_BOUND\([^;]*\.([TF])\.", text)
+    text = text[: flag.start(1)] + {"T": "F", "F": "T"}[flag[1]] + text[flag.end(1) :]
+    if not has_curves:
+        text = re.sub(r"(?:SURFACE|SEAM)_CURVE\('',(#\d+),\s*\([^)]*\)", r"SURFACE_CURVE('',\1,()", text)
+        text = re.sub(r"#\d+ = PCURVE\([^;]*;", "", text)
+    path.write_text(text)
+    with warnings.catch_warnings(action="ignore"):
+        found = mass_properties(cad.read(path))
+    assert volume in found.volume if found.guaranteed else not has_curves
+
+
 def test_labels_that_are_not_set_are_no_damage(tmp_path):
     path = assembly(tmp_path, *(make("Box", 1, 1, 1).Moved(moved(x)) for x in (2, 4)))
     text, count = re.subn(r"(ITEM_DEFINED_TRANSFORMATION\()'',''", r"\1$,$", path.read_text())

@@ -1,5 +1,8 @@
 """Random parts that OpenCascade builds: of primitives, which we build too, and with fillets, lofts and sweeps."""
 
+import faulthandler
+import os
+import signal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,10 +104,30 @@ def filleted(rng):
         rng.uniform(0.1, 0.7),
     )
     share = rng.choice([0.2, 1.0])
-    for edge in within(shape, TopAbs_EDGE):
-        if rng.random() < share:
-            maker.Add(size, TopoDS.Edge(edge))
-    return _built(maker)
+    edges = [TopoDS.Edge(edge) for edge in within(shape, TopAbs_EDGE) if rng.random() < share]
+
+    def build():
+        for edge in edges:
+            maker.Add(size, edge)
+        return _built(maker)
+
+    _rehearse(build)
+    return build()
+
+
+def _rehearse(build):
+    """OpenCascade's fillets crash on some edges, so they are first tried in a copy of this process."""
+    if not (child := os.fork()):
+        faulthandler.disable()
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(10)
+        try:
+            build()
+            os._exit(0)
+        finally:
+            os._exit(1)
+    if os.waitpid(child, 0)[1]:
+        raise UnfitError
 
 
 def _section(rng, centre, normal, size):

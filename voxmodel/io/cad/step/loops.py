@@ -26,8 +26,9 @@ def has_ambiguous_loop(shell: Any) -> bool:
 
 
 def _runs_backwards(loop: list[tuple[Any, bool]], uses: Counter[tuple[Any, bool]]) -> bool:
-    shared = [(edge, sense) for edge, sense in loop if (edge, not sense) not in loop]  # Not seams.
-    return bool(shared) and all(uses[edge, sense] > 1 and not uses[edge, not sense] for edge, sense in shared)
+    if not loop or any((edge, not sense) in loop for edge, sense in loop):
+        return False  # A seam lies within its face, and so shows the side.
+    return all(uses[edge, sense] > 1 and not uses[edge, not sense] for edge, sense in loop)
 
 
 def _loops(face: Any) -> Iterator[list[tuple[Any, bool]]]:
