@@ -60,9 +60,9 @@ def mass(
         output: A spreadsheet (.csv), or links with <inertial> blocks in SI units (.urdf). For a transport model,
             also an MCNP VOL card (.vol), or OpenMC's materials with their volumes (.xml).
     """
-    from voxmodel.io.reports.mass import mass_writer
-
     if output is not None:
+        from voxmodel.io.reports.mass import mass_writer
+
         mass_writer(output)
     check_reports(files, reports := {"-o": output, "--report": report})
     default = vm.Part(vm.Assembly([]), material=material, density=density)

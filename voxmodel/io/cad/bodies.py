@@ -9,13 +9,13 @@ from OCP.Bnd import Bnd_Box
 from OCP.BRep import BRep_Tool
 from OCP.BRepBndLib import BRepBndLib
 from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
-from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeNumbers
 from OCP.TopAbs import TopAbs_FACE, TopAbs_REVERSED, TopAbs_SHELL, TopAbs_SOLID
 from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
 from voxmodel.brep.body import Body
+from voxmodel.io.cad.containers import ShapeNumbers
 from voxmodel.io.cad.description import Item, Statement
 from voxmodel.io.cad.extraction import body_of
 from voxmodel.io.cad.shapes import compound, is_theirs, matrix_of, within

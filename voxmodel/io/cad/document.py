@@ -10,7 +10,6 @@ from typing import Any
 
 from OCP.BRep import BRep_Builder
 from OCP.BRepTools import BRepTools
-from OCP.collections import Sequence_TDF_Label
 from OCP.IFSelect import IFSelect_ReturnStatus
 from OCP.IGESCAFControl import IGESCAFControl_Reader
 from OCP.Quantity import Quantity_Color, Quantity_TypeOfColor
@@ -25,6 +24,7 @@ from OCP.XCAFDoc import XCAFDoc_ColorTool, XCAFDoc_ColorType, XCAFDoc_DocumentTo
 
 from voxmodel.io import scenes
 from voxmodel.io.cad.bodies import shapes_in
+from voxmodel.io.cad.containers import Labels
 from voxmodel.io.cad.description import Document, Instance
 from voxmodel.io.cad.products import Products, Sayings
 from voxmodel.io.cad.shapes import is_theirs
@@ -119,7 +119,7 @@ class _Labels:
         self._depth = 0
 
     def read(self, doubts: tuple[str, ...]) -> Document:
-        roots = Sequence_TDF_Label()
+        roots = Labels()
         XCAFDoc_DocumentTool.ShapeTool_s(self._document.Main()).GetFreeShapes(roots)
         self._products.add(None, None, None, [self._instance(root) for root in roots])
         return self._products.document(doubts)
@@ -134,7 +134,7 @@ class _Labels:
         )
 
     def _product(self, label: Any) -> int:
-        entry, components = TCollection_AsciiString(), Sequence_TDF_Label()
+        entry, components = TCollection_AsciiString(), Labels()
         TDF_Tool.Entry_s(label, entry)
         if (key := entry.ToCString()) not in self._numbers:
             self._depth += 1

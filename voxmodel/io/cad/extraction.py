@@ -9,7 +9,6 @@ from OCP import Geom, Geom2d
 from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Curve2d, BRepAdaptor_Surface
 from OCP.BRepTools import BRepTools
-from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeNumbers
 from OCP.Geom2dConvert import Geom2dConvert_ApproxCurve
 from OCP.GeomAbs import GeomAbs_C1, GeomAbs_CurveType, GeomAbs_SurfaceType
 from OCP.GeomConvert import GeomConvert, GeomConvert_ApproxCurve, GeomConvert_ApproxSurface
@@ -19,6 +18,7 @@ from OCP.TopoDS import TopoDS
 
 from voxmodel.brep import body as kinds
 from voxmodel.brep.body import COEDGE, CURVE, EDGE, FACE, NONE, SPLINE, SURFACE, Body
+from voxmodel.io.cad.containers import ShapeNumbers
 from voxmodel.io.cad.shapes import within
 from voxmodel.runtime.errors import InputError
 

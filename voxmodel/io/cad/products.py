@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeNumbers
 from OCP.TopAbs import TopAbs_SOLID
 from OCP.TopLoc import TopLoc_Location
 
 from voxmodel.io.cad.bodies import Sheet, has_no_surfaces, is_closed, item_of, sewn, shapes_in
+from voxmodel.io.cad.containers import ShapeNumbers
 from voxmodel.io.cad.description import Document, Instance, Item, Product, Statement
 from voxmodel.io.cad.shapes import compound, matrix_of
 from voxmodel.runtime.arrays import Floats

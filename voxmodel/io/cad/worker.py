@@ -109,7 +109,8 @@ class _Process:
 
     def run(self, job: _Request, task: Task) -> Document | Exception:
         """Before the outcome comes a None for each body that is done."""
-        import voxmodel.runtime.jit  # noqa: F401  Slow, and best done while the other process starts.
+        import voxmodel.engine.lowering.model  # Slow, and best done while the other process starts.
+        import voxmodel.solids.cad.model  # noqa: F401
 
         heard = time.monotonic()
         try:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from OCP.collections import HArray1_StepAP214_DocumentReferenceItem, HArray1_StepBasic_Document
 from OCP.StepAP214 import StepAP214_AppliedDocumentReference
 from OCP.StepBasic import StepBasic_DocumentFile, StepBasic_ProductDefinitionWithAssociatedDocuments
 from OCP.STEPConstruct import STEPConstruct_ExternRefs
 
+from voxmodel.io.cad.containers import Documents, ReferenceItems
 from voxmodel.io.cad.step.entities import Entities
 
 
@@ -25,7 +25,7 @@ def taken_references(session: Any, entities: Entities) -> dict[Any, str]:
         references.ProdDef(at): references.FileName(at) for at in range(1, references.NbExternRefs() + 1)
     }
     for reference in entities.of(StepAP214_AppliedDocumentReference):
-        reference.SetItems(HArray1_StepAP214_DocumentReferenceItem(1, 0))
+        reference.SetItems(ReferenceItems(1, 0))
     for definition in entities.of(StepBasic_ProductDefinitionWithAssociatedDocuments):
-        definition.SetDocIds(HArray1_StepBasic_Document(1, 0))
+        definition.SetDocIds(Documents(1, 0))
     return {definition: name for definition, name in files.items() if definition is not None and name}

@@ -8,7 +8,6 @@ way. The solid is still valid, but a ball is missing from it.
 from typing import Any
 
 import numpy as np
-from OCP.collections import HArray1_StepGeom_TrimmingSelect
 from OCP.StepGeom import (
     StepGeom_Circle,
     StepGeom_Ellipse,
@@ -19,6 +18,7 @@ from OCP.StepGeom import (
     StepGeom_TrimmingSelect,
 )
 
+from voxmodel.io.cad.containers import Trims
 from voxmodel.io.cad.step.entities import Entities, coordinates, ratios
 
 _CONFUSION = 1e-6
@@ -57,7 +57,7 @@ def _once_around(conic: Any) -> Any:
     """A trimmed curve is left as it is. Equal ends mean a full turn, whatever the unit of angle."""
     start, ends, trimmed = (
         StepGeom_TrimmingSelect(),
-        HArray1_StepGeom_TrimmingSelect(1, 1),
+        Trims(1, 1),
         StepGeom_TrimmedCurve(),
     )
     start.SetParameterValue(0.0)

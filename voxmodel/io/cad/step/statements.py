@@ -4,7 +4,6 @@ import re
 from typing import Any
 
 import numpy as np
-from OCP.collections import DataMap_TopoDS_Shape_int_TopTools_ShapeMapHasher as ShapeNumbers
 from OCP.STEPConstruct import STEPConstruct_UnitContext
 from OCP.StepGeom import (
     StepGeom_Axis2Placement3d,
@@ -26,6 +25,7 @@ from OCP.TopAbs import TopAbs_FACE, TopAbs_SHELL
 from OCP.TopLoc import TopLoc_Location
 
 from voxmodel.io.cad.bodies import shapes_in
+from voxmodel.io.cad.containers import NumbersByShape
 from voxmodel.io.cad.description import Statement
 from voxmodel.io.cad.products import Sayings
 from voxmodel.io.cad.shapes import within
@@ -46,7 +46,7 @@ class Statements(Sayings):
     def __init__(self, entities: Entities, shapes: dict[Any, Any], files: dict[Any, str]) -> None:
         """`shapes` has the shape that was made of each entity, and `files` the other file of some products."""
         self._statements: list[Statement] = []
-        self._numbers = ShapeNumbers()
+        self._numbers = NumbersByShape()
         self._files = [
             (shapes[product], name) for product, name in files.items() if shapes.get(product) is not None
         ]
