@@ -107,6 +107,8 @@ from .solids.implicit.shapes import schwarz_d as schwarz_d
 from .solids.implicit.shapes import schwarz_p as schwarz_p
 from .solids.implicit.shapes import superellipsoid as superellipsoid
 from .solids.implicit.shapes import supertoroid as supertoroid
+from .solids.sheets import Sheet as Sheet
+from .solids.sheets import thicken as thicken
 from .viz.picture import Picture as Picture
 from .viz.render import render as render
 from .viz.window.show import show as show

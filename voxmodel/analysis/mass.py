@@ -27,6 +27,7 @@ from voxmodel.runtime.parallel.jobs import Client, cluster_threads, on_cluster, 
 from voxmodel.solids.assembly import Assembly, By, Part, grouped
 from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.foreign import with_parts
+from voxmodel.solids.sheets import without_sheets
 from voxmodel.solids.solid import Solid, as_solid
 
 _BUDGET = 200_000_000
@@ -55,6 +56,8 @@ def mass_properties(
     solid = with_parts(solid) or solid
     if isinstance(solid, Part) or (by != "part" and not isinstance(solid, Assembly)):
         solid = Assembly([solid])
+    if not isinstance(solid, TransportModel):
+        solid = without_sheets(solid if isinstance(solid, Assembly) else as_solid(solid))
     if isinstance(solid, Assembly):
         grouped(Assembly([]), by)  # A wrong `by` is refused before the work.
     with on_cluster(client):

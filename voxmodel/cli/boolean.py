@@ -20,7 +20,7 @@ from voxmodel.cli.output import Report
 from voxmodel.runtime.errors import InputError
 
 _OPERATORS = {"union": operator.or_, "intersection": operator.and_, "difference": operator.sub}
-_OPPOSITES: dict[Rule, Rule] = {"inner": "outer", "center": "center", "outer": "inner"}
+_OPPOSITES: dict[Rule, Rule] = {"inner": "outer", "outer": "inner"}
 
 
 def boolean(
@@ -42,7 +42,7 @@ def boolean(
     if len(files) < 2:
         raise InputError(f"the {operation} needs at least two files")
     cell_writer(output)
-    things = load_all(files, common)
+    things = load_all(files, common, surfaces=rule == "surface")
     if all(isinstance(thing, vm.Octree) for thing in things):
         warn_ignored("octrees keep their own voxels", voxel=voxel, rule=rule != "center")
     voxel = voxel or next((thing.voxel for thing in things if isinstance(thing, vm.Octree)), None)
@@ -56,7 +56,7 @@ def boolean(
                 raise InputError("this is not an octree, so give the size of its voxels with --voxel")
             # What is taken away must err the other way, for the result to keep the rule's promise.
             removed = operation == "difference" and position > 0
-            return vm.to_octree(thing, voxel=voxel, rule=_OPPOSITES[rule] if removed else rule)
+            return vm.to_octree(thing, voxel=voxel, rule=_OPPOSITES.get(rule, rule) if removed else rule)
 
     with about(*files):
         return saved(functools.reduce(_OPERATORS[operation], map(as_octree, range(len(files)))), output)

@@ -42,7 +42,20 @@ def _large_store(file: str) -> Report | None:
 
 
 def _describe(thing: Any, title: str) -> Report:
+    found = _contents(thing, title)
+    if thing.frame is None:
+        return found
+    first, *others = found.tables
+    return Report(
+        {**found.facts, "frame": thing.frame},
+        [first._replace(rows=[*first.rows, ("Frame", thing.frame)]), *others],
+    )
+
+
+def _contents(thing: Any, title: str) -> Report:
     from voxmodel.io.files import kind_of
+    from voxmodel.mesh.mesh import stacked
+    from voxmodel.solids.sheets import is_void, kind_of_sheets, split_sheets
 
     kind = kind_of(thing)
     if isinstance(thing, vm.TransportModel):
@@ -53,11 +66,44 @@ def _describe(thing: Any, title: str) -> Report:
             kind, thing.bounds, _with_values(details, thing) if kind == "grid" else details, title
         )
     if kind == "assembly":
-        whole = _outline(kind, vm.tight_bounds(thing), _NO_DETAILS, title, _facet_error(thing))
+        whole = _outline(kind, _bounds_of(thing), _NO_DETAILS, title, _facet_error(thing))
         return _in_rows(_with_parts(whole, ((part.name, part.solid) for part in thing.parts)))
+    rest, sheets = split_sheets(thing)
+    if sheets and is_void(rest):
+        return _outline(kind_of_sheets(sheets), _bounds_of(thing), _sheet_report(stacked(sheets)), title)
     details = _mesh_report(thing)
     kind = "mesh" if details.facts else "solid"
-    return _outline(kind, vm.tight_bounds(thing), details, title, _facet_error(thing))
+    return _outline(kind, _bounds_of(thing), details, title, _facet_error(thing))
+
+
+def _bounds_of(thing: Any) -> Any:
+    """With its sheets."""
+    import numpy as np
+
+    from voxmodel.solids.sheets import is_void, split_sheets
+
+    rest, sheets = split_sheets(vm.as_solid(thing))
+    if not sheets:
+        return vm.tight_bounds(thing)
+    corners = np.concatenate(
+        [*(mesh.bounds for mesh in sheets), *([] if is_void(rest) else [vm.tight_bounds(rest)])]
+    )
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def _sheet_report(mesh: "vm.Mesh") -> Report:
+    from voxmodel.mesh.surface import Surface
+
+    if not len(mesh.faces):
+        return Report({"points": len(mesh.vertices)}, [Table([("Points", f"{len(mesh.vertices):,}")])])
+    surface = Surface(mesh.vertices, mesh.faces)
+    area = float(surface.areas[surface.twins.firsts].sum())
+    rows = [
+        ("Vertices", f"{len(mesh.vertices):,}"),
+        ("Faces", f"{len(mesh.faces):,}"),
+        ("Area (mm²)", f"{area:.6g}"),
+    ]
+    return Report({"vertices": len(mesh.vertices), "faces": len(mesh.faces), "area": area}, [Table(rows)])
 
 
 def _facet_error(thing: Any) -> float:
@@ -76,7 +122,9 @@ def _in_rows(assembly: Report) -> Report:
     rows = []
     for table, facts in zip(parts, assembly.facts["parts"]):
         cells = {row[0]: row[1] for row in table.rows}
-        defects = ", ".join(facts.get("defects", ())).replace("_", " ")
+        defects = ", ".join(facts.get("defects", ())).replace("_", " ") or "a sheet" * (
+            facts["kind"] == "sheet"
+        )
         rows.append((table.title, cells["Size (mm)"], cells["Bounds (mm)"], defects))
     return assembly._replace(
         tables=[whole, Table(rows, "", ("part", "size (mm)", "bounds (mm)", "defects"), 4)]

@@ -8,8 +8,9 @@ import voxmodel as vm
 from voxmodel.cli.messages import about
 from voxmodel.cli.options import Common, box_of, sides_of
 from voxmodel.cli.output import tell
-from voxmodel.runtime.doubts import Doubtful, with_doubts
+from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import FileError, InputError, warn
+from voxmodel.runtime.frames import first_frame, in_one_frame
 
 if TYPE_CHECKING:
     from voxmodel.io.options import Reading
@@ -23,10 +24,12 @@ def load_all(
     splits: bool = False,
     goes_on: bool = False,
     weighs: bool = False,
+    surfaces: bool = False,
+    labels: bool = False,
 ) -> list[Any]:
     """`parts` is the user's flag. With `splits`, the command takes OpenSCAD's objects as parts unasked.
 
-    One that `goes_on` does without the parts that cannot be read.
+    One that `goes_on` does without the parts that cannot be read. One that wants only `surfaces` closes no hole.
     """
     from voxmodel.io.files import cut_to, read, reader_for
     from voxmodel.io.options import Reading, warn_of_ignored
@@ -37,7 +40,12 @@ def load_all(
     options = {
         "smooth": common.smooth,
         "preview": common.preview,
-        "parts": parts or splits,
+        "parts": parts,
+        "splits": splits,
+        "surfaces": surfaces,
+        "labels": labels,
+        "sheets": common.sheets,
+        "sheet_thickness": common.sheet_thickness,
         "units": common.units,
         "defines": defines,
         "tessellation": common.tessellation,
@@ -58,27 +66,14 @@ def load_all(
             for doubt in thing.warnings if isinstance(thing, Doubtful) else ():
                 warn(doubt)
     with about():
-        given = [name for name in options if name != "parts" or parts]
-        warn_of_ignored(readings, given, lambda name: f"--{name.replace('_', '-')}")
+        warn_of_ignored(readings, options, lambda name: f"--{name.replace('_', '-')}")
     _note_own_scales(readings)
-    return _doubted_if_frames_differ(things, readings)
-
-
-def _doubted_if_frames_differ(things: list[Any], readings: Sequence["Reading"]) -> list[Any]:
-    """The same place in a patient has opposite x and y in LPS and in RAS."""
-    files = {reading.frame: reading.path for reading in readings if reading.frame}
-    if len(files) < 2:
-        return things
-    doubt = (
-        f"{files['RAS']} has RAS coordinates and {files['LPS']} has LPS, which are half a turn about z apart. "
-        "Both are taken as they stand. To turn one, list them in an assembly and give it rotate = 180."
-    )
-    with about():
-        warn(doubt)
-    return [
-        with_doubts(thing, [*thing.warnings, doubt]) if reading.frame else thing
-        for thing, reading in zip(things, readings)
-    ]
+    if len({thing.frame for thing in things} - {None}) > 1:
+        tell(
+            "note",
+            f"the files' frames differ, so all are brought into the first one's, {first_frame(things)}",
+        )
+    return in_one_frame(things)
 
 
 def _note_own_scales(readings: Sequence["Reading"]) -> None:

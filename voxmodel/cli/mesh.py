@@ -1,5 +1,7 @@
 """`voxmodel mesh`"""
 
+from typing import Any
+
 import voxmodel as vm
 from voxmodel.cli.digits import point
 from voxmodel.cli.inputs import joined, load_all
@@ -9,6 +11,7 @@ from voxmodel.cli.options import (
     Common,
     Files,
     Output,
+    Parts,
     Resolution,
     Switch,
     VoxelSides,
@@ -22,6 +25,7 @@ def mesh(
     *files: Files,
     voxel: VoxelSides = None,
     resolution: Resolution = None,
+    parts: Parts = False,
     sharp: Switch = False,
     blocky: Switch = False,
     output: Output = None,
@@ -31,6 +35,8 @@ def mesh(
 
     Give --voxel or --resolution, except for a volume or an octree. Several files stand for their union.
 
+    In a .glb or .3mf file, the parts of an assembly and the labels of a volume keep their names and colours.
+
     Args:
         voxel: The distance between samples in mm, or three, as in 0.1,0.1,0.5.
         resolution: The number of samples along the model's longest side.
@@ -38,7 +44,10 @@ def mesh(
         blocky: Give the voxels' own faces, merged.
         output: A .stl, .obj, .ply, .3mf, .glb or .vtp file. Without it the triangles are only counted.
     """
-    from voxmodel.io.files import WRITERS, kind_of, writer_for
+    from voxmodel.io.files import PART_WRITERS, WRITERS, kind_of, save_parts, writer_for
+    from voxmodel.mesh.mesh import stacked
+    from voxmodel.runtime.doubts import with_doubts
+    from voxmodel.solids.label_maps import plain_labels_in
 
     sides = None if voxel is None else sides_of(voxel, "--voxel")
     if sides is not None and resolution is not None:
@@ -49,13 +58,19 @@ def mesh(
         formats = ", ".join(suffix for suffix, writer in WRITERS.items() if writer.holds == "mesh")
         raise vm.FileError(output, f"this format holds no mesh. Use {formats}, or `voxmodel voxelize`.")
 
-    model = joined(load_all(files, common))
+    model = joined(load_all(files, common, parts))
+    options: dict[str, Any] = {"voxel": sides, "resolution": resolution, "sharp": sharp, "blocky": blocky}
+    has_parts = isinstance(model, vm.Assembly) or (isinstance(model, vm.Grid) and plain_labels_in(model))
     with about(*files):
-        if sides is None and resolution is None and kind_of(model) not in ("grid", "octree"):
-            raise InputError("say how fine the mesh is, with --voxel SIZE or --resolution COUNT")
-        surface = vm.to_mesh(model, sides, resolution, sharp=sharp, blocky=blocky)
-        if output is not None:
-            vm.save(surface, output)
+        if has_parts and output is not None and writer_for(output).module in PART_WRITERS:
+            meshes = save_parts(model, output, **options)
+            surface = with_doubts(stacked(meshes), (doubt for each in meshes for doubt in each.warnings))
+        else:
+            if sides is None and resolution is None and kind_of(model) not in ("grid", "octree"):
+                raise InputError("say how fine the mesh is, with --voxel SIZE or --resolution COUNT")
+            surface = vm.to_mesh(model, **options)
+            if output is not None:
+                vm.save(surface, output)
     bounds = surface.bounds
     low, high = bounds * (abs(bounds) > 1e-12 * abs(bounds).max()) + 0.0  # Rounding noise is shown as 0.
     rows = [

@@ -73,14 +73,18 @@ Files: TypeAlias = Annotated[
     Parameter(
         name="FILE",
         required=True,
-        help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb, .vtp), "
+        help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb, .dae, .vtp), points (.xyz), "
         "CAD (.step, .stp, .stpz, .iges, .igs, .brep), an assembly (.toml), an OpenMC or MCNP model, "
         "a volume (.nrrd, .nii, .mha, .tif, .vti, .npy, .vox, .zarr and others, or a folder of slices), "
         "an octree (.vxm, .bt), or a Python script that sets `model`.",
     ),
 ]
 Parts: TypeAlias = Annotated[
-    bool, Parameter(show_default=False, help="Take each top-level object of an OpenSCAD model as a part.")
+    bool,
+    Parameter(
+        show_default=False,
+        help="Take each top-level object of an OpenSCAD model, or each label of a volume, as a part.",
+    ),
 ]
 ReportFile: TypeAlias = Annotated[
     str | None,
@@ -93,9 +97,10 @@ By: TypeAlias = Annotated[
     Parameter(help="Tell each part apart, or each material. A cell is a part."),
 ]
 Rule: TypeAlias = Annotated[
-    Literal["center", "inner", "outer"],
+    Literal["center", "inner", "outer", "surface"],
     Parameter(
-        help="Fill the voxels whose centre is inside, that are wholly inside, or that may meet the solid."
+        help="Fill the voxels whose centre is inside, that are wholly inside, that may meet the solid, "
+        "or that a surface meets."
     ),
 ]
 
@@ -125,6 +130,14 @@ class Common:
     file_materials: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
     """Use the materials and densities that a STEP file states."""
 
+    sheets: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
+    """Take a mesh's open surfaces as sheets, and close no hole."""
+
+    sheet_thickness: Annotated[
+        float | None, Parameter(group=_READING, converter=length, validator=above_zero, metavar="MM")
+    ] = None
+    """Take a mesh's open surfaces as sheets of this thickness."""
+
     threshold: Annotated[float | None, Parameter(group=_READING, metavar="VALUE")] = None
     """A volume's cells are solid where their value is above this; by default, above 0."""
 
@@ -135,7 +148,7 @@ class Common:
     """The size of a volume's cells, if its file gives none: one number or three, as in 0.5,0.5,2."""
 
     array: Annotated[str | None, Parameter(group=_READING, metavar="NAME")] = None
-    """The array to read from a .vti, .vtr, .npz or .h5 file that has several; a level or channel of a .zarr."""
+    """The array of a file that has several; a channel of a .zarr or a .tif; a DICOM series."""
 
     format: Annotated[Literal["openmc", "mcnp"] | None, Parameter(group=_READING)] = None
     """Read the files as this kind of transport model, if their content leaves a doubt."""

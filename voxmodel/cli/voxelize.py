@@ -43,6 +43,7 @@ def voxelize(
     parts: Parts = False,
     by: By = "part",
     distance: Switch = False,
+    grey: Switch = False,
     padding: Annotated[int, Parameter(metavar="CELLS", show_default=False)] = 0,
     output: Output = None,
     common: Common = DEFAULTS,
@@ -63,19 +64,24 @@ def voxelize(
             which a .npz or .h5 file also holds as a sparse matrix.
         labels: Store the number of the part or file in each cell. The first listed owns shared space.
         distance: Store the distance to the surface in mm, negative inside.
+        grey: Resample the values of a scan, in place of which cells are solid.
         padding: Add this many cells on every side.
-        output: A grid (.vti, .nrrd, .nii, .mha, .tif, .npy and others), finite elements (.inp, .vtu),
+        output: A grid (.vti, .nrrd, .nii, .mha, .tif, .npy, .vdb and others), finite elements (.inp, .vtu),
             an octree (.vxm, .bt), or a store (.zarr), which may be larger than the memory and is resumed if it
             was stopped. Without it the voxels are only counted.
     """
     from voxmodel.io.files import SPARSE_WRITERS, WRITERS, ZARR, kind_of
     from voxmodel.solids.assembly import grouped
+    from voxmodel.solids.label_maps import labels_in, plain_labels_in
+    from voxmodel.voxelize.grids import as_assembly
 
     sides = None if voxel is None else sides_of(voxel, "--voxel")
     ways = _given(voxel=sides, resolution=resolution, like=like, cells=cells)
     if len(ways) > 1:
         raise InputError(f"give {ways[0]} or {ways[1]}, not both")
-    dense = _given(fractions=fractions, labels=labels, distance=distance, padding=padding, cells=cells)
+    dense = _given(
+        fractions=fractions, labels=labels, distance=distance, grey=grey, padding=padding, cells=cells
+    )
     writer = cell_writer(output)
     holds = writer and writer.holds
     if holds == "octree" and isinstance(sides, list):
@@ -83,19 +89,30 @@ def voxelize(
     if holds == "octree" and dense:
         raise vm.FileError(str(output), f"an octree has only solid voxels, so {dense[0]} needs a grid")
 
-    things = load_all(files, common, parts and labels)
+    things = load_all(files, common, parts and labels, surfaces=rule == "surface", labels=labels or grey)
     transport = lone_transport(things)
     labels |= transport is not None and by != "part" and holds != "octree"
+    is_label_map = (
+        len(things) == 1
+        and isinstance(things[0], vm.Grid)
+        and bool((labels_in if labels else plain_labels_in)(things[0]))
+    )
+    if (
+        holds == "grid"
+        and not (fractions or distance or grey)
+        and ((is_label_map and ways) or _keeps_parts(str(output), things))
+    ):
+        labels = True
     warn_ignored(
         "only --labels tells parts apart", parts=parts and not labels, by=by != "part" and not labels
     )
-    model = assembled(files, things) if labels else joined(things)
+    model = assembled(files, things) if labels and not is_label_map else joined(things)
     with about(*files):
         mesh: object = like if cells is None else _divided(model, box_of(common.box), cells)
         if not ways:
             if len(things) > 1 or kind_of(things[0]) not in ("grid", "octree"):
                 raise InputError("say how fine the voxels are, with --voxel SIZE or --resolution COUNT")
-            if not dense:
+            if not dense and rule != "surface":
                 own = things[0]
                 warn_ignored(
                     "with no --voxel, --resolution or --like the cells are kept", rule=rule != "center"
@@ -107,6 +124,9 @@ def voxelize(
             return saved(vm.to_octree(model, sides, resolution, rule), output)
         how: dict[str, Any] = {"like": mesh, "fractions": fractions, "labels": labels, "padding": padding}
         how["by"] = by if labels else "part"
+        if grey or (is_label_map and labels and not fractions):
+            grid = vm.to_grid(model, sides, resolution, rule, distance=distance, grey=grey, **how)
+            return saved(grid, output) if grey else _with_labels(saved(grid, output), grid)
         if output is not None and writer == WRITERS[ZARR] and not distance:
             store = vm.to_zarr(model, output, sides, resolution, rule, **how)
             report, volumes = cell_report(store, title_for(output)), store.part_volumes
@@ -136,8 +156,24 @@ def voxelize(
             if fractions or labels
             else report
         )
-    listed = [{"name": name} for name in grouped(model, by)[0]] if labels else []
+    listed = [{"name": name} for name in grouped(as_assembly(model), by)[0]] if labels else []
     return _with_contents(report, listed, volumes, by, "mm") if fractions or labels else report
+
+
+def _keeps_parts(output: str, things: list[Any]) -> bool:
+    """These formats are made for colours and segments."""
+    return output.lower().endswith((".vox", ".seg.nrrd")) and any(
+        isinstance(thing, vm.Assembly) for thing in things
+    )
+
+
+def _with_labels(report: Report, grid: "vm.Grid") -> Report:
+    from voxmodel.solids.label_maps import labels_in, name_of
+
+    labels = labels_in(grid)
+    parts = [{"name": name_of(grid, label), "label": label} for label in labels]
+    volumes = tuple(grid.replace(label=label).volume for label in labels)
+    return _with_contents(report, parts, volumes, "part", "mm") if labels else report
 
 
 def _divided(model: Any, box: list[float] | None, counts: str) -> "vm.Grid":
@@ -166,7 +202,7 @@ def _with_contents(
         total = Table([(f"Sum of the fractions ({unit}³)", shown[0])])
         return Report({**report.facts, "volume": volumes[0]}, [*report.tables, total])
     listed = [
-        {**part, "label": label, "volume": volume}
+        {**part, "label": part.get("label", label), "volume": volume}
         for label, (part, volume) in enumerate(zip(parts, volumes), 1)
     ]
     rows = [(part["name"], str(part["label"]), volume) for part, volume in zip(listed, shown)]

@@ -162,6 +162,12 @@ def _cad(_: vm.Solid) -> None:
     vm.interference([BRepAlgoAPI.BRepAlgoAPI_Cut(ring, rod).Shape(), oval], 0.1, budget=1000)
 
 
+def _soups(solid: vm.Solid) -> None:
+    points, faces = map(np.array, _mesh_arrays())
+    apart = 0.95 * points[faces] + 0.05 * points[faces].mean(axis=1, keepdims=True)
+    vm.polyhedron(apart.reshape(-1, 3), np.arange(24).reshape(6, 4))
+
+
 def _seldom(solid: vm.Solid) -> None:
     """No small job reaches these."""
     Facets(Instances(solid), solid.bounds, np.zeros(3)).stay_clear_of(np.zeros(3), 1.0)
@@ -171,7 +177,7 @@ def _seldom(solid: vm.Solid) -> None:
 _FOR_BOTH = (_mass, _clash, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
 JOBS = [
     *itertools.product(_FOR_BOTH, (False, True)),
-    *((job, False) for job in (_octrees, _patterns, _files, _transport, _cad, _seldom)),
+    *((job, False) for job in (_octrees, _patterns, _files, _transport, _cad, _soups, _seldom)),
 ]
 
 

@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 from voxmodel.grid.datasets import dataset_of, grid_arguments
 from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, frozen
+from voxmodel.runtime.colors import Color, checked_color
 from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.frames import HALF_TURN, InFrame, PatientFrame, checked_frame
 from voxmodel.runtime.notebook import ShowsItself
 
 Edges: TypeAlias = tuple[Floats, ...]
@@ -26,7 +28,7 @@ _MOST_LABELS = 2**53
 _NAMES_SHOWN = 12
 
 
-class Grid(Doubtful, ShowsItself):
+class Grid(Doubtful, InFrame, ShowsItself):
     """Cells indexed [x, y, z]. `origin` is the outer corner of cell (0, 0, 0), never its centre.
 
     `axes` has the direction of each index as a row; they may be turned, left-handed or sheared. For uneven cells,
@@ -37,8 +39,12 @@ class Grid(Doubtful, ShowsItself):
     A fourth axis of `data` holds each material's fraction of the cell, from label 1 on. Their sum, or the
     fraction that `label` picks, is then compared with `threshold`.
 
-    A writable `data` is copied, so that the grid cannot change.
+    `colors` maps labels to colours. `frame` says that the coordinates are a patient's, in "LPS" or "RAS".
+
+    A writable `data` is copied, so that the grid cannot change. Slicing crops it, and the cells stay where they are.
     """
+
+    __iter__ = None  # Or Python would take slicing for a sequence.
 
     def __init__(
         self,
@@ -52,7 +58,10 @@ class Grid(Doubtful, ShowsItself):
         below: bool = False,
         label: int | str | None = None,
         names: Mapping[int, str] | Sequence[str] = (),
+        colors: Mapping[int, Color | str] | None = None,
+        frame: PatientFrame | None = None,
     ) -> None:
+        self._frame, self._colors = checked_frame(frame), _colors(colors or {})
         self._data = _cells(data)
         self._axes = frozen(np.eye(3) if axes is None else _directions(axes))
         corner, sides = arrays.vector(origin, "origin"), arrays.sizes(spacing, "spacing")
@@ -77,15 +86,34 @@ class Grid(Doubtful, ShowsItself):
             "below": self._below,
             "label": self._label,
             "names": self._names,
+            "colors": self._colors,
+            "frame": self._frame,
         }
         return with_doubts(Grid(**kept | changes), self._doubts)
 
     def with_data(self, data: ArrayLike, **meaning: Any) -> Grid:
-        """Other values in the same cells. `meaning` may give their `threshold`, `below`, `label` and `names`."""
-        cells = Grid(data, self._origin, self._spacing, axes=self._axes, edges=self._edges, **meaning)
+        """Other values in the same cells. `meaning` may give their `threshold`, `label`, `names` and so on."""
+        place: dict[str, Any] = {"axes": self._axes, "edges": self._edges, "frame": self._frame}
+        cells = Grid(data, self._origin, self._spacing, **place | meaning)
         if cells.shape != self.shape:
             raise InputError(f"the data has shape {cells.shape}, but the grid has {self.shape}")
         return with_doubts(cells, self._doubts)
+
+    def __getitem__(self, index: slice | int | tuple[slice | int, ...]) -> Grid:
+        """The cells in up to three ranges. A single index keeps one layer."""
+        given = index if isinstance(index, tuple) else (index,)
+        if len(given) > 3:
+            raise InputError(f"a grid is cropped along three axes, not {len(given)}")
+        ranges = [_range_of(*each) for each in zip((*given, *[slice(None)] * 2), self.shape)]
+        data, first = self._data[tuple(ranges)], [each.start for each in ranges]
+        if self._edges is None or not data.size:
+            return self.replace(data=data, origin=self.positions(first), spacing=self._spacing)
+        return self.replace(
+            data=data, edges=[ends[at.start : at.stop + 1] for ends, at in zip(self._edges, ranges)]
+        )
+
+    def _half_turned(self) -> Any:
+        return self.replace(origin=self._origin * HALF_TURN + 0.0, axes=self._axes * HALF_TURN)
 
     # Where the cells are
 
@@ -198,10 +226,16 @@ class Grid(Doubtful, ShowsItself):
         return MappingProxyType(self._names)
 
     @property
+    def colors(self) -> Mapping[int, Color]:
+        return MappingProxyType(self._colors)
+
+    @property
     def values(self) -> Array:
         """One number for each cell: `data`, the sum of its fractions, or the fraction that `label` picks."""
         if self._data.ndim == 3:
             return self._data
+        if self._data.dtype == bool and self._label is None:
+            return np.asarray(self._data.any(axis=3))  # Segments that overlap.
         return np.asarray(self._data.sum(axis=3)) if self._label is None else self._data[..., self._label - 1]
 
     @functools.cached_property
@@ -278,7 +312,9 @@ class Grid(Doubtful, ShowsItself):
         """Whether the same cells hold the same values, and the same ones are solid."""
         if not isinstance(other, Grid):
             return NotImplemented
-        mine, theirs = ((g.origin, g.axes, *g.edges, g.data, g.occupied) for g in (self, other))
+        mine, theirs = (
+            (g.origin, g.axes, *g.edges, g.data, g.occupied) for g in (self, other.in_frame(self._frame))
+        )
         return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(mine, theirs))
 
     def __repr__(self) -> str:
@@ -290,6 +326,8 @@ class Grid(Doubtful, ShowsItself):
             details.append(f"threshold={self._threshold:g}")
         if self._label is not None:
             details.append(f"label={self._label}")
+        if self._frame:
+            details.append(f"frame={self._frame!r}")
         return f"Grid({', '.join(details)})"
 
 
@@ -340,3 +378,21 @@ def _names(names: Mapping[int, str] | Sequence[str]) -> Mapping[int, str]:
     ):
         raise InputError(f"names must be a list of texts, or map whole numbers to texts, not {names!r:.80}")
     return {int(number): name for number, name in table.items()}
+
+
+def _colors(colors: Mapping[int, Color | str]) -> dict[int, Color]:
+    if not isinstance(colors, Mapping) or not all(isinstance(number, int | np.integer) for number in colors):
+        raise InputError(f"colors must map whole numbers to colours, not {colors!r:.80}")
+    return {int(number): checked_color(color) for number, color in colors.items()}
+
+
+def _range_of(index: slice | int, count: int) -> slice:
+    try:
+        cells = range(count)[index]
+    except (TypeError, IndexError, ValueError):
+        raise InputError(f"{index!r:.40} is no range or index among {count} cells") from None
+    if isinstance(cells, int):
+        return slice(cells, cells + 1)
+    if cells.step != 1:
+        raise InputError("a grid is cropped with a step of 1. To make it coarser, use to_grid()")
+    return slice(cells.start, cells.start + len(cells))

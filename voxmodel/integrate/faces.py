@@ -7,10 +7,10 @@ from voxmodel.integrate.totals import SECOND, Integrals
 from voxmodel.mesh.integrals import FIRST, SQUARE, VOLUME
 from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import EPS, Floats
-from voxmodel.solids.cad.solid import CadSolid, product_of
+from voxmodel.solids.cad.solid import CadSolid
 from voxmodel.solids.polyhedron import placed_vertices
 from voxmodel.solids.refinable import COARSE
-from voxmodel.solids.solid import Transformed
+from voxmodel.solids.solid import Transformed, product_of
 
 _FINEST = 1e-14
 _STEP_ROUNDING = 16 * EPS

@@ -22,7 +22,9 @@ _OVERRIDDEN = "a [[part]] table that has its own goes first"
 
 def read(reading: Reading) -> Assembly:
     """Some options are passed on to the listed files, unless a part has its own."""
-    passed_on = {name: value for name, value in reading.options.items() if name not in reading.ignored}
+    passed_on = {
+        name: value for name, value in reading.options.items() if name not in (*reading.ignored, "splits")
+    }
     for name in reading.options.keys() & reading.ignored.keys() & READING_KEYS.keys():
         reading.ignore(name, "an assembly takes it only in a [[part]] table")
     whole, ignored = _Files(reading.path).get(reading.path, passed_on)

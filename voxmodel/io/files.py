@@ -16,14 +16,18 @@ from voxmodel.grid import Grid
 from voxmodel.grid.fractions import Fractions
 from voxmodel.io.atomic import check_writable
 from voxmodel.io.options import Reading, warn_of_ignored
+from voxmodel.io.scenes import require_few_parts
 from voxmodel.io.text import FilePath, checked_path, read_bytes
 from voxmodel.io.transport.recognition import format_of
 from voxmodel.io.volumes.loading import to_cells, to_grid
-from voxmodel.io.volumes.stored import as_cubes
+from voxmodel.io.volumes.stored import Stored, as_cubes
 from voxmodel.mesh import Mesh
+from voxmodel.runtime.colors import checked_color
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
 from voxmodel.runtime.parallel.jobs import Client, on_cluster
 from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.label_maps import labels_in, parts_of
+from voxmodel.solids.sheets import split_sheets, thicken, within_box
 from voxmodel.solids.solid import Solid, as_solid
 
 if TYPE_CHECKING:
@@ -46,8 +50,10 @@ class Writer(NamedTuple):
 FOLDER = "/"  # Stands for a suffix.
 ZARR = ".zarr"
 _IN_STORES = ("zarr.json", ".zgroup", ".zarray", "unfinished.journal")
+PART_WRITERS = ("meshes.gltf", "meshes.threemf")
 SPARSE_WRITERS = ("volumes.npz", "volumes.hdf5")
-_FOR_VOLUMES = ("threshold", "label", "spacing", "units")
+_FOR_VOLUMES = ("threshold", "label", "spacing", "units", "parts")
+_IMPLIED_BY = {"parts": ("splits",), "sheets": ("sheet_thickness", "surfaces")}
 _FOR_CAD = ("tessellation", "skip_bad_parts", "weighs")
 _VOLUMES = {
     ".npy": "npy",
@@ -56,7 +62,11 @@ _VOLUMES = {
     ".hdf5": "hdf5",
     ".vti": "vtk",
     ".vtr": "vtk",
+    ".vtk": "legacy_vtk",
     ".nrrd": "nrrd",
+    ".nhdr": "nrrd",
+    ".raw": "nrrd",
+    ".seg.nrrd": "nrrd",
     ".nii": "nifti",
     ".nii.gz": "nifti",
     ".mha": "metaimage",
@@ -70,18 +80,22 @@ _VOLUMES = {
 READERS = {
     ".csg": Reader("openscad.csg", ("smooth", "parts")),
     ".scad": Reader("openscad.scad", ("smooth", "preview", "defines", "parts")),
-    ".stl": Reader("meshes.stl"),
-    ".obj": Reader("meshes.obj"),
-    ".ply": Reader("meshes.ply"),
-    ".off": Reader("meshes.off"),
-    ".3mf": Reader("meshes.threemf", has_units=True),
-    ".gltf": Reader("meshes.gltf", has_units=True),
-    ".glb": Reader("meshes.gltf", has_units=True),
-    ".vtp": Reader("meshes.vtp"),
+    ".stl": Reader("meshes.stl", ("sheets",)),
+    ".obj": Reader("meshes.obj", ("sheets",)),
+    ".ply": Reader("meshes.ply", ("sheets",)),
+    ".off": Reader("meshes.off", ("sheets",)),
+    ".3mf": Reader("meshes.threemf", ("sheets",), has_units=True),
+    ".gltf": Reader("meshes.gltf", ("sheets",), has_units=True),
+    ".glb": Reader("meshes.gltf", ("sheets",), has_units=True),
+    ".vtp": Reader("meshes.vtp", ("sheets",)),
+    ".dae": Reader("meshes.collada", ("sheets",), has_units=True),
+    **dict.fromkeys((".xyz", ".pts"), Reader("meshes.xyz")),
     **dict.fromkeys((".step", ".stp", ".stpz"), Reader("cad", (*_FOR_CAD, "file_materials"), has_units=True)),
     **dict.fromkeys((".iges", ".igs"), Reader("cad", _FOR_CAD, has_units=True)),
     **dict.fromkeys((".brep", ".brp"), Reader("cad", _FOR_CAD)),
-    ".toml": Reader("assembly", ("smooth", "preview", "units", *_FOR_CAD, "file_materials"), has_units=True),
+    ".toml": Reader(
+        "assembly", ("smooth", "preview", "units", "sheets", *_FOR_CAD, "file_materials"), has_units=True
+    ),
     ".py": Reader("script"),
     ".vxm": Reader("vxm", has_units=True),
     ".bt": Reader("volumes.octomap", has_units=True),
@@ -89,10 +103,14 @@ READERS = {
     **{
         suffix: Reader(
             f"volumes.{name}",
-            ("array",) if name in ("npz", "hdf5", "vtk", "dicom", "slices") else (),
+            ("array",) if name in ("npz", "hdf5", "vtk", "legacy_vtk", "tiff", "dicom", "slices") else (),
             is_volume=True,
         )
-        for suffix, name in {".nhdr": "nrrd", ".dcm": "dicom", **_VOLUMES}.items()
+        for suffix, name in {
+            **dict.fromkeys((".hdr", ".img", ".hdr.gz", ".img.gz"), "nifti"),
+            ".dcm": "dicom",
+            **_VOLUMES,
+        }.items()
     },
 }
 # These are known by their content, or by name.
@@ -104,6 +122,7 @@ WRITERS = {
     ".vxm": Writer("vxm", "octree"),
     ".bt": Writer("volumes.octomap", "octree"),
     ZARR: Writer("zarr", "grid", ("octree",)),
+    ".vdb": Writer("volumes.vdb", "grid"),
     ".inp": Writer("elements.inp", "grid"),
     ".vtu": Writer("elements.vtu", "grid", ("octree",)),
     **{suffix: Writer(f"volumes.{name}", "grid") for suffix, name in _VOLUMES.items()},
@@ -131,17 +150,22 @@ def load(
     box: ArrayLike | None = None,
     file_materials: bool = False,
     skip_bad_parts: bool = False,
+    sheets: bool = False,
+    sheet_thickness: float | None = None,
 ) -> Solid | Assembly | Grid | Octree:
     """What a file or a folder of slices holds, in millimetres. A `.py` file is run, and must set `model`.
 
     `smooth` makes OpenSCAD's round shapes truly round, except those with a `$fn` of 12 or less.
     `preview` runs a `.scad` file with `$preview` true. By default it is false, as in an export.
-    `parts` makes an assembly of the top-level objects of an OpenSCAD file.
+    `parts` makes an assembly of the top-level objects of an OpenSCAD file, or of the labels of a volume.
     `units` is the unit of a file that does not state its own. `defines` sets variables of a `.scad` file.
 
     The parts of a CAD file keep their true surfaces. With `tessellation` they are triangles instead, which stray no
     further than that, in millimetres. `file_materials` gives them the densities that a STEP file states.
     With `skip_bad_parts`, a part that cannot be read is left empty, with a warning, and no total is guaranteed.
+
+    A mesh that encloses nothing is a `Sheet`. With `sheets`, so is every surface that has a rim: no hole is closed.
+    `sheet_thickness` does the same, and makes the sheets solids of that thickness.
 
     A volume's cells are solid where they are above `threshold` (by default 0) or have the `label`.
     `spacing` is the size of its cells, in `units`, if the file gives none. `array` picks one of several by name.
@@ -165,6 +189,8 @@ def load(
         "array": array,
         "file_materials": file_materials,
         "skip_bad_parts": skip_bad_parts,
+        "sheets": sheets,
+        "sheet_thickness": sheet_thickness,
     }
     reading = Reading(path, options)
     with on_cluster(client if reader_for(path, format) == READERS[ZARR] else None):
@@ -182,31 +208,50 @@ def cut_to(thing: object, box: ArrayLike) -> Solid | Assembly:
     low, high = checked_box(box)
     block = primitives.box(high - low).translate(low)
     if isinstance(thing, Assembly):
-        return Assembly(replace(part, solid=part.solid & block) for part in thing.parts)
-    return as_solid(thing) & block
+        return Assembly(replace(part, solid=within_box(part.solid, block)) for part in thing.parts)
+    return within_box(as_solid(thing), block)
 
 
 def read(reading: Reading, format: str | None = None) -> Solid | Assembly | Grid | Octree:
     """Like `load`, but an option with no effect is only noted in `reading`, since another file may take it."""
     path, reader = reading.path, reader_for(reading.path, format)
     taken = {*reader.options, *(_FOR_VOLUMES if reader.is_volume else () if reader.has_units else ["units"])}
+    taken |= {other for name in reader.options for other in _IMPLIED_BY.get(name, ())}
     for name in reading.options.keys() - taken:
         reading.ignore(name)
     with _laid_to(path):
-        if reader in (READERS[ZARR], READERS[".toml"]):
-            module = zarr_reading(path) if reader.is_volume else _module(reader.module)
-            found: Solid | Assembly | Grid | Octree = module.read(reading)
-            return found
+        if reader == READERS[".toml"]:
+            listed: Assembly = _module(reader.module).read(reading)
+            return listed
+        if reader == READERS[ZARR]:
+            return _labels_as_asked(zarr_reading(path).read(reading), reading)
         options = {name: value for name, value in reading.options.items() if name in reader.options}
+        options |= {
+            name: True for name in reader.options if reading.options.keys() & _IMPLIED_BY.get(name, ())
+        }
         if "tessellation" in options and not reader.has_units:
             options["tessellation"] /= reading.scale
         thing = _module(reader.module).read(path, **options)
-        if reader.is_volume:
-            return to_grid(thing, reading)
+        if isinstance(thing, Stored):
+            return _labels_as_asked(to_grid(thing, reading), reading)
     with _laid_to(path, "the model cannot be used: "):
         if reading.scale != 1 and not reader.has_units:
             thing = (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(reading.scale)
+        if "sheet_thickness" in reading.options and "sheets" in reader.options:
+            if not split_sheets(as_solid(thing))[1]:
+                reading.ignore("sheet_thickness", "all of its surfaces are closed")
+            thing = thicken(thing, reading.options["sheet_thickness"])
         return thing if kind_of(thing) else as_solid(thing)
+
+
+def _labels_as_asked(thing: Solid | Grid | Octree, reading: Reading) -> Solid | Assembly | Grid | Octree:
+    if "parts" not in reading.options:
+        return thing
+    if isinstance(thing, Grid) and (labels := labels_in(thing)):
+        require_few_parts(reading.path, len(labels))
+        return parts_of(thing, labels)
+    reading.ignore("parts", "it has no labels to tell apart")
+    return thing
 
 
 def load_cells(path: FilePath) -> object:
@@ -217,7 +262,8 @@ def load_cells(path: FilePath) -> object:
     with _laid_to(path):
         if reader == READERS[ZARR]:
             return zarr_reading(path).cells_of(path)
-        return to_cells(_module(reader.module).read(path), path)
+        found = _module(reader.module).read(path)
+        return to_cells(found, path) if isinstance(found, Stored) else found
 
 
 def zarr_reading(path: FilePath) -> Any:
@@ -225,17 +271,37 @@ def zarr_reading(path: FilePath) -> Any:
     return _module(READERS[ZARR].module)
 
 
-def save(thing: Grid | Octree | Mesh | MassProperties | Fractions, path: FilePath) -> None:
+def save(thing: Grid | Octree | Mesh | Assembly | MassProperties | Fractions, path: FilePath) -> None:
     """Write `thing` in the format that the suffix names; a path with none is a folder of PNG slices.
 
-    Grids and octrees stand in for each other. A failure leaves any old file whole.
+    Grids and octrees stand in for each other. An assembly or a label map goes to `.glb` or `.3mf` as named parts.
+    A failure leaves any old file whole.
     """
     if isinstance(thing, MassProperties):
         _module("reports.mass").mass_writer(path)(thing, path)
         return
     writer = writer_for(path)
     with _laid_to(path):
-        _module(writer.module).write(_as_kind(thing, writer), path)
+        if writer.module in PART_WRITERS and isinstance(thing, Assembly | Grid):
+            save_parts(thing, path)
+        else:
+            _module(writer.module).write(_as_kind(thing, writer), path)
+
+
+def save_parts(model: Assembly | Grid, path: FilePath, **options: Any) -> list[Mesh]:
+    """`options` are those of `to_mesh`."""
+    from voxmodel.io.meshes.writing import Named
+    from voxmodel.meshing.parts import part_meshes
+
+    parts = [
+        Named(mesh, part.name, None if part.color is None else checked_color(part.color))
+        for part, mesh in part_meshes(model, **options)
+    ]
+    with _laid_to(path):
+        if not parts:
+            raise InputError("no part has any triangles, so there is nothing to write")
+        _module(writer_for(path).module).write_parts(parts, path)
+    return [part.mesh for part in parts]
 
 
 def _as_kind(thing: Any, writer: Writer) -> Any:
@@ -334,7 +400,8 @@ def _suffix(path: FilePath) -> str:
     name = checked_path(path).lower()
     if name.rstrip("/" + os.sep).endswith(ZARR):  # A shell completes the name of a folder with a slash.
         return ZARR
-    return ".nii.gz" if name.endswith(".nii.gz") else os.path.splitext(name)[1]
+    double = (each for each in (".nii.gz", ".hdr.gz", ".img.gz", ".seg.nrrd") if name.endswith(each))
+    return next(double, os.path.splitext(name)[1])
 
 
 def _unknown(suffix: str, verb: str, formats: Mapping[str, object]) -> str:

@@ -12,23 +12,30 @@ from voxmodel.analysis.transport.model import as_transport
 from voxmodel.grid import Grid
 from voxmodel.grid.fractions import Fractions
 from voxmodel.io.transport.openmc import mesh_cells
-from voxmodel.octree.rescale import Rule
 from voxmodel.octree.tree import Octree
-from voxmodel.runtime.errors import FileError
+from voxmodel.query.extent import tight_bounds
+from voxmodel.runtime.errors import FileError, InputError
 from voxmodel.runtime.parallel.jobs import Client, on_cluster
-from voxmodel.solids.assembly import By
-from voxmodel.voxelize.grids import fractions_of, grid_of
+from voxmodel.solids.assembly import Assembly, By
+from voxmodel.solids.label_maps import labels_in
+from voxmodel.solids.sheets import split_sheets
+from voxmodel.solids.solid import as_solid
+from voxmodel.voxelize.grids import as_assembly, cells_over, fractions_of, grid_of
+from voxmodel.voxelize.surfaces import FillRule
 
 if TYPE_CHECKING:
     from voxmodel.io.text import FilePath
     from voxmodel.io.zarr.metadata import Streamed
+    from voxmodel.octree.rescale import Rule
+    from voxmodel.solids.solid import Solid
+    from voxmodel.voxelize.surface_grids import SurfaceGrid
 
 
 def to_grid(
     solid: object,
     voxel: ArrayLike | None = None,
     resolution: int | None = None,
-    rule: Rule = "center",
+    rule: FillRule = "center",
     *,
     like: object = None,
     fractions: bool = False,
@@ -37,6 +44,7 @@ def to_grid(
     padding: ArrayLike = 0,
     client: Client | None = None,
     by: By = "part",
+    grey: bool = False,
 ) -> Grid:
     """Like `to_octree`, but a dense Boolean grid over the solid's tight box. `voxel` may be three sizes.
 
@@ -49,17 +57,68 @@ def to_grid(
     With `by="material"`, the parts of one material share a label.
     `distance` gives the distance from each cell's centre to the surface, negative inside.
 
+    A label map keeps its own numbers, names and colours with `labels`. `grey` resamples the values of a grid.
+
     With a Dask `client`, its workers do the work.
     """
     like = _cells(like)
+    if grey:
+        if not isinstance(solid, Grid) or fractions or labels or distance or rule != "center":
+            raise InputError(
+                "grey resamples the values of a grid, and takes no rule, fractions, labels or distance"
+            )
+        from voxmodel.voxelize.resampling import resampled_grey
+
+        return resampled_grey(solid, cells_over(solid.bounds, voxel, resolution, like, padding))
+    if (
+        isinstance(solid, Grid)
+        and labels
+        and (fractions, distance, rule, by) == (False, False, "center", "part")
+        and labels_in(solid)
+    ):
+        from voxmodel.voxelize.resampling import resampled_labels
+
+        return resampled_labels(solid, cells_over(tight_bounds(solid), voxel, resolution, like, padding))
     if model := as_transport(solid):
         meshed = Meshed.of(model, voxel, resolution, like, padding, by, labels)
         if labels and rule == "center" and not distance and meshed.is_large:
             return meshed.fractions().to_grid() if fractions else meshed.labels()
-        return grid_of(
-            meshed.assembly(), None, None, rule, meshed.cells, fractions, labels, distance, 0, client, "part"
-        )
-    return grid_of(solid, voxel, resolution, rule, like, fractions, labels, distance, padding, client, by)
+        solid, voxel, resolution, like, padding, by = meshed.assembly(), None, None, meshed.cells, 0, "part"
+    solid = as_assembly(solid) if labels else as_solid(solid)
+    with on_cluster(client):
+        if not (fractions or distance) and (
+            surfaces := _surface_grid(solid, voxel, resolution, rule, like, padding)
+        ):
+            return surfaces.grid(labels, by)
+    return grid_of(
+        solid, voxel, resolution, _for_volumes(rule), like, fractions, labels, distance, padding, client, by
+    )
+
+
+def _surface_grid(
+    model: Solid | Assembly,
+    voxel: ArrayLike | None,
+    resolution: int | None,
+    rule: str,
+    like: object,
+    padding: ArrayLike,
+) -> SurfaceGrid | None:
+    """None if the engine has all there is to do."""
+    sheets = split_sheets(as_solid(model))[1]
+    fills = rule == "outer" or (rule == "center" and not any(len(mesh.faces) for mesh in sheets))
+    if rule != "surface" and not (sheets and fills):
+        return None
+    from voxmodel.voxelize.surface_grids import SurfaceGrid
+
+    return SurfaceGrid(
+        model if isinstance(model, Assembly) else Assembly([model]), voxel, resolution, rule, like, padding
+    )
+
+
+def _for_volumes(rule: FillRule) -> Rule:
+    if rule == "surface":
+        raise InputError('the rule "surface" does not apply to fractions or distances')
+    return rule
 
 
 def to_fractions(
@@ -87,7 +146,7 @@ def to_zarr(
     path: FilePath,
     voxel: ArrayLike | None = None,
     resolution: int | None = None,
-    rule: Rule = "center",
+    rule: FillRule = "center",
     *,
     like: object = None,
     fractions: bool = False,
@@ -110,9 +169,19 @@ def to_zarr(
     if model := as_transport(solid):
         meshed = Meshed.of(model, voxel, resolution, _cells(like), padding, by, labels)
         solid, voxel, resolution, like, padding, by = meshed.assembly(), None, None, meshed.cells, 0, "part"
+    solid, like = as_assembly(solid) if labels else as_solid(solid), _cells(like)
     with on_cluster(client):
+        if not fractions and (surfaces := _surface_grid(solid, voxel, resolution, rule, like, padding)):
+            solid, voxel, resolution, rule, like, padding = (
+                surfaces.assembly(),
+                None,
+                None,
+                "center",
+                surfaces.cells,
+                0,
+            )
         return stream_solid(
-            solid, path, voxel, resolution, rule, _cells(like), fractions, labels, padding, by
+            solid, path, voxel, resolution, _for_volumes(rule), like, fractions, labels, padding, by
         )
 
 

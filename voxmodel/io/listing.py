@@ -18,6 +18,8 @@ READING_KEYS = {
     "defines": _TABLE,
     "tessellation": _NUMBERS,
     "file_materials": _SWITCH,
+    "sheets": _SWITCH,
+    "sheet_thickness": _NUMBERS,
     "threshold": _NUMBERS,
     "label": None,
     "spacing": _NUMBERS,

@@ -10,7 +10,9 @@ from voxmodel.runtime.errors import warn
 _FOR = {
     "smooth": "OpenSCAD models",
     "preview": ".scad files",
-    "parts": "splitting OpenSCAD models",
+    "parts": "splitting OpenSCAD models and label maps",
+    "sheets": "meshes",
+    "sheet_thickness": "meshes",
     "units": "files that have no unit of their own",
     "defines": ".scad files",
     "tessellation": "CAD files",
@@ -20,15 +22,23 @@ _FOR = {
     "spacing": "models that are grids of values",
     "array": "files with named arrays",
 }
+_HINTS = (
+    "skip_bad_parts",
+    "weighs",
+    "splits",
+    "surfaces",
+    "labels",
+)  # A file that has no use for them needs no word.
 _SWITCHES = (
     "smooth",
     "preview",
     "parts",
     "defines",
     "file_materials",
-    "skip_bad_parts",
-)  # A false one is none.
-_HINTS = ("skip_bad_parts", "weighs")  # A file that has no use for them needs no word.
+    "sheets",
+    *_HINTS[:1],
+    *_HINTS[2:],
+)  # False is none.
 _NAMES_SHOWN = 3
 
 
@@ -44,7 +54,6 @@ class Reading:
         }
         self.scale = millimetres_per(self.options.get("units", "mm"))
         self.ignored: dict[str, str] = {}  # Why, by option.
-        self.frame: str | None = None  # A medical scan's anatomical coordinates: "LPS" or "RAS".
 
     def ignore(self, name: str, why: str | None = None) -> None:
         """Notes that an option has no effect on this file, if it was given at all."""

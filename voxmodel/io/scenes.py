@@ -21,8 +21,11 @@ from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import FileError, warn
 from voxmodel.runtime.limits import setting
 from voxmodel.solids.assembly import Assembly, Color, Part
-from voxmodel.solids.polyhedron import Polyhedron
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.pieces import joined
+from voxmodel.solids.polyhedron import Polyhedron, placed_mesh
+from voxmodel.solids.sheets import Sheet
+from voxmodel.solids.solid import Solid, as_solid, peeled, product_of
+from voxmodel.solids.sweeps.described import with_doubt_about
 
 Move: TypeAlias = Callable[[Solid | Assembly], Solid | Assembly]
 
@@ -46,6 +49,7 @@ class Member:
     density: float | None = None
     moves: tuple[Move, ...] = ()
     count: int = 1  # Of parts.
+    mass: float | None = None
 
     def moved(self, move: Move) -> Member:
         return replace(self, moves=(*self.moves, move))
@@ -59,8 +63,15 @@ def tidy_name(name: str | None) -> str | None:
 
 def doubted(body: Member, doubt: str) -> Member:
     """Warns, and withdraws the guarantee from whatever is measured of `body`."""
-    assert isinstance(body.content, Polyhedron)
-    return replace(body, content=body.content.doubted(doubt))
+    assert isinstance(body.content, Solid)
+    warn(doubt)
+    return replace(body, content=_with_doubts(body.content, [doubt]))
+
+
+def _with_doubts(solid: Solid, doubts: Sequence[str]) -> Solid:
+    if isinstance(solid, Polyhedron):
+        return replace(solid, doubts=(*solid.doubts, *doubts))
+    return with_doubt_about(solid, doubts)
 
 
 def all_doubted(members: list[Member | None], doubts: Sequence[str]) -> list[Member | None]:
@@ -69,16 +80,13 @@ def all_doubted(members: list[Member | None], doubts: Sequence[str]) -> list[Mem
         return members
     for doubt in doubts:
         warn(doubt)
-    copies: dict[int, Polyhedron | tuple[Member, ...]] = {}
+    copies: dict[int, Solid | tuple[Member, ...]] = {}
 
     def copy(member: Member) -> Member:
         content = member.content
         if id(content) not in copies:
-            if isinstance(content, tuple):
-                copies[id(content)] = tuple(map(copy, content))
-            else:
-                assert isinstance(content, Polyhedron)
-                copies[id(content)] = replace(content, doubts=(*content.doubts, *doubts))
+            is_group = isinstance(content, tuple)
+            copies[id(content)] = tuple(map(copy, content)) if is_group else _with_doubts(content, doubts)  # type: ignore[arg-type]
         return replace(member, content=copies[id(content)])
 
     return [member and copy(member) for member in members]
@@ -124,9 +132,20 @@ def placed(
 ) -> Member | None:
     if member is None or np.array_equal(matrix, np.eye(4)):
         return member
+    if np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix[:3, :3], rtol=1e-12) == 2:
+        return member.moved(lambda thing: _flattened(thing, matrix))  # A common way to make a decal.
     with blamed_on(path, place):
         matrices.checked(matrix)
     return member.moved(lambda thing: thing.transform(matrix, precision=precision))
+
+
+def _flattened(thing: Solid | Assembly, matrix: Floats) -> Solid | Assembly:
+    if isinstance(thing, Assembly):
+        return Assembly(replace(part, solid=as_solid(_flattened(part.solid, matrix))) for part in thing.parts)
+    body, steps = peeled(thing)
+    if not isinstance(body, Polyhedron | Sheet):
+        return thing.transform(matrix)
+    return Sheet(placed_mesh(body.mesh, matrix @ product_of(steps)))
 
 
 def grouped(path: FilePath, members: Iterable[Member | None], name: str | None = None) -> Member | None:
@@ -156,7 +175,14 @@ def part_of(path: FilePath, members: Iterable[Member | None]) -> Part[Any]:
             thing = groups[id(thing)]
         for move in member.moves:
             thing = move(thing)
-        return Part(thing, member.name, material=member.material, density=member.density, color=member.color)
+        return Part(
+            thing,
+            member.name,
+            material=member.material,
+            density=member.density,
+            color=member.color,
+            mass=member.mass,
+        )
 
     return built(whole)
 
@@ -172,7 +198,10 @@ def _placings(whole: Member) -> int:
     return total
 
 
-def model_of(path: FilePath, members: Iterable[Member | None], millimetres: float) -> Solid | Assembly:
+def model_of(
+    path: FilePath, members: Iterable[Member | None], millimetres: float, sheets: bool = False
+) -> Solid | Assembly:
     """A solid if the file holds one body, and otherwise an assembly. Its unit is `millimetres` long."""
-    whole: Solid | Assembly = part_of(path, members).solid
+    with blamed_on(path):
+        whole = joined(part_of(path, members).solid, sheets)
     return whole if millimetres == 1 else whole.scale(millimetres)

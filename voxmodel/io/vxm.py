@@ -13,6 +13,7 @@ from voxmodel.octree.tree import Octree
 from voxmodel.octree.validity import checked_set
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
+from voxmodel.runtime.frames import checked_frame, with_frame
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.parallel.threads import run_tiles
 
@@ -22,7 +23,7 @@ _START = struct.Struct("<8sI")
 _HEADER = struct.Struct("<Qd3d3qQQ")
 _NUMBER = struct.Struct("<I")
 _EXTRA = struct.Struct("<4sQ")
-_DOUBT = b"DOUB"
+_DOUBT, _FRAME = b"DOUB", b"FRAM"
 _BLOCK = 1 << 20  # Compressed apart, so that all cores can share the work.
 _NODE_BYTES, _MASK_BYTES = 9, 64
 _MOST_COMPRESSION = 1032  # Deflate can do no better.
@@ -51,6 +52,7 @@ def write(tree: Octree, path: FilePath) -> None:
     contents = [
         *(part for block in blocks for part in (_NUMBER.pack(len(block)), block)),
         *(_EXTRA.pack(_DOUBT, len(doubt)) + doubt for doubt in doubts),
+        _EXTRA.pack(_FRAME, 3) + tree.frame.encode() if tree.frame else b"",
     ]
     size = _START.size + _HEADER.size + sum(map(len, contents)) + _NUMBER.size
     parts = [
@@ -70,7 +72,8 @@ def read(path: FilePath) -> Octree:
     data = memoryview(read_bytes(path))
     header = _checked_header(data, path)
     try:
-        nodes, doubts = _unpack(header, data[_START.size + _HEADER.size : -_NUMBER.size])
+        nodes, extras = _unpack(header, data[_START.size + _HEADER.size : -_NUMBER.size])
+        doubts, frame = extras[_DOUBT], checked_frame(next(iter(extras[_FRAME]), None))
         tree = Octree(checked_set(nodes, np.array(header.offset)), header.voxel, header.anchor)
     except (ValueError, zlib.error, struct.error) as error:
         raise FileError(path, f"the file is corrupt: {error}") from None
@@ -78,7 +81,7 @@ def read(path: FilePath) -> Octree:
         raise FileError(path, str(error)) from None
     for doubt in doubts:
         warn(doubt)
-    return with_doubts(tree, doubts)
+    return with_frame(with_doubts(tree, doubts), frame)
 
 
 def _checked_header(data: memoryview, path: FilePath) -> _Header:
@@ -100,7 +103,7 @@ def _checked_header(data: memoryview, path: FilePath) -> _Header:
     return _Header(size, voxel, tuple(place[:3]), tuple(place[3:]), nodes, masks)
 
 
-def _unpack(header: _Header, data: memoryview) -> tuple[Nodes, list[str]]:
+def _unpack(header: _Header, data: memoryview) -> tuple[Nodes, dict[bytes, list[str]]]:
     size = _NODE_BYTES * header.nodes + _MASK_BYTES * header.masks
     if size > _MOST_COMPRESSION * len(data):
         raise ValueError("its header counts more nodes than it can hold")
@@ -110,18 +113,18 @@ def _unpack(header: _Header, data: memoryview) -> tuple[Nodes, list[str]]:
         end = _NUMBER.size + _NUMBER.unpack_from(data)[0]
         blocks.append((data[_NUMBER.size : end], body[at : at + _BLOCK].data))
         data = data[end:]
-    doubts = []
+    extras: dict[bytes, list[str]] = {_DOUBT: [], _FRAME: []}
     while data:  # Later releases may add records that are safe to ignore.
         if len(data) < _EXTRA.size or (end := _EXTRA.size + _EXTRA.unpack_from(data)[1]) > len(data):
             raise ValueError("it holds more than its header counts")
-        if data[: len(_DOUBT)] == _DOUBT:
-            doubts.append(str(data[_EXTRA.size : end], "utf-8", "replace"))
+        if (tag := bytes(data[: len(_DOUBT)])) in extras:
+            extras[tag].append(str(data[_EXTRA.size : end], "utf-8", "replace"))
         data = data[end:]
     run_tiles(lambda block: _inflate(*block), blocks, "Reading")
     gaps, levels, masks = np.split(body, [8 * header.nodes, _NODE_BYTES * header.nodes])
     keys = gaps.reshape(8, -1).T.copy().view("<i8").ravel().cumsum()
     words = masks.view("<u8").reshape(-1, BRICK).astype(np.uint64)
-    return Nodes(keys, levels.astype(np.int8), words), doubts
+    return Nodes(keys, levels.astype(np.int8), words), extras
 
 
 def _inflate(block: memoryview, out: memoryview) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.mesh.cells import two_sided_cells
-from voxmodel.mesh.holes import lids
+from voxmodel.mesh.holes import Lids, lids
 from voxmodel.mesh.patches import reconcile
 from voxmodel.mesh.probes import farthest_from, points_behind, windings_of
 from voxmodel.mesh.sheets import bare_faces
@@ -17,7 +17,12 @@ from voxmodel.runtime.arrays import Bools, Floats, Ints
 from voxmodel.runtime.errors import InputError
 
 _MOSTLY_LID = 0.7  # Of the area that was given.
+_HEAP, _FEWEST_IN_A_HEAP = 4, 200  # Its height over the warp of its rim, and its triangles.
 _THICKEST_SHEET = 1e-4  # Of the mesh's size, however poor its digits.
+
+
+class SheetError(InputError):
+    """All of a mesh is sheets."""
 
 
 class Body(NamedTuple):
@@ -42,7 +47,7 @@ def body_of(given: Surface, welded: Welded, doubts: list[str]) -> Body:
         body = body._replace(guesses=np.vstack([body.guesses, cells.guesses]))
     shells = body.surface.shells
     if not (np.abs(body.surface.shell_volumes) > welded.noise * shells.total(body.surface.areas)).any():
-        raise InputError("the mesh is a sheet that encloses nothing. Give it a thickness, or close it")
+        raise SheetError("the mesh is a sheet that encloses nothing. Give it a thickness, or close it")
     return body
 
 
@@ -91,6 +96,7 @@ def _close_holes(
     leeway = over_lids(lid_areas * (added.warps[added.hole] / 2 + welded.noise))
     mostly_lid = over_lids(lid_areas) >= _MOSTLY_LID * (shells.total(closed.areas) - over_lids(lid_areas))
     is_sheet = mostly_lid & (np.abs(closed.shell_volumes) <= leeway)
+    is_sheet &= ~_are_heaps(closed, given, added, is_sheet)
     in_sheet = (is_sheet | _are_skins(closed, given, is_sheet, depth))[shells.labels]
 
     sizes = np.bincount(added.hole, lid_areas * ~(in_sheet | closed.thinner_than(welded.noise))[given:])
@@ -103,6 +109,19 @@ def _close_holes(
     votes = np.pad(votes, (0, len(added.faces)))
     kept = Surface(surface.vertices, closed.faces[~in_sheet]) if in_sheet.any() else closed
     return kept, votes[~in_sheet], surface.faces[in_sheet[:given]]
+
+
+def _are_heaps(closed: Surface, given: int, added: Lids, tried: Bools) -> Bools:
+    """The shells that rise from a rim far more than it is warped, as a scanned pile does from a rough floor."""
+    shells, found = closed.shells, np.zeros(len(tried), bool)
+    warps = np.zeros(len(tried))
+    np.maximum.at(warps, shells.labels[given:], added.warps[added.hole])
+    for shell in np.flatnonzero(tried & (warps > 0) & (np.bincount(shells.labels) > _FEWEST_IN_A_HEAP)):
+        faces = np.flatnonzero(shells.labels == shell)
+        normal = closed.normals[faces[faces >= given]].sum(axis=0)
+        heights = closed.vertices[closed.faces[faces]] @ normal
+        found[shell] = np.ptp(heights) > _HEAP * warps[shell] * np.linalg.norm(normal) > 0
+    return found
 
 
 def _are_skins(closed: Surface, given: int, skipped: Bools, depth: float) -> Bools:

@@ -9,6 +9,7 @@ from voxmodel.runtime.arrays import Floats, Ints
 _LONGEST_SWEEP = 10_000
 _NEIGHBOURS_EACH = 50
 _MOST_PAIRS = 50_000_000
+_MANY = 20_000
 _BATCH = 256  # Edges.
 
 
@@ -17,6 +18,8 @@ def near_pairs(points: Floats, reach: Floats) -> tuple[Ints, Ints]:
     heights = (points - points[0]) @ SKEW
     order = np.argsort(heights, kind="stable")
     heights, points, reach = heights[order], points[order], reach[order]
+    if len(points) > _MANY and (found := _pairs_in_a_crowd(points, reach, heights)) is not None:
+        return order[found[0]], order[found[1]]
     pairs = [np.empty((2, 0), np.int64)]
     behind = np.arange(len(points))
     allowed = _NEIGHBOURS_EACH * len(points)
@@ -31,6 +34,20 @@ def near_pairs(points: Floats, reach: Floats) -> tuple[Ints, Ints]:
         allowed -= int(near.sum())
     first, second = order[np.hstack(pairs)]
     return first, second
+
+
+def _pairs_in_a_crowd(points: Floats, reach: Floats, heights: Floats) -> Ints | None:
+    """Where a sweep would pass many points for each that it finds. None if it is the better way after all."""
+    from scipy.spatial import KDTree
+
+    sample, radius = slice(None, None, len(points) // 1000), np.quantile(reach, 0.9)
+    if np.mean(heights.searchsorted(heights[sample] + reach[sample]) - np.arange(len(points))[sample]) < 16:
+        return None
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    if tree.query_ball_point(points[sample], radius, return_length=True).mean() > _NEIGHBOURS_EACH:
+        return None
+    a, b = pairs = tree.query_pairs(radius, output_type="ndarray").T
+    return np.asarray(pairs[:, lengths(points[a] - points[b]) <= np.minimum(reach[a], reach[b])])
 
 
 def points_on_open_edges(

@@ -1,20 +1,22 @@
 """The triangle mesh as a plain value."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints, frozen, points_of, slabs
-from voxmodel.runtime.doubts import Doubtful
+from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import InputError, VoxmodelError
+from voxmodel.runtime.frames import HALF_TURN, InFrame
 from voxmodel.runtime.notebook import ShowsItself
 from voxmodel.runtime.parallel.threads import run_tiles
 
 _SLAB = 1 << 17
 
 
-class Mesh(Doubtful, ShowsItself):
+class Mesh(Doubtful, InFrame, ShowsItself):
     """`vertices` (n, 3) and `faces` (m, 3), which run counter-clockwise as seen from outside."""
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike) -> None:
@@ -59,8 +61,18 @@ class Mesh(Doubtful, ShowsItself):
             ) from None
         return trimesh.Trimesh(self._vertices.copy(), self._faces.copy(), process=False)
 
+    def _half_turned(self) -> Any:
+        return with_doubts(Mesh(self._vertices * HALF_TURN, self._faces), self._doubts)
+
     def __repr__(self) -> str:
         return f"Mesh({len(self._vertices):,} vertices, {len(self._faces):,} triangles)"
+
+
+def stacked(meshes: Sequence[Mesh]) -> Mesh:
+    """All of their triangles, with no vertex joined."""
+    starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
+    faces = [mesh.faces + start for mesh, start in zip(meshes, starts)]
+    return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(faces))
 
 
 def _is_ready(rows: object, dtype: type, least: float, most: float) -> bool:

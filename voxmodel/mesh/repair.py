@@ -10,6 +10,7 @@ from voxmodel.mesh.leeway import NO_LEEWAY, Leeway, joined
 from voxmodel.mesh.mesh import Mesh
 from voxmodel.mesh.nesting import BuriedShell, buried_shells, inside_out
 from voxmodel.mesh.sheets import strays
+from voxmodel.mesh.soups import without_soup
 from voxmodel.mesh.surface import Surface
 from voxmodel.mesh.warps import doubt_about
 from voxmodel.mesh.weld import Welded, without_unused
@@ -25,12 +26,14 @@ class Repaired(NamedTuple):
     leeways: list[Leeway]  # What each step leaves open.
     area: float
     buried: list[BuriedShell]
+    sheets: Mesh | None  # The triangles that were left out.
 
 
 def repair(welded: Welded, warps: Leeway = NO_LEEWAY, segments: Floats | None = None) -> Repaired:
     """`warps` are the faces that were not flat, and `segments` (n, 2, 3) the lines and points beside them."""
     if not len(welded.surface.faces):
         raise InputError("the mesh has no triangles with any area")
+    welded = without_soup(welded)
     doubts = list(welded.doubts)
     given, doubles = unify(welded.surface, welded.possibly_rounded + 2 * welded.leeway.farthest)
     body = body_of(given, welded, doubts)
@@ -45,7 +48,8 @@ def repair(welded: Welded, warps: Leeway = NO_LEEWAY, segments: Floats | None = 
         _account_for(segments, surface, welded, notes, doubts)
     split = _split(joined(warps, doubles), welded, abs(float(surface.shell_volumes.sum())), doubts)
     mesh = Mesh(*without_unused(surface.vertices, surface.faces))
-    return Repaired(mesh, notes, doubts, [welded.leeway, split], float(surface.areas.sum()), buried)
+    sheets = Mesh(*without_unused(surface.vertices, body.sheets)) if len(body.sheets) else None
+    return Repaired(mesh, notes, doubts, [welded.leeway, split], float(surface.areas.sum()), buried, sheets)
 
 
 def _assumptions(body: Body, buried: list[BuriedShell]) -> list[str]:

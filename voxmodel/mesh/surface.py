@@ -119,6 +119,14 @@ class Surface:
         return equal_rows(np.sort(self.faces, axis=1))
 
     @cached_property
+    def rim(self) -> Ints:
+        """The ends, shape (n, 2), of the edges that have one face. Copies of a face count as one."""
+        if len(self.junction_sides) and len(self.twins.firsts) < len(self.faces):
+            return Surface(self.vertices, self.faces[self.twins.firsts]).rim
+        sides = self.edges.firsts[self.valence == 1]
+        return np.column_stack([self.starts[sides], self.ends[sides]])
+
+    @cached_property
     def normals(self) -> Floats:
         """Each as long as twice its face's area."""
         a, b, c = (self.vertices.take(corner, axis=0) for corner in self.faces.T)

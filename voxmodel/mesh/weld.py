@@ -21,7 +21,8 @@ _WIDEST_CRACK = 1e-5  # Of the longest side of the mesh's box.
 _NARROWEST_FEATURE = 1e-12  # Likewise.
 _SURELY_A_CRACK = 1e-3  # Of the longest side of the body that it is in. A wider one may be a real gap.
 _SHARE_OF_EDGE = 0.25
-_FEW_SIDES = 5000  # In a soup that has more open sides than this, T-junctions are sought only at the end.
+_FEW_SIDES = 5000  # In a soup that has more open sides than this, T-junctions are sought only at the end,
+_MANY_SIDES = 150_000  # and with more than this not at all.
 
 
 class Welded(NamedTuple):
@@ -34,6 +35,7 @@ class Welded(NamedTuple):
     near_vertices: int = 0
     t_junctions: int = 0
     doubts: tuple[str, ...] = ()
+    before: Surface | None = None  # With only equal vertices joined, if it is open.
 
 
 def weld(mesh: Mesh, rounding: Rounding = EXACT) -> Welded:
@@ -66,6 +68,7 @@ def weld(mesh: Mesh, rounding: Rounding = EXACT) -> Welded:
         near_vertices=welder.near_vertices,
         t_junctions=welder.t_junctions,
         doubts=tuple(doubts),
+        before=surface,
     )
 
 
@@ -97,8 +100,8 @@ class _Welder:
         for width in (noise, widest / 100, widest):
             if len(self.surface.open_sides):
                 self._merge_near(width)
-            few = max(_FEW_SIDES, len(self.surface.starts) // 4)
-            if 0 < len(self.surface.open_sides) <= (np.inf if width == widest else few):
+            most = max(_MANY_SIDES if width == widest else _FEW_SIDES, len(self.surface.starts) // 4)
+            if 0 < len(self.surface.open_sides) <= most:
                 self._split_at_t_junctions(width, is_last=width == widest)
 
     def leeway(self) -> Leeway:

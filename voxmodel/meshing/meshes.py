@@ -14,9 +14,12 @@ from voxmodel.meshing.marching import OUTWARD, Contour, march
 from voxmodel.meshing.sharp import sharpened
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime.arrays import Floats, Ints, frozen, slabs
-from voxmodel.runtime.doubts import with_doubts
+from voxmodel.runtime.doubts import made_from, with_doubts
 from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.frames import with_frame
 from voxmodel.runtime.parallel.threads import run_tiles
+from voxmodel.solids.sheets import without_sheets
+from voxmodel.solids.solid import as_solid
 from voxmodel.voxelize.cells import CellChoice, VoxelRange, blank
 from voxmodel.voxelize.octrees import prepare, voxels_of
 
@@ -50,9 +53,9 @@ def to_mesh(
         mesh = _of_voxels(solid, blocky)
         if not len(mesh.faces):
             warn("the mesh is empty: no cell is solid")
-        return with_doubts(mesh, solid.warnings)
+        return made_from(solid, mesh)
     choice = CellChoice.of(voxel, resolution)
-    placed, box = prepare(solid, choice, tight=voxel is None)
+    placed, box = prepare(without_sheets(as_solid(solid)), choice, tight=voxel is None)
     mesh = mesh_of(placed, choice.voxel_range(box), sharp, blocky)
     for doubt in placed.doubts:
         warn(doubt)
@@ -60,7 +63,7 @@ def to_mesh(
         warn(
             "the mesh is empty: so is the solid, or it passes between the cell centres. Try a smaller voxel."
         )
-    return with_doubts(mesh, placed.doubts)
+    return with_frame(with_doubts(mesh, placed.doubts), placed.solid.frame)
 
 
 def mesh_of(placed: Instances, voxel_range: VoxelRange, sharp: bool, blocky: bool = False) -> Mesh:

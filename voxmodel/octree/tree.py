@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,15 +37,16 @@ from voxmodel.octree.rescale import Rule
 from voxmodel.octree.voxelset import VoxelSet, triple
 from voxmodel.runtime import arrays, hooks, matrices
 from voxmodel.runtime.arrays import Bools, Floats, Ints, frozen
-from voxmodel.runtime.doubts import Doubtful, with_doubts
+from voxmodel.runtime.doubts import Doubtful, made_from, with_doubts
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.frames import HALF_TURN, InFrame, with_frame
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.notebook import ShowsItself
 
 _BOX_STATES = np.array(["empty", "full", "mixed"])
 
 
-class Octree(VoxelSet, Doubtful, ShowsItself):
+class Octree(VoxelSet, Doubtful, InFrame, ShowsItself):
     """An immutable set of voxels. Voxel index i covers `anchor + [i, i + 1) * voxel`.
 
     Lengths, points and boxes are in world units; a box is its low and its high corner.
@@ -69,7 +71,7 @@ class Octree(VoxelSet, Doubtful, ShowsItself):
             raise InputError("an octree's voxels are cubes of one size, but these cells are uneven")
         voxel = placement.cube_side(grid.spacing)
         low, anchor = placement.anchored(grid.origin, np.zeros(3), voxel)
-        return with_doubts(cls(dense.pack(grid.occupied, low), voxel, anchor), grid.warnings)
+        return made_from(grid, cls(dense.pack(grid.occupied, low), voxel, anchor))
 
     @classmethod
     def from_points(cls, points: ArrayLike, voxel: float) -> Octree:
@@ -91,7 +93,7 @@ class Octree(VoxelSet, Doubtful, ShowsItself):
         """The tight box of the voxels as a dense grid."""
         require_memory(math.prod(self.shape), f"a grid of shape {self.shape}", "Use a larger voxel")
         data = frozen(dense.fill(self, self.extent[0], self.shape))
-        return with_doubts(Grid(data, self.origin, self._voxel), self._doubts)
+        return made_from(self, Grid(data, self.origin, self._voxel))
 
     def to_points(self) -> Floats:
         """The centre of every voxel, shape (count, 3)."""
@@ -161,7 +163,11 @@ class Octree(VoxelSet, Doubtful, ShowsItself):
 
     def __eq__(self, other: object) -> bool:
         """Whether both fill the same space."""
-        return alignment.same_space(self, other) if isinstance(other, Octree) else NotImplemented
+        return (
+            alignment.same_space(self, other.in_frame(self._frame))
+            if isinstance(other, Octree)
+            else NotImplemented
+        )
 
     def __le__(self, other: object) -> bool:
         return self.issubset(other) if isinstance(other, Octree) else NotImplemented
@@ -267,12 +273,12 @@ class Octree(VoxelSet, Doubtful, ShowsItself):
     def coarsen(self, factor: int = 2, rule: Rule = "center") -> Octree:
         """With voxels `factor` times as large, a power of two."""
         voxels = rescale.coarsened(self, placement.factor_doublings(factor), rule)
-        return with_doubts(Octree(voxels, self._voxel * factor, self._anchor), self._doubts)
+        return made_from(self, Octree(voxels, self._voxel * factor, self._anchor))
 
     def refine(self, factor: int = 2) -> Octree:
         """The same space in voxels `factor` times as small, a power of two."""
         voxels = rescale.refined(self, placement.factor_doublings(factor))
-        return with_doubts(Octree(voxels, self._voxel / factor, self._anchor), self._doubts)
+        return made_from(self, Octree(voxels, self._voxel / factor, self._anchor))
 
     def translate(self, vector: ArrayLike, rule: Rule = "center") -> Octree:
         return self.transform(matrices.affine(shift=arrays.vector(vector, "the translation")), rule)
@@ -300,7 +306,8 @@ class Octree(VoxelSet, Doubtful, ShowsItself):
         if turn is not None and shift is not None:
             extra, anchor = placement.anchored(turn @ self._anchor, self._anchor, self._voxel)
             moved = Octree(moves.moved(self, turn, shift + extra), self._voxel, anchor)
-            return with_doubts(moved, self._doubts)
+            frame = None if (turn == np.diag(HALF_TURN)).all() else self._frame  # As for a solid.
+            return with_frame(with_doubts(moved, self._doubts), frame)
         if not self:
             return self
         resampled: Octree = hooks.resampled(self, checked, rule)
@@ -311,13 +318,19 @@ class Octree(VoxelSet, Doubtful, ShowsItself):
         return Leaves(*cubes.cubes_in(self, self.extent), self.key_offset)
 
     def _with(self, voxels: VoxelSet) -> Octree:
-        return with_doubts(Octree(voxels, self._voxel, self._anchor), self._doubts)
+        return made_from(self, Octree(voxels, self._voxel, self._anchor))
 
     def _aligned(self, other: object) -> alignment.Aligned:
         if not isinstance(other, Octree):
             raise InputError(f"expected an octree, not {type(other).__name__}. Convert it with to_octree.")
-        return alignment.aligned(self, other)
+        return alignment.aligned(self, other.in_frame(self._frame))
 
     def _combine(self, other: Octree, table: int) -> Octree:
         a, b, voxel, anchor = self._aligned(other)
-        return with_doubts(Octree(booleans.combine(a, b, table), voxel, anchor), self._doubts + other._doubts)
+        result = with_doubts(
+            Octree(booleans.combine(a, b, table), voxel, anchor), self._doubts + other._doubts
+        )
+        return with_frame(result, self._frame or other._frame)
+
+    def _half_turned(self) -> Any:
+        return self.transform(np.diag(HALF_TURN))

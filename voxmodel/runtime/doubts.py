@@ -2,7 +2,9 @@
 
 import copy
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from voxmodel.runtime.frames import with_frame
 
 
 class Doubtful:
@@ -31,3 +33,8 @@ def with_doubts(result: _Result, doubts: Iterable[str]) -> _Result:
         result = copy.copy(result)
         result._doubts = distinct
     return result
+
+
+def made_from(source: Any, result: _Result) -> _Result:
+    """`result` with the doubts and the frame of the cells or triangles that it was made from."""
+    return with_frame(with_doubts(result, source.warnings), source.frame)  # type: ignore[type-var]

@@ -11,10 +11,12 @@ from voxmodel.grid.datasets import is_pyvista_grid
 from voxmodel.mesh import Mesh
 from voxmodel.runtime.doubts import Doubtful
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.frames import InFrame, with_frame
 from voxmodel.runtime.matrices import affine, scaling
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.foreign import from_cad, from_foreign
-from voxmodel.solids.polyhedron import Polyhedron, from_mesh
+from voxmodel.solids.pieces import Polygons
+from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.profiles.profile import Profile
 from voxmodel.solids.solid import Call, Solid, union
 from voxmodel.solids.sweeps.described import Described
@@ -27,8 +29,8 @@ if TYPE_CHECKING:
 def adopt(thing: object) -> Solid:
     solid = _solid_of(thing)
     if isinstance(thing, Doubtful) and not thing.guaranteed:
-        return Described(solid, Call("as_solid", repr(thing)), doubts=thing.warnings)
-    return solid
+        solid = Described(solid, Call("as_solid", repr(thing)), doubts=thing.warnings)
+    return with_frame(solid, thing.frame) if isinstance(thing, InFrame) else solid
 
 
 def adopt_part(thing: object) -> Solid | Assembly:
@@ -37,7 +39,7 @@ def adopt_part(thing: object) -> Solid | Assembly:
 
 def _solid_of(thing: object) -> Solid:
     if isinstance(thing, Mesh):
-        return from_mesh(thing)
+        return Polygons(thing.vertices, thing.faces.ravel(), np.full(len(thing.faces), 3)).solid()
     if is_pyvista_grid(thing):
         thing = Grid.from_pyvista(thing)
     found = thing if isinstance(thing, Assembly) else from_foreign(thing)

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from voxmodel.runtime import arrays, hooks
 from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.colors import Color as Color
+from voxmodel.runtime.colors import checked_color
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.frames import InFrame, PatientFrame, first_frame
 from voxmodel.runtime.notebook import ShowsItself
 from voxmodel.solids.materials import density_of
 from voxmodel.solids.solid import Solid, union
 
-Color: TypeAlias = tuple[float, float, float]
 By: TypeAlias = Literal["part", "cell", "material"]  # A cell is what transport codes call a part.
 GROUPINGS = get_args(By)
 
@@ -24,11 +26,17 @@ _NAMES_SHOWN = 6
 _Content = TypeVar("_Content", covariant=True)
 
 
+class Weight(float):
+    """A mass that several parts have between them: those that hold this very object."""
+
+
 @dataclass(frozen=True, eq=False)
 class Part(Generic[_Content]):
     """A solid, or an assembly within another. `density` is in g/cm³.
 
     Without a density, `material` must be one of `MATERIALS`, and supplies it. With one, it is only a label.
+    `mass`, in grams, is for a part that was weighed: it gets the density that gives it that mass. The parts of an
+    assembly share it by their volumes.
     `color` is given as "#rrggbb", or as red, green and blue from 0 to 1, which is how it is kept.
     """
 
@@ -38,6 +46,7 @@ class Part(Generic[_Content]):
     material: str | None = None
     density: float | None = None
     color: Color | str | None = None
+    mass: float | Weight | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.solid, Solid | Assembly):
@@ -45,26 +54,20 @@ class Part(Generic[_Content]):
         for what, text in (("name", self.name), ("material", self.material)):
             if not isinstance(text, str | None):
                 raise InputError(f"a part's {what} must be text, not {text!r:.80}")
-        if self.density is not None:
+        if self.mass is not None:
+            if self.density is not None:
+                raise InputError("give a part a density or a mass, not both")
+            if not isinstance(self.mass, Weight):
+                object.__setattr__(self, "mass", arrays.positive(self.mass, "mass"))
+        elif self.density is not None:
             object.__setattr__(self, "density", arrays.positive(self.density, "density"))
         elif self.material is not None:
             object.__setattr__(self, "density", density_of(self.material))
         if self.color is not None:
-            object.__setattr__(self, "color", _color(self.color))
+            object.__setattr__(self, "color", checked_color(self.color))
 
 
-def _color(value: Color | str) -> Color:
-    try:
-        given = [byte / 255 for byte in bytes.fromhex(value.lstrip("#"))] if isinstance(value, str) else value
-        red, green, blue = map(float, given)
-    except (TypeError, ValueError):
-        red = green = blue = -1
-    if not all(0 <= share <= 1 for share in (red, green, blue)):
-        raise InputError(f'color must be "#rrggbb" or three numbers from 0 to 1, not {value!r:.80}')
-    return red, green, blue
-
-
-class Assembly(ShowsItself):
+class Assembly(InFrame, ShowsItself):
     """Parts, solids or other assemblies. Where a solid is expected, it stands for the union of them all.
 
     Placing an assembly copies no geometry: every instance is a transform of the same solid.
@@ -75,6 +78,9 @@ class Assembly(ShowsItself):
             raise InputError(f"an assembly needs a list of parts, not {parts!r:.80}")
         members = [part if isinstance(part, Part) else Part(part) for part in parts]
         leaves = [leaf for member in _told_apart(members) for leaf in _leaves(member)]
+        if frame := first_frame(part.solid for part in leaves):
+            self._frame = frame
+            leaves = [replace(part, solid=part.solid.in_frame(frame)) for part in leaves]
         self._parts = tuple(_told_apart(leaves))
 
     @property
@@ -104,6 +110,9 @@ class Assembly(ShowsItself):
     def transform(self, matrix: ArrayLike, *, precision: float = 0.0) -> Assembly:
         return self._placed(lambda solid: solid.transform(matrix, precision=precision))
 
+    def in_frame(self, frame: PatientFrame | None) -> Any:
+        return self._placed(lambda solid: solid.in_frame(frame)) if self._frame else self
+
     def _placed(self, place: Callable[[Solid], Solid]) -> Assembly:
         return Assembly(replace(part, solid=place(part.solid)) for part in self._parts)
 
@@ -123,19 +132,34 @@ def grouped(assembly: Assembly, by: str) -> tuple[list[str], list[int]]:
     return list(numbers), [numbers[name] for name in names]
 
 
+def group_colors(assembly: Assembly, groups: list[int]) -> dict[int, Color]:
+    """By label, for the groups of `grouped`: the first colour among their parts."""
+    pairs = zip(assembly.parts[::-1], groups[::-1])
+    return dict(sorted({group + 1: checked_color(part.color) for part, group in pairs if part.color}.items()))
+
+
 def _material_of(part: Part[Solid]) -> str:
     return part.material or ("no material" if part.density is None else f"{part.density:.12g} g/cm³")
 
 
 def _leaves(member: Part[Any]) -> Iterator[Part[Solid]]:
-    """The parts of a nested assembly take the material and colour that they lack from it."""
+    """The parts of a nested assembly take the material and colour that they lack from it. Its mass overrides theirs."""
     if not isinstance(member.solid, Assembly):
         yield member
         return
+    # Each instance of a weighed assembly has that mass again.
+    shared = {
+        id(part.mass): Weight(part.mass) for part in member.solid.parts if isinstance(part.mass, Weight)
+    }
+    whole = None if member.mass is None else Weight(member.mass)
     for part in member.solid.parts:
         name = f"{member.name}/{part.name}" if member.name else part.name
-        made, color = part if part.density else member, part.color or member.color
-        yield Part(part.solid, name, material=made.material, density=made.density, color=color)
+        made, color = (
+            part if (part.density or part.mass) and not whole else member,
+            part.color or member.color,
+        )
+        mass = whole or shared.get(id(part.mass)) or part.mass
+        yield Part(part.solid, name, material=made.material, density=made.density, color=color, mass=mass)
 
 
 def _told_apart(parts: list[Part[Any]]) -> Iterator[Part[Any]]:

@@ -1,8 +1,11 @@
-"""Twisted extrusions and revolutions with the facets that OpenSCAD 2021.01 gives them."""
+"""Twisted extrusions and revolutions with the facets that OpenSCAD gives them."""
+
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Bools, Floats
+from voxmodel.runtime.arrays import Bools, Floats, Ints
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.matrices import sin_cos
 from voxmodel.solids.polyhedron import Polyhedron
@@ -11,21 +14,41 @@ from voxmodel.solids.profiles.profile import Outline, Profile, ellipses_of
 from voxmodel.solids.solid import Solid
 from voxmodel.solids.sweeps.loft import loft
 
+Splitter: TypeAlias = Callable[
+    [Floats], Ints
+]  # From the greatest length of each side of an outline to its pieces.
+
 _BYTES_PER_POINT = 800
 _STRAIGHT = 1e-9  # Radians.
 _ON_AXIS = 1e-12  # Of the largest radius.
 EQUAL_DIAGONALS = 5e-6  # Of their sum.
 
 
-def faceted_extrusion(profile: Profile, height: float, twist: float, top: Floats, slices: int) -> Solid:
+def faceted_extrusion(
+    profile: Profile, height: float, twist: float, top: Floats, slices: int, split: Splitter | None = None
+) -> Solid:
     """Like `extrude`, but straight from each of `slices` + 1 sections to the next."""
     parts = [[_true_corners(ring) for ring in rings] for rings in outlines(profile)]
-    rings = [ring for each in parts for ring in each]
-    (x, y), after = _points(parts, slices).T, following(rings)
+    _points(parts, slices)
     shares = np.arange(slices + 1)[:, None] / slices
     sin, cos = _turns(twist, slices)
-    turned = np.stack([x * cos - y * sin, x * sin + y * cos], axis=-1)
-    plans = turned * (1 - (1 - top) * shares)[:, None]
+
+    def sections(points: Floats) -> Floats:
+        x, y = points.T
+        return np.asarray(
+            np.stack([x * cos - y * sin, x * sin + y * cos], axis=-1) * (1 - (1 - top) * shares)[:, None]
+        )
+
+    def divided(ring: Floats, split: Splitter) -> Floats:
+        sides = np.roll(ring, -1, axis=0) - ring
+        pieces = split(np.linalg.norm(sections(sides), axis=2).max(axis=0))
+        steps = np.concatenate([np.arange(count) / count for count in pieces.tolist()])
+        return np.asarray(ring.repeat(pieces, axis=0) + steps[:, None] * sides.repeat(pieces, axis=0))
+
+    if split:
+        parts = [[divided(ring, split) for ring in rings] for rings in parts]
+    rings = [ring for each in parts for ring in each]
+    plans, after = sections(_points(parts, slices)), following(rings)
 
     is_hole = np.repeat([index > 0 for each in parts for index in range(len(each))], list(map(len, rings)))
     rising = _shorter(plans[1:, after] - plans[:-1], plans[1:] - plans[:-1, after], is_hole ^ (twist < 0))

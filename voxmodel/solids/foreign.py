@@ -1,6 +1,8 @@
 """The objects of other libraries. Whoever holds one has imported its library, so we need not."""
 
 import sys
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,11 @@ import numpy as np
 from voxmodel.mesh.rounding import rounding_of
 from voxmodel.runtime import hooks
 from voxmodel.runtime.arrays import Ints
-from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.assembly import Assembly, Part
-from voxmodel.solids.polyhedron import from_polygons
+from voxmodel.solids.pieces import Polygons, joined
 from voxmodel.solids.solid import Solid
+from voxmodel.solids.sweeps.described import with_doubt_about
 
 _CAD_KINDS = (
     ("OCP.OCP.TopoDS", "TopoDS_Shape"),  # Its own name. Not every import also lists it as OCP.TopoDS.
@@ -23,9 +26,23 @@ _CAD_KINDS = (
 
 def from_foreign(thing: Any) -> Solid | Assembly | None:
     """The solid or assembly that another library's object stands for, or None if it is no such object."""
-    if is_of(thing, "trimesh", "Trimesh"):
-        points, faces = np.asarray(thing.vertices), np.asarray(thing.faces)
-        return from_polygons(points, faces.ravel(), np.full(len(faces), 3), rounding_of(points))
+    if (solid := _from_surface(thing, Polygons.solid)) is not None:
+        return solid
+    scene = _from_scene(thing)
+    if scene is None:
+        return with_parts(thing)
+    whole = joined(scene)
+    return whole if isinstance(whole, Assembly) else Assembly([replace(scene.parts[0], solid=whole)])
+
+
+def _from_surface(thing: Any, make: Callable[[Polygons], Solid]) -> Solid | None:
+    if is_of(thing, "trimesh", "Trimesh") or is_of(thing, "trimesh", "PointCloud"):
+        points, faces = np.asarray(thing.vertices), np.asarray(getattr(thing, "faces", ()), np.int64)
+        return make(Polygons(points, faces.ravel(), np.full(len(faces), 3), rounding_of(points)))
+    return _from_dataset(thing, make) if is_of(thing, "pyvista", "DataSet") else None
+
+
+def _from_scene(thing: Any) -> Assembly | None:
     if is_of(thing, "trimesh", "Scene"):
         shapes = {name: _part(shape, name) for name, shape in thing.geometry.items()}
         placed = [(node, *thing.graph[node]) for node in thing.graph.nodes_geometry]
@@ -33,9 +50,7 @@ def from_foreign(thing: Any) -> Solid | Assembly | None:
     if is_of(thing, "pyvista", "MultiBlock"):
         blocks = zip(thing.keys(), thing)
         return Assembly(Part(_part(block, name), name) for name, block in blocks if block is not None)
-    if is_of(thing, "pyvista", "DataSet"):
-        return _from_dataset(thing)
-    return with_parts(thing)
+    return None
 
 
 def with_parts(thing: object) -> Solid | Assembly | None:
@@ -61,7 +76,7 @@ def is_of(thing: object, library: str, kind: str) -> bool:
 
 def _part(thing: object, name: str) -> Solid | Assembly:
     try:
-        found = from_foreign(thing)
+        found = _from_surface(thing, Polygons.piece) or _from_scene(thing) or with_parts(thing)
     except InputError as error:
         raise InputError(f"part {name!r}: {error}") from None
     if found is None:
@@ -69,7 +84,7 @@ def _part(thing: object, name: str) -> Solid | Assembly:
     return found
 
 
-def _from_dataset(dataset: Any) -> Solid:
+def _from_dataset(dataset: Any, make: Callable[[Polygons], Solid]) -> Solid:
     from voxmodel.mesh.polygons import segments_of, strip_triangles
 
     surface = dataset if is_of(dataset, "pyvista", "PolyData") else dataset.extract_surface(algorithm=None)
@@ -81,11 +96,12 @@ def _from_dataset(dataset: Any) -> Solid:
     (lines, line_ends), (dots, _) = _cells(surface.GetLines()), _cells(surface.GetVerts())
     lengths = np.concatenate([np.diff(line_ends, prepend=0), np.ones_like(dots)])
     segments = points[segments_of(np.concatenate([lines, dots]), lengths)].astype(np.float64)
-    solid = from_polygons(points, corners, sizes, rounding_of(points), segments=segments)
+    solid = make(Polygons(points, corners, sizes, rounding_of(points), segments=segments))
     if _has_curved_cells(dataset):
-        return solid.doubted(
-            "the data set has cells of a higher order, whose faces were taken as flat between nodes"
+        warn(
+            doubt := "the data set has cells of a higher order, whose faces were taken as flat between nodes"
         )
+        return with_doubt_about(solid, [doubt])
     return solid
 
 

@@ -21,6 +21,7 @@ from voxmodel.solids.solid import Leaf, Solid
 if TYPE_CHECKING:
     from voxmodel.mesh.nesting import BuriedShell
     from voxmodel.mesh.topology import Topology
+    from voxmodel.mesh.weld import Welded
 
 _COARSEST_ROUNDING = 1e-6  # Of the mesh's size. Far from the origin, `precision` would swallow real features.
 
@@ -42,6 +43,13 @@ def placed_vertices(mesh: "Polyhedron | Mesh", matrix: Floats) -> Floats:
     return np.stack([x * row[0] + y * row[1] + z * row[2] + row[3] for row in matrix[:3]]).T
 
 
+def placed_mesh(mesh: "Polyhedron | Mesh", matrix: Floats) -> Mesh:
+    """It still faces outward if `matrix` mirrors it."""
+    return Mesh(
+        placed_vertices(mesh, matrix), mesh.faces[:, ::-1] if np.linalg.det(matrix) < 0 else mesh.faces
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Polyhedron(Leaf):
     """The points that a closed `mesh` winds around a positive number of times.
@@ -58,6 +66,7 @@ class Polyhedron(Leaf):
     local_deviation: LocalDeviation | None = None  # Where `deviation` applies, if not everywhere.
     uncertainty: float = 0.0  # How far its file's digits or accuracy leave a point open, beyond `precision`.
     buried_shells: tuple["BuriedShell", ...] = ()  # Filled, though they may have been meant as cavities.
+    sheets: Mesh | None = None  # The triangles of `given` that enclose nothing, and were left out.
 
     @property
     def vertices(self) -> Floats:
@@ -151,10 +160,16 @@ def from_mesh(mesh: Mesh, *, precision: float = 0.0, deviation: float = 0.0, nam
 def _repaired(
     mesh: Mesh, rounding: Rounding, name: str, warps: Leeway = NO_LEEWAY, segments: Floats | None = None
 ) -> Polyhedron:
-    from voxmodel.mesh.repair import repair
     from voxmodel.mesh.weld import weld
 
-    welded = weld(mesh, rounding)
+    return from_welded(mesh, weld(mesh, rounding), rounding, name, warps, segments)
+
+
+def from_welded(
+    mesh: Mesh, welded: "Welded", rounding: Rounding, name: str, warps: Leeway, segments: Floats | None
+) -> Polyhedron:
+    from voxmodel.mesh.repair import repair
+
     repaired = repair(welded, warps, segments)
     prefix = f"{name}: " if name else ""
     for message in repaired.notes + repaired.doubts:
@@ -170,6 +185,7 @@ def _repaired(
             min(rounding.uncertainty + (rounding.precision - precision) * farthest, rounding.most)
         ),
         buried_shells=tuple(repaired.buried),
+        sheets=repaired.sheets,
     )
     return _with_leeway(solid, repaired.leeways, repaired.area)
 

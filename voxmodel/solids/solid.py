@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import enum
 import functools
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from voxmodel.runtime import arrays, hooks, matrices
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.frames import HALF_TURN, InFrame, PatientFrame, first_frame
 from voxmodel.runtime.notebook import ShowsItself
 from voxmodel.runtime.pickling import Node
 
@@ -22,7 +23,7 @@ _REPR_DEPTH = 12
 _REPR_OPERANDS = 6
 
 
-class Solid(Node, ShowsItself):
+class Solid(Node, InFrame, ShowsItself):
     """An immutable set of points. Combine solids with `|`, `&`, `-`, `^` and `~`."""
 
     __array_ufunc__ = None
@@ -43,7 +44,7 @@ class Solid(Node, ShowsItself):
         return difference(self, other)
 
     def __xor__(self, other: object) -> Solid:
-        return Boolean(Operation.XOR, (self, as_solid(other)))
+        return _combine(Operation.XOR, (self, other))
 
     def __ror__(self, other: object) -> Solid:
         return as_solid(other) | self
@@ -58,7 +59,7 @@ class Solid(Node, ShowsItself):
         return as_solid(other) ^ self
 
     def __invert__(self) -> Solid:
-        return Complement(self)
+        return _inheriting(Complement(self), self._frame)
 
     def translate(self, vector: ArrayLike) -> Solid:
         shift = arrays.vector(vector, "the translation")
@@ -93,6 +94,12 @@ class Solid(Node, ShowsItself):
         return Transformed(
             self, checked, Call("transform", checked[:3]), arrays.number(precision, "precision")
         )
+
+    def _half_turned(self) -> Any:
+        return Transformed(self, matrices.scaling(HALF_TURN), Call("rotate", 180.0))
+
+    def _stating(self, frame: PatientFrame | None) -> Any:
+        return _inheriting(Transformed(self, matrices.affine(), Call("in_frame", repr(frame))), frame)
 
     def __repr__(self) -> str:
         return self.describe(_REPR_DEPTH, [_REPR_NODES])
@@ -189,6 +196,9 @@ class Transformed(Solid):
 
     def __post_init__(self) -> None:
         frozen(self.matrix)
+        # Whoever turns a scan half round may be changing its frame by hand, and must not have that undone.
+        if self.solid._frame and not np.allclose(self.matrix[:3, :3], np.diag(HALF_TURN)):
+            _inheriting(self, self.solid._frame)
 
     def describe(self, depth: int, budget: list[int]) -> str:
         text = _describe_operand(self.solid, depth, budget)
@@ -213,7 +223,36 @@ def as_solid(thing: object) -> Solid:
 
 def _combine(operation: Operation, solids: Iterable[object]) -> Solid:
     operands = tuple(map(as_solid, solids))
-    return operands[0] if len(operands) == 1 else Boolean(operation, operands)
+    if len(operands) == 1:
+        return operands[0]
+    if frame := first_frame(operands):
+        return _inheriting(Boolean(operation, tuple(each.in_frame(frame) for each in operands)), frame)
+    return Boolean(operation, operands)
+
+
+def _inheriting(fresh: Solid, frame: PatientFrame | None) -> Solid:
+    object.__setattr__(fresh, "_frame", frame)
+    return fresh
+
+
+def peeled(solid: Solid) -> tuple[Solid, list[Transformed]]:
+    """What lies under the outer transforms, and those, outermost first."""
+    steps = []
+    while isinstance(solid, Transformed):
+        steps.append(solid)
+        solid = solid.solid
+    return solid, steps
+
+
+def product_of(steps: Iterable[Transformed]) -> Floats:
+    return functools.reduce(np.matmul, (step.matrix for step in steps), np.eye(4))
+
+
+def placed_by(steps: Sequence[Transformed], solid: Solid) -> Solid:
+    """The reverse of `peeled`, for any solid."""
+    for step in reversed(steps):
+        solid = replace(step, solid=solid)
+    return solid
 
 
 def union(*solids: object) -> Solid:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +15,8 @@ from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.matrices import scaling
-from voxmodel.solids.solid import Solid, as_solid
+from voxmodel.solids.sheets import Sheet, split_sheets
+from voxmodel.solids.solid import Solid, as_solid, union
 from voxmodel.viz.camera import Camera
 from voxmodel.viz.canvas import Canvas
 from voxmodel.viz.painter import paint
@@ -35,6 +37,16 @@ def corners_of(boxes: Floats) -> Floats:
 def box_around(points: Floats) -> Floats:
     columns = np.ascontiguousarray(points.reshape(-1, 3).T)
     return np.array([columns.min(axis=1), columns.max(axis=1)])
+
+
+def shown_voxels(solid: Solid, side: float) -> Octree:
+    """A foil would pass between their centres."""
+    rest, sheets = split_sheets(solid, attached=True)
+    if not sheets:
+        return to_octree(solid, voxel=side)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "no voxel is filled")
+        return to_octree(rest, voxel=side) | to_octree(union(*map(Sheet, sheets)), voxel=side, rule="surface")
 
 
 def _longest_edge(placement: Floats) -> float:
@@ -96,7 +108,7 @@ class Cells:
                 part = part.transform(back)
             if kept is not None:
                 part = as_solid(part) & kept.transform(back)
-            trees.append(Octree(part if isinstance(part, Octree) else to_octree(part, voxel=side), 1.0))
+            trees.append(Octree(part if isinstance(part, Octree) else shown_voxels(part, side), 1.0))
         return cls(trees, placement)
 
     def outline(self) -> Floats:

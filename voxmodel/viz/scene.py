@@ -10,20 +10,23 @@ from numpy.typing import ArrayLike
 from voxmodel.analysis.transport.model import as_transport
 from voxmodel.grid import Grid
 from voxmodel.grid.datasets import is_pyvista_grid
+from voxmodel.mesh.mesh import stacked
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
 from voxmodel.solids.assembly import Assembly, By, grouped
 from voxmodel.solids.foreign import from_foreign
+from voxmodel.solids.label_maps import plain_labels_in
 from voxmodel.solids.primitives import sphere
+from voxmodel.solids.sheets import is_void, split_sheets, with_foils
 from voxmodel.solids.solid import Solid, as_solid
 from voxmodel.viz.palette import FADED, RED, part_color
 from voxmodel.viz.transport import as_parts
 
 _GREYED = 0.4
 _DOT = 0.06  # Of the smaller part.
-_MOST_UNNAMED = 32
+_CLOUD_CELLS = 48, 400
 
 
 class DisplayScene(NamedTuple):
@@ -46,11 +49,12 @@ def scene_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Displa
         thing = from_foreign(thing) or as_solid(thing)
 
     if isinstance(thing, Assembly):
-        parts: list[Any] = [part.solid for part in thing.parts]
+        parts: list[Any] = [_visible(part.solid) for part in thing.parts]
         tints: list[Any] = [part.color or part_color(index) for index, part in enumerate(thing.parts)]
     else:
-        parts = _materials(thing) if isinstance(thing, Grid) else [thing]
-        tints = [part_color(index) for index in range(len(parts))]
+        parts = _materials(thing) if isinstance(thing, Grid) else [_visible(thing, is_alone=True)]
+        own = [part.colors.get(part.label or 0) if isinstance(part, Grid) else None for part in parts]
+        tints = [color or part_color(index) for index, color in enumerate(own)]
     colors = np.ones((len(parts) + len(highlights), 4))
     colors[: len(parts), :3], colors[len(parts) :, :3] = np.reshape(tints, (-1, 3)), RED
     if opacity is not None:
@@ -81,14 +85,24 @@ def _mark_of(pair: Any, assembly: Assembly) -> Solid | None:
 
 
 def _materials(grid: Grid) -> list[Grid]:
-    """A grid for each label. Many labels with no names are more likely to be grey values."""
-    if grid.label is not None or grid.data.dtype == bool:
+    """A grid for each label."""
+    if not (labels := plain_labels_in(grid)):
         return [grid]
-    labels = [each for each in grid.names if each] or np.unique(grid.labels[grid.occupied]).tolist()
-    if len(labels) < 2 or (len(labels) > _MOST_UNNAMED and not grid.names):
-        return [grid]
-    labelled = grid.with_data(grid.labels, names=grid.names)
+    labelled = grid.with_data(grid.labels, names=grid.names, colors=grid.colors)
     return [labelled.replace(label=label) for label in labels]
+
+
+def _visible(thing: Solid | Octree, is_alone: bool = False) -> Solid | Octree:
+    """With sheets as foils, and points as voxels about as far apart as they are."""
+    if isinstance(thing, Octree):
+        return thing
+    rest, sheets = split_sheets(thing)
+    if not (clouds := [mesh for mesh in sheets if not len(mesh.faces)]):
+        return with_foils(thing)[0]
+    cloud = stacked(clouds)
+    across = np.clip(np.sqrt(len(cloud.vertices)) / 2, *_CLOUD_CELLS)
+    dots = Octree.from_points(cloud.vertices, float(np.ptp(cloud.bounds, axis=0).max() / across) or 1.0)
+    return dots if is_alone and is_void(rest) and len(clouds) == len(sheets) else with_foils(thing)[0] | dots
 
 
 def _opacities(opacity: ArrayLike, parts: int) -> Floats:

@@ -100,7 +100,7 @@ def _cell_colors(cells: Grid) -> tuple[Floats, Key]:
         return np.where(cells.occupied.reshape(-1, 1), part_color(0), blank), ()
     if cells.names and cells.label is None:
         labels = [label for label in cells.names if label]
-        tints = np.array([part_color(index) for index in range(len(labels))])
+        tints = np.array([cells.colors.get(label) or part_color(index) for index, label in enumerate(labels)])
         colors = np.tile(blank, (len(values), 1))
         for label, tint in zip(labels, tints):
             share = cells.data[:, 0, 0, label - 1] if cells.data.ndim == 4 else values == label

@@ -15,14 +15,17 @@ from voxmodel.octree.rescale import Rule, check_rule
 from voxmodel.octree.tree import Octree
 from voxmodel.query.extent import ACCURACY, tight_box
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import frozen
+from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.frames import with_frame
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.parallel.jobs import Client, on_cluster
-from voxmodel.solids.assembly import Assembly, By, grouped
+from voxmodel.solids.assembly import Assembly, By, group_colors, grouped
 from voxmodel.solids.expansion import expanded
 from voxmodel.solids.foreign import from_foreign
+from voxmodel.solids.label_maps import labels_in, parts_of
+from voxmodel.solids.sheets import without_sheets
 from voxmodel.solids.solid import as_solid
 from voxmodel.voxelize.cells import CellChoice, blank
 from voxmodel.voxelize.grid_frame import GridFrame, Parts
@@ -138,13 +141,15 @@ def plan_grid(
     margins = [arrays.whole(cells, "padding") for cells in arrays.per_axis(padding, "padding")]
     given = None if like is None else cells_like(like)
     choice = CellChoice.of(voxel if given is None else given.spacing, resolution)
-    assembly = _as_assembly(solid) if labels else None
+    model = as_assembly(solid) if labels else as_solid(solid)
+    model = without_sheets(model.in_frame(given.frame if given else None))
+    assembly = model if isinstance(model, Assembly) else None
     names, groups = grouped(assembly or Assembly([]), by)
     if by != "part" and not labels:
         raise InputError(f'by="{by}" applies only to labels')
-    whole = as_solid(assembly or solid)
+    whole = as_solid(model)
     if given is not None and not everywhere:
-        whole = expanded(whole, _padded(given, [margin + 1 for margin in margins]).bounds)
+        whole = expanded(whole, padded(given, [margin + 1 for margin in margins]).bounds)
     placed = place(whole, choice, _FRACTION_FACET_ERROR) if fractions else place(whole, choice)
 
     def check(shape: tuple[int, ...]) -> None:
@@ -155,24 +160,40 @@ def plan_grid(
     for doubt in placed.doubts:
         warn(doubt)
     cells = cells.with_data(blank(cells.shape))
-    frame = GridFrame(with_doubts(_padded(cells, margins), placed.doubts), placed)
+    cells = with_frame(padded(cells, margins), model.frame or cells.frame)
+    frame = GridFrame(with_doubts(cells, placed.doubts), placed)
     if given is not None and placed.box is not None and not np.ptp(frame.window(placed.solid), axis=0).all():
         warn("the solid lies wholly outside the cells that like gives")
-    return Plan(
-        frame, frame.parts(groups) if groups else None, {"threshold": 0.5 if fractions else 0, "names": names}
-    )
+    meaning = {
+        "threshold": 0.5 if fractions else 0,
+        "names": names,
+        "colors": group_colors(assembly or Assembly([]), groups),
+    }
+    return Plan(frame, frame.parts(groups) if groups else None, meaning)
 
 
-def _as_assembly(thing: object) -> Assembly:
+def as_assembly(thing: object) -> Assembly:
     found = from_foreign(thing) or thing
+    if isinstance(found, Grid) and (labels := labels_in(found)):
+        return parts_of(found, labels)
     return found if isinstance(found, Assembly) else Assembly([found])
+
+
+def cells_over(
+    box: Floats, voxel: ArrayLike | None, resolution: int | None, like: object, padding: ArrayLike
+) -> Grid:
+    if like is not None and (voxel is not None or resolution is not None):
+        raise InputError("give either voxel, resolution or like")
+    cells = CellChoice.of(voxel, resolution).voxel_range(box).cells if like is None else cells_like(like)
+    margins = [arrays.whole(each, "padding") for each in arrays.per_axis(padding, "padding")]
+    return with_frame(padded(cells, margins), cells.frame)
 
 
 def cells_like(like: object) -> Grid:
     if is_pyvista_grid(like):
         like = Grid.from_pyvista(like)
     if isinstance(like, Octree):
-        return Grid(blank(like.shape), like.origin, like.spacing)
+        return Grid(blank(like.shape), like.origin, like.spacing, frame=like.frame)
     if not isinstance(like, Grid):
         raise InputError(
             f"like must be a grid, an octree, a volume file or a pyvista grid, not {type(like).__name__}"
@@ -194,7 +215,7 @@ def _fitted(
     return voxel_range.cells
 
 
-def _padded(cells: Grid, margins: list[int]) -> Grid:
+def padded(cells: Grid, margins: list[int]) -> Grid:
     shape = tuple(side + 2 * margin for side, margin in zip(cells.shape, margins))
     if not any(margins):
         return cells

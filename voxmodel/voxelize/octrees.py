@@ -5,13 +5,17 @@ import itertools
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
 from voxmodel.engine.clipping.cell_bsp import Clipper
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.walk import PerThread, Tile
+from voxmodel.mesh import Mesh
 from voxmodel.octree.build import assemble
+from voxmodel.octree.moves import shifted
 from voxmodel.octree.nodes import TOP_SIDE, Nodes
-from voxmodel.octree.rescale import Rule, check_rule
+from voxmodel.octree.rescale import Rule
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import window_for
 from voxmodel.query.extent import finite_box, holds_nothing, tight_box
@@ -19,12 +23,14 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import warn
+from voxmodel.runtime.frames import with_frame
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.runtime.parallel.jobs import Client, on_cluster, stream_job
 from voxmodel.solids.solid import as_solid
 from voxmodel.voxelize.cells import CellChoice, VoxelRange
 from voxmodel.voxelize.even.descent import Descent, tile_nodes
 from voxmodel.voxelize.even.lowered import Lowered
+from voxmodel.voxelize.surfaces import FillRule, range_around, sheet_voxels, sheets_to_fill, surface_between
 
 _FACET_ERROR = 0.02  # Of a voxel.
 _FINEST_FACETS = 1e-6
@@ -35,7 +41,7 @@ def to_octree(
     solid: object,
     voxel: float | None = None,
     resolution: int | None = None,
-    rule: Rule = "center",
+    rule: FillRule = "center",
     *,
     client: Client | None = None,
 ) -> Octree:
@@ -43,14 +49,34 @@ def to_octree(
 
     `voxel=h` puts cell i at [i·h, (i + 1)·h); `resolution=n` fits n cells along the longest side of the
     solid's tight box. `rule` fills the cells whose centre is inside ("center"), that are proved to be
-    wholly inside ("inner"), or whose interior may meet the solid ("outer"). With a Dask `client`, its
-    workers do the work.
+    wholly inside ("inner"), whose interior may meet the solid ("outer"), or that its surface or a sheet meets
+    ("surface"). With a Dask `client`, its workers do the work.
     """
     choice = CellChoice.of(None if voxel is None else arrays.positive(voxel, "voxel"), resolution)
-    check_rule(rule)
-    placed, box = prepare(solid, choice, tight=voxel is None or rule == "outer")
+    whole = as_solid(solid)
+    rest, sheets = sheets_to_fill(whole, rule)
+    placed, box = prepare(rest, choice, tight=voxel is None or rule in ("outer", "surface"))
     with on_cluster(client):
-        return voxelize(placed, choice.voxel_range(box), rule)
+        if sheets or rule == "surface":
+            tree = _with_surfaces(placed, sheets, range_around(choice, box, sheets), rule)
+        else:
+            tree = voxelize(placed, choice.voxel_range(box), rule)
+    return with_frame(tree, whole.frame)
+
+
+def _with_surfaces(placed: Instances, sheets: list[Mesh], cells: VoxelRange, rule: str) -> Octree:
+    window_for(cells.low, cells.high)
+    tree = voxels_of(placed, cells, "outer" if rule == "surface" else rule)
+    if rule == "surface":
+        tree = surface_between(tree, voxels_of(placed, cells, "inner"))
+    edges = [
+        start + np.arange(low, high + 1) * tree.voxel
+        for start, low, high in zip(cells.anchor, cells.low, cells.high)
+    ]
+    tree |= Octree(shifted(sheet_voxels(sheets, edges), cells.low), tree.voxel, tree.anchor)
+    for doubt in placed.doubts:
+        warn(doubt)
+    return with_doubts(tree, placed.doubts)
 
 
 def resampled(tree: Octree, matrix: Floats, rule: Rule) -> Octree:
@@ -81,7 +107,11 @@ def prepare(solid: object, choice: CellChoice, tight: bool) -> tuple[Instances, 
 def voxels_of(placed: Instances, voxel_range: VoxelRange, rule: str) -> Octree:
     """Right within the range's box. If the solid reaches beyond that, so may the result."""
     offset = window_for(voxel_range.low, voxel_range.high)
-    pieces = _nodes(Lowered(placed, voxel_range, rule)) if all(voxel_range.shape) else []
+    pieces = (
+        _nodes(Lowered(placed, voxel_range, rule))
+        if all(voxel_range.shape) and placed.box is not None
+        else []
+    )
     tree = assemble(pieces, offset, float(voxel_range.spacing[0]), voxel_range.anchor)
     return Octree(tree, tree.voxel, tree.anchor, cast(Rule, rule))
 

@@ -9,8 +9,9 @@ from voxmodel.analysis.clash.verdict import BUDGET, RTOL, Rules, default_toleran
 from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError, warn
+from voxmodel.runtime.frames import in_one_frame
 from voxmodel.solids.nearby import Cropper
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.solid import Solid, as_solid
 
 
 def distance(
@@ -20,7 +21,8 @@ def distance(
 
     The bracket's width is at most `rtol` of the distance, or `tolerance` (as for `interference`).
     """
-    one, other, is_given = Body.of(a), Body.of(b), tolerance is not None
+    one, other = map(Body.of, in_one_frame([as_solid(a), as_solid(b)]))
+    is_given = tolerance is not None
     rtol, budget = arrays.positive(rtol, "rtol"), arrays.positive(budget, "budget")
     tolerance = (
         default_tolerance(one, other) if tolerance is None else arrays.positive(tolerance, "tolerance")

@@ -9,6 +9,7 @@ import numpy as np
 from voxmodel.analysis.clash.cells import ClashWorkspace, new_clash_workspace
 from voxmodel.analysis.clash.pairs import Body, Encounter, Setting
 from voxmodel.analysis.clash.repeats import repeats_among
+from voxmodel.analysis.clash.sheets import judged_as_sheets
 from voxmodel.analysis.clash.verdict import (
     BUDGET,
     DIGITS,
@@ -18,6 +19,7 @@ from voxmodel.analysis.clash.verdict import (
     default_tolerance,
     judge,
 )
+from voxmodel.analysis.estimate import exactly
 from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED
 from voxmodel.engine.walk import PerThread
 from voxmodel.runtime import arrays
@@ -222,6 +224,18 @@ class _Judge:
         tolerance = self.tolerance or default_tolerance(one, other)
         widest = max(tolerance, one.digits + other.digits)
         setting = Setting(max(self.clearance, widest), widest + 2 * (one.deviation + other.deviation))
-        rules = Rules(self.clearance, tolerance, self.tolerance is not None, self.budget, self.measures)
+        has_sheet = one.is_sheet or other.is_sheet
+        rules = Rules(
+            self.clearance,
+            tolerance,
+            self.tolerance is not None,
+            self.budget,
+            self.measures and not has_sheet,
+        )
         with threads(self.threads):
-            return judge(*indices, Encounter(one, other, setting, self.cropper, self.workspaces.get()), rules)
+            pair = judge(*indices, Encounter(one, other, setting, self.cropper, self.workspaces.get()), rules)
+        if pair is None or not has_sheet:
+            return pair
+        if one.is_sheet and other.is_sheet and pair.status == "contact":
+            pair = judged_as_sheets(pair, one.solid, other.solid)
+        return replace(pair, overlap=exactly(0.0))

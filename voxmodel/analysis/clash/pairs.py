@@ -20,19 +20,22 @@ from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.integrate.surface_errors import SurfaceErrors, box_with_films, hull_of
 from voxmodel.query.extent import close_box, holds_nothing
 from voxmodel.runtime.arrays import EPS, Floats, frozen
+from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.matrices import affine, axes_of
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE
-from voxmodel.solids.solid import Call, Solid, Transformed
+from voxmodel.solids.sheets import is_void, split_sheets, with_foils
+from voxmodel.solids.solid import Call, Solid, Transformed, as_solid
 
 _FINEST = 1e-9
 _MOST_TRIANGLES = 1_000_000
 _SLOWING = 2000  # Triangles.
 _DROPPED = 16  # Times the rounding.
 _FINER_GUESSES = 4
+_LONGEST_MITRE = 5  # In thicknesses.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +58,38 @@ class Body(NamedTuple):
     deviation: float  # The most that its facets stray.
     aspect: Aspect
     doubts: list[str]
+    foil: float = 0.0  # The thickness that its sheets were given, if it has any.
+    is_sheet: bool = False  # It has nothing else.
 
     @classmethod
     def of(cls, thing: object) -> "Body":
-        placed = Instances(thing, as_triangles=True)
+        rest, sheets = split_sheets(solid := as_solid(thing))
+        if any(not len(mesh.faces) for mesh in sheets):
+            raise InputError("it is a point cloud, which has no surface. Voxelize it first")
+        solid, foil = with_foils(solid)
+        placed = Instances(solid, as_triangles=True)
         own = cad[0].model.axes.T if (cad := lone_cad(placed.solid)) else np.eye(3)
         axes = axes_of(placed.flat.matrices[0, :3, :3] @ own) if placed.flat.leaves else np.eye(3)
         box, doubts = box_with_films(placed)
         diagonal = 0.0 if box is None else math.dist(*close_box(placed, box))
         digits = 0.0 if box is None else digits_within(placed, box)
-        deviation, aspect = deviation_of(placed), aspect_of(placed)
-        return cls(placed.solid, box, diagonal, axes, digits, deviation, aspect, placed.doubts + doubts)
+        deviation = deviation_of(placed)
+        # A foil's rim is square, so rounding cannot move it far as it does a knife edge.
+        aspect = aspect_of(
+            Instances(split_sheets(as_solid(thing), True)[0], as_triangles=True) if foil else placed
+        )
+        return cls(
+            placed.solid,
+            box,
+            diagonal,
+            axes,
+            digits,
+            deviation,
+            aspect,
+            placed.doubts + doubts,
+            foil,
+            bool(sheets) and is_void(rest),
+        )
 
 
 class Setting(NamedTuple):
@@ -130,6 +154,11 @@ class Encounter:
     def deviation(self) -> float:
         """Of both parts' facets together, where they can still matter. It falls as the gap is narrowed."""
         return sum(self._deviations)
+
+    @property
+    def foils(self) -> float:
+        """How far the parts may reach beyond their sheets."""
+        return _LONGEST_MITRE * sum(body.foil for body in self._bodies)
 
     @property
     def depth_error(self) -> float:

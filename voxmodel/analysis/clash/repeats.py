@@ -9,8 +9,8 @@ import numpy as np
 from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.analysis.estimate import between
 from voxmodel.runtime.arrays import EPS, Floats, frozen
-from voxmodel.solids.cad.solid import CadSolid, lone_cad, product_of
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.cad.solid import CadSolid, lone_cad
+from voxmodel.solids.solid import Solid, product_of
 
 _ALIKE = 1e-10  # Of their size: how far two pairs may differ in pose.
 _KEY_DIGITS = 5

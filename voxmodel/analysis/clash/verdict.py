@@ -87,7 +87,7 @@ def gap_within(encounter: Encounter, tolerance: float, rtol: float, budget: floa
 
 def with_digits(gap: Estimate[float], encounter: Encounter) -> Estimate[float]:
     """The gap before the transforms were rounded."""
-    shift, stretch = encounter.digits.of_transforms, encounter.digits.stretch
+    shift, stretch = encounter.digits.of_transforms + encounter.foils, encounter.digits.stretch
     if not shift + stretch:
         return Estimate(gap.value, gap.lower, gap.upper)
     return between(gap.value, max(gap.lower * (1 - stretch) - shift, 0.0), gap.upper * (1 + stretch) + shift)

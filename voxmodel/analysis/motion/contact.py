@@ -21,8 +21,10 @@ from voxmodel.analysis.motion.strokes import Motion, Slide, speed_of
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, VoxmodelWarning, warn
+from voxmodel.runtime.frames import in_one_frame
 from voxmodel.runtime.progress import Task
 from voxmodel.solids.assembly import Assembly, Part
+from voxmodel.solids.sheets import with_foils
 from voxmodel.solids.solid import Solid, as_solid
 
 _BUDGET = 2000
@@ -60,6 +62,7 @@ def first_contact(
 
     `tolerance` is as for `interference`. After `budget` poses, the answer is "undecided".
     """
+    moving, fixed = (with_foils(each)[0] for each in in_one_frame([as_solid(moving), as_solid(fixed)]))
     moving, fixed, budget = as_solid(moving), as_solid(fixed), arrays.whole(budget, "budget", 1)
     # Either part can be seen as the one that moves.
     speed = min(speed_of(moving, motion), speed_of(fixed, motion))

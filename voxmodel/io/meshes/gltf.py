@@ -1,9 +1,10 @@
 """glTF 2 and its binary form GLB: the meshes of the default scene, in their nodes' places."""
 
+import functools
 import json
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +14,8 @@ from voxmodel.io import scenes
 from voxmodel.io.atomic import replacing
 from voxmodel.io.budget import TriangleBudget
 from voxmodel.io.meshes import reading
-from voxmodel.io.meshes.gltf_asset import Asset
-from voxmodel.io.meshes.writing import single_precision
+from voxmodel.io.meshes.gltf_asset import DRACO, Asset
+from voxmodel.io.meshes.writing import Named, single_precision
 from voxmodel.io.scenes import Member
 from voxmodel.io.text import FilePath
 from voxmodel.mesh import Mesh
@@ -24,14 +25,15 @@ from voxmodel.runtime import arrays, matrices
 from voxmodel.runtime.arrays import Array, Floats, Ints, slabs
 from voxmodel.runtime.errors import FileError, InputError, warn
 from voxmodel.solids.assembly import Assembly, Color
+from voxmodel.solids.sheets import Sheet
 from voxmodel.solids.solid import Solid
 
 _METRE = 1000.0
 _POINTS, _LINES, _LOOP, _LINE_STRIP, _TRIANGLES, _STRIP, _FAN = range(7)
-_COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 # Required extensions that are read, or that change only how a shape looks.
 _HARMLESS = re.compile(
-    "KHR_mesh_quantization|EXT_mesh_gpu_instancing|.*(?i:material|texture|light|techniq|animat|xmp)"
+    "KHR_(mesh_quantization|draco_mesh_compression|node_)|EXT_mesh_gpu_instancing|(EXT|KHR)_meshopt_compression"
+    "|.*(?i:material|texture|light|techniq|animat|xmp)"
 )
 _ROUNDING = 1e-6  # Of the last row of a matrix that was worked out in float32.
 _POSE = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
@@ -41,8 +43,8 @@ _VERTICES, _INDICES = 34962, 34963
 _HEADER_BYTES = 28  # The file's, and those of its two chunks.
 
 
-def read(path: FilePath) -> Solid | Assembly:
-    return _Scene(path).model()
+def read(path: FilePath, sheets: bool = False) -> Solid | Assembly:
+    return _Scene(path).model(sheets)
 
 
 class _Scene:
@@ -53,19 +55,23 @@ class _Scene:
         self.nodes = scenes.Definitions(path, self.build_node)
         self.meshes = scenes.Definitions(path, self.build_mesh)
 
-    def model(self) -> Solid | Assembly:
+    def model(self, sheets: bool) -> Solid | Assembly:
         with self.asset.within("the scene"):
             if (version := str(self.asset.document["asset"]["version"])).partition(".")[0] != "2":
                 raise FileError(self.path, f"this is glTF {version:.10}, and only glTF 2 is read")
             if (least := str(self.asset.document["asset"].get("minVersion", "2.0"))) not in ("2", "2.0"):
                 raise FileError(self.path, f"it requires glTF {least:.10}, and only glTF 2.0 is read")
             for extension in self.asset.document.get("extensionsRequired", ()):
-                if extension in _COMPRESSIONS:
-                    raise FileError(self.path, f"{extension} is not read. Export without compression")
                 if not _HARMLESS.match(extension):
                     raise FileError(self.path, f"it requires {extension!r:.80}, which is not read")
             TriangleBudget().spend(sum(map(self.triangle_count, self.asset.document.get("meshes", ()))))
-            return scenes.model_of(self.path, scenes.all_doubted(self.roots(), self.doubts), _METRE)
+            return scenes.model_of(self.path, scenes.all_doubted(self.roots(), self.doubts), _METRE, sheets)
+
+    @functools.cached_property
+    def is_cloud(self) -> bool:
+        return all(
+            each.get("mode") == _POINTS for mesh in self.asset.document["meshes"] for each in _drawn(mesh)
+        )
 
     def triangle_count(self, mesh: Any) -> float:
         """Before any are read: many primitives may use one accessor, and an accessor needs no data."""
@@ -101,7 +107,8 @@ class _Scene:
                 any(members)
                 and node.get("extensions", {}).get("KHR_node_visibility", {}).get("visible") is False
             ):
-                self.doubts.append(f"{self.path}, {place}: it is hidden, but is taken as material")
+                label = f" ({name})" if (name := scenes.tidy_name(node.get("name"))) else ""
+                warn(f"{self.path}, {place}{label}: it is hidden, but is taken as material")
             if "matrix" in node:
                 matrix = arrays.finite(node["matrix"], "the matrix").reshape(4, 4).T
                 if np.abs(matrix[3] - (0, 0, 0, 1)).max() < _ROUNDING:
@@ -146,31 +153,35 @@ class _Scene:
             name = scenes.tidy_name(mesh.get("name"))
             place = f"mesh {index}" + (f" ({name})" if name else "")
             if not (surfaces := _surfaces(mesh)):
+                if self.is_cloud and _drawn(mesh):
+                    points = np.concatenate([self.corners(each, place)[0] for each in _drawn(mesh)])
+                    return Member(Sheet(Mesh(points, [])), name)
                 message = f"{self.path}, {place}: left out, since it has only points or lines, or no POSITION"
                 has_lines = any(each["mode"] != _POINTS for each in _drawn(mesh))
                 (self.doubts.append if has_lines else warn)(message)
                 return None
             reading.require_room_for(self.triangle_count(mesh))
-            points, triangles = zip(*(self.primitive(surface, place) for surface in surfaces))
+            pieces, triangles = zip(*(self.primitive(surface, place) for surface in surfaces))
+            step = max(map(self.asset.step_of, surfaces, pieces))
             wires = [self.segments(each, place) for each in _drawn(mesh) if not _is_surface(each)]
             color = self.color(surfaces[0])
-        starts = np.cumsum([0, *map(len, points)])
+        starts = np.cumsum([0, *map(len, pieces)])
         corners = np.concatenate([faces + start for faces, start in zip(triangles, starts)]).reshape(-1)
-        sizes = np.full(len(corners) // 3, 3)
         segments = np.concatenate(wires) if wires else None
-        vertices = np.concatenate(points)
-        solid = reading.solid_of(self.path, vertices, corners, sizes, SINGLE, place, segments)
+        vertices = np.concatenate(pieces)
+        solid = reading.piece_of(
+            self.path, place, vertices, corners, SINGLE._replace(uncertainty=step / 2), segments
+        )
         body = Member(solid, name, color)
-        if len(self.asset.document["meshes"]) > 1 and reading.is_inside_out(vertices, corners):
+        is_closed = not isinstance(solid, Sheet)
+        if is_closed and len(self.asset.document["meshes"]) > 1 and reading.is_inside_out(vertices, corners):
             return scenes.doubted(body, f"{self.path}, {place}: {reading.MAY_BE_A_VOID}")
         return body
 
     def corners(self, primitive: Any, place: str) -> tuple[Floats, Array]:
-        positions = self.asset.accessor(primitive["attributes"]["POSITION"], "VEC3")
+        positions, corners = self.asset.geometry(primitive)
         points = reading.checked_vertices(self.path, positions, lambda vertex: f"{place}, vertex {vertex}")
-        if "indices" in primitive:
-            return points, self.asset.accessor(primitive["indices"], "SCALAR")[:, 0]
-        return points, np.arange(len(points))
+        return points, np.arange(len(points)) if corners is None else corners
 
     def segments(self, primitive: Any, place: str) -> Floats:
         points, corners = self.corners(primitive, place)
@@ -184,7 +195,7 @@ class _Scene:
 
     def primitive(self, primitive: Any, place: str) -> tuple[Floats, Ints]:
         points, corners = self.corners(primitive, place)
-        mode = primitive.get("mode", _TRIANGLES)
+        mode = _TRIANGLES if DRACO in primitive.get("extensions", ()) else primitive.get("mode", _TRIANGLES)
         if mode == _STRIP:
             faces = strip_triangles(corners)
         elif mode == _FAN:
@@ -238,24 +249,48 @@ def _pose(translation: Any = (0, 0, 0), rotation: Any = (0, 0, 0, 1), scale: Any
 
 
 def write(mesh: Mesh, path: FilePath) -> None:
-    """Binary glTF. The vertices are in millimetres, and their node scales them to the format's metres."""
-    vertices, index_bytes = single_precision(mesh), 4 * mesh.faces.size
-    size = vertices.nbytes + index_bytes
-    extremes = {"min": vertices.min(axis=0).tolist(), "max": vertices.max(axis=0).tolist()}
+    write_parts([Named(mesh)], path)
+
+
+def write_parts(parts: Sequence[Named], path: FilePath) -> None:
+    """Binary glTF. The vertices are in millimetres, and their nodes scale them to the format's metres."""
+    tables: dict[str, list[Any]] = {
+        key: [] for key in ("nodes", "meshes", "materials", "accessors", "bufferViews")
+    }
+    size, stored = 0, [single_precision(part.mesh) for part in parts]
+
+    def accessor(count: int, kind: str, component: int, target: int, **more: Any) -> int:
+        nonlocal size
+        length, number = 4 * count * (3 if kind == "VEC3" else 1), len(tables["accessors"])
+        tables["bufferViews"].append(
+            {"buffer": 0, "byteOffset": size, "byteLength": length, "target": target}
+        )
+        tables["accessors"].append(
+            {"bufferView": number, "componentType": component, "count": count, "type": kind, **more}
+        )
+        size += length
+        return number
+
+    for number, ((mesh, name, color), vertices) in enumerate(zip(parts, stored)):
+        extremes = {"min": vertices.min(axis=0).tolist(), "max": vertices.max(axis=0).tolist()}
+        primitive = {
+            "attributes": {"POSITION": accessor(len(vertices), "VEC3", _FLOAT, _VERTICES, **extremes)},
+            "indices": accessor(mesh.faces.size, "SCALAR", _UNSIGNED_INT, _INDICES),
+        }
+        if color is not None:
+            primitive["material"] = len(tables["materials"])
+            linear = [each / 12.92 if each < 0.04045 else ((each + 0.055) / 1.055) ** 2.4 for each in color]
+            tables["materials"].append(
+                {"pbrMetallicRoughness": {"baseColorFactor": [*linear, 1], "metallicFactor": 0}}
+            )
+        named = {"name": name} if name else {}
+        tables["meshes"].append({"primitives": [primitive], **named})
+        tables["nodes"].append({"mesh": number, "scale": [0.001] * 3, **named})
     document = {
         "asset": {"version": "2.0", "generator": "voxmodel"},
         "scene": 0,
-        "scenes": [{"nodes": [0]}],
-        "nodes": [{"mesh": 0, "scale": [0.001] * 3}],
-        "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "indices": 1}]}],
-        "accessors": [
-            {"bufferView": 0, "componentType": _FLOAT, "count": len(vertices), "type": "VEC3", **extremes},
-            {"bufferView": 1, "componentType": _UNSIGNED_INT, "count": mesh.faces.size, "type": "SCALAR"},
-        ],
-        "bufferViews": [
-            {"buffer": 0, "byteLength": vertices.nbytes, "target": _VERTICES},
-            {"buffer": 0, "byteOffset": vertices.nbytes, "byteLength": index_bytes, "target": _INDICES},
-        ],
+        "scenes": [{"nodes": list(range(len(parts)))}],
+        **{key: rows for key, rows in tables.items() if rows},
         "buffers": [{"byteLength": size}],
     }
     text = json.dumps(document).encode()
@@ -265,5 +300,7 @@ def write(mesh: Mesh, path: FilePath) -> None:
         raise InputError("a .glb file holds at most 4 GB. Use .ply or .vtp.")
     with replacing(path) as file:
         file.write(struct.pack("<4sIII4s", b"glTF", 2, total, len(text), b"JSON") + text)
-        file.write(struct.pack("<I4s", size, b"BIN") + vertices.tobytes())
-        file.writelines(faces.astype("<u4").tobytes() for faces in slabs(mesh.faces))
+        file.write(struct.pack("<I4s", size, b"BIN"))
+        for part, vertices in zip(parts, stored):
+            file.write(vertices.tobytes())
+            file.writelines(faces.astype("<u4").tobytes() for faces in slabs(part.mesh.faces))

@@ -11,12 +11,15 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from voxmodel.io.meshes import compression
 from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, decode, read_bytes
-from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.runtime.errors import FileError, InputError, LimitError
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+DRACO, _MESHOPT = "KHR_draco_mesh_compression", ("EXT_meshopt_compression", "KHR_meshopt_compression")
+_FEWEST_STEPS = 1000  # Across a mesh. Smaller whole numbers are as its author made them.
 _WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
 
 
@@ -30,6 +33,7 @@ class Asset:
             raise FileError(path, f"the file is cut off, or is not glTF: {error}") from None
         self.path, self._binary = path, binary
         self._buffers: dict[int, bytes] = {}
+        self._unpacked: dict[int, bytes] = {}
         self._files: dict[Path, bytes] = {}
 
     @contextmanager
@@ -73,15 +77,47 @@ class Asset:
             return np.maximum(values / np.iinfo(kind).max, -1) if accessor.get("normalized") else values
 
     def _view(self, user: Any, kind: np.dtype[Any], count: int, width: int) -> Floats:
-        view = self.item("bufferViews", user["bufferView"])
-        start, offset = view.get("byteOffset", 0), user.get("byteOffset", 0)
-        data = memoryview(self._buffer(view["buffer"]))[start : start + view["byteLength"]]
+        view, offset = self.item("bufferViews", user["bufferView"]), user.get("byteOffset", 0)
+        start, data = view.get("byteOffset", 0), self._bytes_of(view)
         row = width * kind.itemsize
         stride = view.get("byteStride") or row
         if min(start, offset, stride - row) < 0 or offset + (count - 1) * stride + row > len(data):
             raise ValueError(f"{count:,} items are promised, but the buffer is cut off before their end")
         with np.errstate(invalid="ignore"):
             return np.ndarray((count, width), kind, data, offset, (stride, kind.itemsize)).astype(np.float64)
+
+    def _bytes_of(self, view: Any) -> memoryview:
+        packed = next(
+            (view["extensions"][name] for name in _MESHOPT if name in view.get("extensions", ())), None
+        )
+        stored = packed or view
+        start = stored.get("byteOffset", 0)
+        data = memoryview(self._buffer(stored["buffer"]))[start : start + stored["byteLength"]]
+        if packed and id(view) not in self._unpacked:
+            self._unpacked[id(view)] = compression.from_meshopt(bytes(data), packed)
+        return memoryview(self._unpacked[id(view)]) if packed else data
+
+    def geometry(self, primitive: Any) -> tuple[Array, Array | None]:
+        """Its positions, and its indices if it has some."""
+        if draco := primitive.get("extensions", {}).get(DRACO):
+            return compression.from_draco(
+                bytes(self._bytes_of(self.item("bufferViews", draco["bufferView"])))
+            )
+        positions = self.accessor(primitive["attributes"]["POSITION"], "VEC3")
+        return positions, self.accessor(primitive["indices"], "SCALAR")[
+            :, 0
+        ] if "indices" in primitive else None
+
+    def step_of(self, primitive: Any, positions: Floats) -> float:
+        """Of the lattice that its positions were rounded to, or 0."""
+        if DRACO in primitive.get("extensions", ()):
+            return compression.draco_step(positions)
+        accessor = self.item("accessors", primitive["attributes"]["POSITION"])
+        kind = np.dtype(_COMPONENTS[accessor["componentType"]])
+        if kind.kind == "f":
+            return 0.0
+        step = 1 / np.iinfo(kind).max if accessor.get("normalized") else 1.0
+        return step if np.ptp(positions) > _FEWEST_STEPS * step else 0.0
 
     def _buffer(self, index: int) -> bytes:
         if index not in self._buffers:

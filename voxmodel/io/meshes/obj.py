@@ -6,7 +6,7 @@ import numpy as np
 
 from voxmodel.io.atomic import replacing
 from voxmodel.io.meshes import reading
-from voxmodel.io.meshes.writing import lines
+from voxmodel.io.meshes.writing import comment_on, lines
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.mesh import Mesh
 from voxmodel.runtime.arrays import Floats, Ints
@@ -40,9 +40,9 @@ class _Elements:
         return np.where((corners < 0) & (counted_back > 0), counted_back, corners), sizes, place
 
 
-def read(path: FilePath) -> Solid:
+def read(path: FilePath, sheets: bool = False) -> Solid:
     vertex_rows, vertex_lines, faces, wires = [], [], _Elements(), _Elements()
-    for row, line in zip(*reading.worded_lines(_joined(read_text(path)))):
+    for row, line in zip(*reading.worded_lines(_joined(text := read_text(path)))):
         keyword = row[0].lower()
         if keyword == "v":
             vertex_rows.append(row[1:])
@@ -66,8 +66,9 @@ def read(path: FilePath) -> Solid:
     corners, sizes, place = faces.numbered(path, vertex_lines)
     reading.check_faces(path, corners, sizes, len(vertices), place, base=1)
     segments = reading.checked_segments(path, vertices, *wires.numbered(path, vertex_lines), base=1)
-    return reading.solid_of(
-        path, vertices, corners - 1, sizes, reading.rounding_in(vertices, vertex_rows), segments=segments
+    rounding = reading.rounding_in(vertices, vertex_rows)
+    return reading.in_stated_frame(
+        reading.solid_of(path, vertices, corners - 1, sizes, rounding, segments, sheets), text
     )
 
 
@@ -81,6 +82,6 @@ def _joined(text: str) -> str:
 def write(mesh: Mesh, path: FilePath) -> None:
     """Wavefront OBJ, with every digit."""
     with replacing(path) as file:
-        file.write(b"# voxmodel, millimetres\n")
+        file.write(f"# {comment_on(mesh)}\n".encode())
         file.writelines(lines("v %r %r %r\n", mesh.vertices))
         file.writelines(lines("f %d %d %d\n", mesh.faces, plus=1))

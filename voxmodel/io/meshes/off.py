@@ -13,7 +13,7 @@ from voxmodel.solids.solid import Solid
 _KEYWORD = re.compile(r"^(?:ST)?C?N?OFF", re.IGNORECASE)
 
 
-def read(path: FilePath) -> Solid:
+def read(path: FilePath, sheets: bool = False) -> Solid:
     rows, lines = reading.worded_lines(read_text(path))
     if rows:
         rows[0] = _KEYWORD.sub("", " ".join(rows[0])).split()
@@ -47,7 +47,12 @@ def read(path: FilePath) -> Solid:
         sizes[face] = float(size)
         words += rest[: sizes[face]]
     corners = reading.numbers(path, words, reading.by_corner(sizes, place))
-    reading.check_faces(path, corners, sizes, len(vertices), place)
-    return reading.solid_of(
-        path, vertices, corners, sizes, reading.rounding_in(vertices, rows[first_vertex:first_face])
+    # An element with one corner is a point, and one with two an edge.
+    is_face, faces = np.repeat(sizes > 2, sizes), np.flatnonzero((sizes > 2) | (sizes == 0))
+    others = np.flatnonzero((sizes == 1) | (sizes == 2))
+    reading.check_faces(path, corners[is_face], sizes[faces], len(vertices), lambda at: place(faces[at]))
+    segments = reading.checked_segments(
+        path, vertices, corners[~is_face], sizes[others], lambda at: place(others[at])
     )
+    rounding = reading.rounding_in(vertices, rows[first_vertex:first_face])
+    return reading.solid_of(path, vertices, corners[is_face], sizes[faces], rounding, segments, sheets)

@@ -1,5 +1,6 @@
 """Stanford's PLY, as text or in either byte order. Only positions, faces and edges are kept."""
 
+import difflib
 import re
 import struct
 from typing import NamedTuple, TypeAlias
@@ -8,6 +9,7 @@ import numpy as np
 
 from voxmodel.io.atomic import replacing
 from voxmodel.io.meshes import reading
+from voxmodel.io.meshes.writing import comment_on
 from voxmodel.io.text import FilePath, decode, read_bytes, text_to_parse
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.polygons import strip_triangles
@@ -30,7 +32,7 @@ _FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
 _HEADER = """\
 ply
 format binary_little_endian 1.0
-comment voxmodel, millimetres
+comment {comment}
 element vertex {vertices}
 property double x
 property double y
@@ -61,7 +63,7 @@ class _Column(NamedTuple):
 _Table: TypeAlias = dict[str, _Column]
 
 
-def read(path: FilePath) -> Solid:
+def read(path: FilePath, sheets: bool = False) -> Solid:
     data = read_bytes(path)
     end = re.search(_END_OF_HEADER.encode() + rb"\r?\n", data)
     if end and _BINARY.search(data, 0, end.start()):
@@ -80,7 +82,11 @@ def read(path: FilePath) -> Solid:
     reading.check_faces(path, corners, sizes, len(vertices), "face {}".format)
     rounding = SINGLE if points.dtype == np.float32 else None
     segments = reading.checked_segments(path, vertices, *_edges(tables.get("edge", {})), "edge {}".format)
-    return reading.solid_of(path, vertices, corners, sizes, rounding, segments=segments)
+    if not len(sizes) and tables.get("face") and len(next(iter(tables["face"].values())).lengths):
+        raise FileError(path, "there are no faces with vertex_indices, so there is no solid")
+    return reading.in_stated_frame(
+        reading.solid_of(path, vertices, corners, sizes, rounding, segments, sheets), data
+    )
 
 
 def _faces(tables: dict[str, _Table]) -> _Column:
@@ -127,9 +133,17 @@ def _header(path: FilePath, text: str) -> tuple[str, list[_Element]]:
                 elements[-1].properties.append(_Property(name, _CODES[kind], _CODES[length]))
             case ["property", kind, name] if elements and kind in _CODES:
                 elements[-1].properties.append(_Property(name, _CODES[kind], None))
+            # Programs put their names on bare lines. One that may be a damaged keyword would shift the data.
+            case [first, *rest] if not _may_be_a_keyword(first, rest):
+                pass
             case _:
                 raise FileError(path, f"this is not a line of a PLY header: {line!r:.60}", f"line {number}")
     return order, [element for element in elements if element.properties]
+
+
+def _may_be_a_keyword(first: str, rest: list[str]) -> bool:
+    is_like_one = difflib.get_close_matches(first[:40], ("element", "property", "format"), 1, 0.7)
+    return bool(is_like_one or _CODES.keys() & {first, *rest[:2]} or not any(map(str.isalpha, first)))
 
 
 def _text_tables(path: FilePath, text: str) -> dict[str, _Table]:
@@ -230,7 +244,11 @@ class _Rows(NamedTuple):
 def write(mesh: Mesh, path: FilePath) -> None:
     """Binary PLY, in double precision."""
     with replacing(path) as file:
-        file.write(_HEADER.format(vertices=len(mesh.vertices), faces=len(mesh.faces)).encode())
+        file.write(
+            _HEADER.format(
+                comment=comment_on(mesh), vertices=len(mesh.vertices), faces=len(mesh.faces)
+            ).encode()
+        )
         file.writelines(vertices.astype("<f8").tobytes() for vertices in slabs(mesh.vertices))
         for faces in slabs(mesh.faces):
             records = np.empty(len(faces), _FACE)

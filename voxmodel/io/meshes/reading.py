@@ -13,14 +13,17 @@ from voxmodel.mesh.polygons import segments_of
 from voxmodel.mesh.rounding import Rounding, rounding_of
 from voxmodel.runtime.arrays import LARGEST_NUMBER, Array, Floats, Ints
 from voxmodel.runtime.errors import FileError
+from voxmodel.runtime.frames import checked_frame, with_frame
 from voxmodel.runtime.limits import require_memory
-from voxmodel.solids.polyhedron import Polyhedron, from_polygons
+from voxmodel.solids.pieces import Polygons
+from voxmodel.solids.solid import Solid
 
 Locator: TypeAlias = Callable[[int], str]  # Names the place of an item in the file, such as "line 12".
 
 MAY_BE_A_VOID = "it is inside out, so it may be a void in another object. It is taken as a body"
 _BYTES_PER_TRIANGLE = 400  # While it is welded and repaired.
 _ROWS_SAMPLED = 500
+_SPACE, _HEAD = re.compile(r"\bSPACE ?= ?(LPS|RAS)", re.IGNORECASE), 400
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 
@@ -113,19 +116,42 @@ def solid_of(
     corners: Array,
     sizes: Ints,
     rounding: Rounding | None = None,
-    part: str | None = None,
     segments: Floats | None = None,
-) -> Polyhedron:
-    """The solid within the polygons of a file, or of one `part` of it. See `from_polygons`.
+    sheets: bool = False,
+) -> Solid:
+    """The solid within the polygons of a file, or the sheet or the points that they are. See `Polygons`.
 
     Unless the format settles the `rounding`, the digits of the coordinates do.
     """
-    if not len(sizes):
-        raise FileError(path, "there are no faces, so there is no solid", part)
-    name = os.fspath(path) + (f", {part}" if part else "")
-    with blamed_on(path, part):
+    with blamed_on(path):
         require_room_for(len(corners) - 2 * len(sizes))
-        return from_polygons(vertices, corners, sizes, rounding or rounding_of(vertices), name, segments)
+        rounding = rounding or rounding_of(vertices)
+        return Polygons(vertices, corners, sizes, rounding, os.fspath(path), segments).solid(sheets)
+
+
+def piece_of(
+    path: FilePath,
+    place: str,
+    vertices: Floats,
+    corners: Ints,
+    rounding: Rounding,
+    segments: Floats | None = None,
+) -> Solid:
+    """The same for the triangles of one mesh of a scene, which may close only with others."""
+    if not len(corners):
+        raise FileError(path, "there are no faces, so there is no solid", place)
+    with blamed_on(path, place):
+        require_room_for(len(corners) / 3)
+        sizes = np.full(len(corners) // 3, 3)
+        return Polygons(vertices, corners, sizes, rounding, f"{os.fspath(path)}, {place}", segments).piece()
+
+
+def in_stated_frame(solid: Solid, head: bytes | str) -> Solid:
+    """3D Slicer and others say in a comment at the start which of a patient's frames they use."""
+    found = _SPACE.search(
+        head[:_HEAD] if isinstance(head, str) else head[:_HEAD].decode("latin-1").replace("\0", "")
+    )
+    return with_frame(solid, checked_frame(found[1].upper())) if found else solid
 
 
 def is_inside_out(vertices: Floats, corners: Ints) -> bool:

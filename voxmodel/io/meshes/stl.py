@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from voxmodel.io.atomic import replacing
-from voxmodel.io.meshes.reading import checked_vertices, numbers, solid_of
-from voxmodel.io.meshes.writing import single_precision
+from voxmodel.io.meshes.reading import checked_vertices, in_stated_frame, numbers, solid_of
+from voxmodel.io.meshes.writing import comment_on, single_precision
 from voxmodel.io.text import FilePath, decode, read_bytes, text_to_parse
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.rounding import SINGLE, Rounding, rounding_of
@@ -34,13 +34,16 @@ _CLOSING = re.compile(r"\s*end\s*solid(?:(?!\bsolid\b.{0,256}facet\s+normal).)*"
 _PADDING = re.compile(r"[\s\x00\x1a]*\Z")
 
 
-def read(path: FilePath) -> Solid:
+def read(path: FilePath, sheets: bool = False) -> Solid:
     data = read_bytes(path)
     text = _as_text(path, data)
     vertices, rounding = (
         (_binary_corners(path, data), SINGLE) if text is None else _text_corners(path, text.lower())
     )
-    return solid_of(path, vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3), rounding)
+    solid = solid_of(
+        path, vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3), rounding, sheets=sheets
+    )
+    return in_stated_frame(solid, text or data[:HEADER_BYTES])
 
 
 def _promised(data: bytes) -> int:
@@ -123,7 +126,7 @@ def write(mesh: Mesh, path: FilePath) -> None:
     """Binary STL."""
     vertices = single_precision(mesh)
     with replacing(path) as file:
-        file.write(b"voxmodel, millimetres".ljust(80) + len(mesh.faces).to_bytes(4, "little"))
+        file.write(comment_on(mesh).encode().ljust(80) + len(mesh.faces).to_bytes(4, "little"))
         for faces in slabs(mesh.faces):
             a, b, c = mesh.vertices.take(faces.T, axis=0)
             normals, records = np.cross(b - a, c - a), np.zeros(len(faces), TRIANGLE)

@@ -2,7 +2,8 @@
 
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -12,16 +13,21 @@ from voxmodel.io import scenes
 from voxmodel.io.atomic import replacing
 from voxmodel.io.meshes import reading
 from voxmodel.io.meshes.package import Package, entry_name
-from voxmodel.io.meshes.writing import lines
+from voxmodel.io.meshes.slicers import Project, Range, Role, is_cura_setting
+from voxmodel.io.meshes.writing import Named, lines
+from voxmodel.io.reports.markup import escaped
 from voxmodel.io.scenes import Member
 from voxmodel.io.text import FilePath, blamed_on
 from voxmodel.io.units import millimetres_per
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.rounding import Rounding, rounding_of
 from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.colors import bytes_of
 from voxmodel.runtime.errors import FileError, warn
 from voxmodel.solids.assembly import Assembly
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.pieces import joined
+from voxmodel.solids.sheets import Sheet
+from voxmodel.solids.solid import Solid, as_solid, difference
 
 _OTHER_SHAPES = ("beamlattice", "booleanshape", "displacementmesh", "levelset", "mirrormesh")
 # Extensions that are read, or that leave shapes alone, or whose shapes are refused one by one.
@@ -31,16 +37,6 @@ _KNOWN = re.compile(
 _SUPPORTS = ("support", "solidsupport")  # The file itself says that these are no part of the model.
 _NOT_BODIES = (*_SUPPORTS, "surface", "other")
 _STAND_INS = ("lowres", "obfuscated")
-_SLICER_SETTINGS = (
-    "metadata/slic3r_pe_model.config",
-    "metadata/model_settings.config",
-    "metadata/prusaslicer3_project.json",
-)
-_CURA_MODIFIER = re.compile("cura:(anti_overhang|cutting|infill|support)_mesh")
-_NOT_MATERIAL = re.compile(
-    rb'"(?:NegativeVolume|ParameterModifier|SupportEnforcer|SupportBlocker'
-    rb'|negative_part|modifier_part|support_enforcer|support_blocker)"'
-)
 
 _MODEL = "3D/3dmodel.model"
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -54,9 +50,7 @@ _RELATIONSHIPS = f"""{_XML}<Relationships xmlns="http://schemas.openxmlformats.o
 </Relationships>
 """
 _HEAD = f"""{_XML}<model unit="millimeter" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02">
-<resources><object id="1" type="model"><mesh><vertices>
-"""
-_TAIL = b'</triangles></mesh></object></resources>\n<build><item objectid="1"/></build></model>\n'
+<resources>"""
 _MOST_BYTES_A_LINE = 100
 
 
@@ -66,8 +60,8 @@ class _Model(NamedTuple):
     millimetres: float
 
 
-def read(path: FilePath) -> Solid | Assembly:
-    return _Document(path).model()
+def read(path: FilePath, sheets: bool = False) -> Solid | Assembly:
+    return _Document(path).model(sheets)
 
 
 def _id(element: Element, key: str) -> str:
@@ -81,16 +75,15 @@ class _Document:
         self.models: dict[str, _Model] = {}
         self.doubts: list[str] = []
         self.objects = scenes.Definitions(path, self.build_object)
-        settings = (self.package.bytes(name) for name in _SLICER_SETTINGS if name in self.package)
-        self.has_modifiers = any(map(_NOT_MATERIAL.search, settings))
+        self.project = Project(path, self.package)
 
-    def model(self) -> Solid | Assembly:
+    def model(self, sheets: bool) -> Solid | Assembly:
         links = self.package.xml("_rels/.rels") if "_rels/.rels" in self.package else ()
         starts = (link.get("Target", "") for link in links if link.get("Type", "").endswith("/3dmodel"))
         entry = entry_name(next(starts, "3D/3dmodel.model"))
         root, _, unit = self.model_in(entry)
         items = list(self.instances(entry, root.findall("{*}build/{*}item")))
-        return scenes.model_of(self.path, scenes.all_doubted(items, self.doubts), unit)
+        return scenes.model_of(self.path, scenes.all_doubted(items, self.doubts), unit, sheets)
 
     def model_in(self, entry: str) -> _Model:
         if entry not in self.models:
@@ -111,12 +104,15 @@ class _Document:
 
     def instances(self, entry: str, references: list[Element]) -> Iterator[Member | None]:
         scenes.require_few_parts(self.path, len(references))
-        for reference in references:
-            elsewhere = (value for key, value in reference.items() if key.endswith("}path"))
-            number = _id(reference, "objectid")
-            place = f"object {number}"
-            member = self.objects.get((entry_name(next(elsewhere, entry)), number), place)
-            yield scenes.placed(self.path, member, self.matrix(reference, place), place)
+        return (self.instance(entry, reference) for reference in references)
+
+    def instance(self, entry: str, reference: Element, is_volume: bool = False) -> Member | None:
+        """A slicer's volume counts whatever its type."""
+        elsewhere = (value for key, value in reference.items() if key.endswith("}path"))
+        number = _id(reference, "objectid")
+        place = f"object {number}"
+        member = self.objects.get((entry_name(next(elsewhere, entry)), number, is_volume), place)
+        return scenes.placed(self.path, member, self.matrix(reference, place), place)
 
     def matrix(self, reference: Element, place: str) -> Floats:
         matrix = np.eye(4)
@@ -126,18 +122,30 @@ class _Document:
             matrix[:3] = reading.numbers(self.path, words, lambda _: place).reshape(4, 3).T
         return matrix
 
-    def build_object(self, key: tuple[str, str]) -> Member | None:
-        entry, number = key
+    def build_object(self, key: tuple[str, str, bool]) -> Member | None:
+        entry, number, is_volume = key
         resources = self.model_in(entry).resources
         if (element := resources.get(number)) is None or not element.tag.endswith("object"):
             raise FileError(self.path, f"there is no object {number}", entry)
-        name = scenes.tidy_name(element.get("name"))
+        own = number if entry == next(iter(self.models)) else ""  # Slicers' ids are those of the main file.
+        name = scenes.tidy_name(element.get("name") or self.project.names.get(own))
         place = f"object {number}" + (f" ({name})" if name else "")
+        if is_cura_setting(element):
+            return None
         if components := element.findall("{*}components/{*}component"):  # Only their own types count.
             if element.find("{*}mesh/{*}triangles/*") is not None:
                 raise FileError(self.path, "it has both a mesh and components, which 3MF forbids", place)
-            return scenes.grouped(self.path, self.instances(entry, components), name)
-        if (kind := element.get("type", "model").strip()) in _NOT_BODIES:
+            scenes.require_few_parts(self.path, len(components))
+            volumes: list[tuple[Member, Role | None]] = []
+            for each, (role, label) in zip(
+                components, self.project.roles_of(own, [_id(each, "objectid") for each in components])
+            ):
+                if role is not Role.SETTING and (
+                    member := self.instance(entry, each, is_volume or role is not None)
+                ):
+                    volumes.append((replace(member, name=scenes.tidy_name(label) or member.name), role))
+            return self.sliced(volumes, name, place)
+        if (kind := element.get("type", "model").strip()) in _NOT_BODIES and not is_volume:
             message = f"{self.path}, {place}: left out, since its type is '{kind}' and not 'model'"
             (warn if kind in _SUPPORTS else self.doubts.append)(message)
             return None
@@ -145,17 +153,55 @@ class _Document:
             if (tag := shape.tag.rpartition("}")[2]) in _OTHER_SHAPES:
                 raise FileError(self.path, f"a {tag} is not read. Export a plain mesh", place)
         vertices, corners, rounding = self.mesh(element, place)
-        sizes = np.full(len(corners) // 3, 3)
-        solid = reading.solid_of(self.path, vertices, corners, sizes, rounding, place)
-        body = Member(solid, name, _color(element, resources))
-        if reading.is_inside_out(vertices, corners) and self.has_several_bodies():
-            body = scenes.doubted(body, f"{self.path}, {place}: {reading.MAY_BE_A_VOID}")
-        if any(key.endswith("resolution") and value in _STAND_INS for key, value in element.items()):
-            return scenes.doubted(body, f"{self.path}, {place}: its mesh only stands in for the true shape")
-        if self.has_modifiers or _is_cura_modifier(element):
-            cause = "a slicer's negative volumes and modifiers are not applied. Export a plain mesh"
-            return scenes.doubted(body, f"{self.path}: {cause}")
-        return body
+        ranges = self.project.ranges.get(own) or [Range(slice(0, len(corners) // 3), Role.MATERIAL, None)]
+        ends = sorted((each.triangles.start, each.triangles.stop) for each in ranges)
+        if [0, *(stop for _, stop in ends)] != [*(start for start, _ in ends), len(corners) // 3]:
+            raise FileError(self.path, "the slicer's volumes do not match its triangles", place)
+        volumes = []
+        for triangles, role, label in (each for each in ranges if each.role is not Role.SETTING):
+            kept = corners.reshape(-1, 3)[triangles].ravel()
+            solid = reading.piece_of(self.path, place, vertices, kept, rounding)
+            body = Member(
+                solid, scenes.tidy_name(label) if len(ranges) > 1 else name, _color(element, resources)
+            )
+            is_closed_part = role is Role.MATERIAL and not isinstance(solid, Sheet)
+            if (
+                is_closed_part
+                and reading.is_inside_out(vertices, kept)
+                and (len(ranges) > 1 or self.has_several_bodies())
+            ):
+                body = scenes.doubted(body, f"{self.path}, {place}: {reading.MAY_BE_A_VOID}")
+            if any(key.endswith("resolution") and value in _STAND_INS for key, value in element.items()):
+                body = scenes.doubted(
+                    body, f"{self.path}, {place}: its mesh only stands in for the true shape"
+                )
+            volumes.append((body, role))
+        return self.sliced(volumes, name, place)
+
+    def sliced(
+        self, volumes: list[tuple[Member, Role | None]], name: str | None, place: str
+    ) -> Member | None:
+        """An object's material, less its negative volumes."""
+        if all(role is not Role.NEGATIVE for _, role in volumes):
+            return scenes.grouped(self.path, [member for member, _ in volumes], name)
+        solids = [as_solid(joined(scenes.part_of(self.path, [member]).solid)) for member, _ in volumes]
+        cutters = {at: solids[at] for at, (_, role) in enumerate(volumes) if role is Role.NEGATIVE}
+        kept = []
+        for at, (member, _) in enumerate(volumes):
+            if at not in cutters:
+                low, high = solids[at].bounds
+                near = [
+                    other
+                    for other, each in cutters.items()
+                    if (each.bounds[0] < high).all() and (low < each.bounds[1]).all()
+                ]
+                kept.append(
+                    Member(difference(solids[at], *map(cutters.get, near)), member.name, member.color)
+                )
+                if near and near[0] < at:
+                    cause = "not every slicer takes a negative volume from a part that is listed after it"
+                    kept[-1] = scenes.doubted(kept[-1], f"{self.path}, {place}: {cause}")
+        return scenes.grouped(self.path, kept, name)
 
     def has_several_bodies(self) -> bool:
         lists = ("{*}build", "{*}resources/*/{*}components")
@@ -178,13 +224,6 @@ class _Document:
         return vertices, corners.astype(np.int64), rounding_of(vertices, words)
 
 
-def _is_cura_modifier(element: Element) -> bool:
-    return any(
-        _CURA_MODIFIER.fullmatch(entry.get("name", "")) and (entry.text or "").strip().lower() == "true"
-        for entry in element.findall("{*}metadatagroup/{*}metadata")
-    )
-
-
 def _color(element: Element, resources: dict[str, Element]) -> str | None:
     """The colour of a whole object. Textures, and anything else that is not one, give None."""
     for index, choice in enumerate(resources.get(_id(element, "pid"), ())):
@@ -195,9 +234,14 @@ def _color(element: Element, resources: dict[str, Element]) -> str | None:
 
 
 def write(mesh: Mesh, path: FilePath) -> None:
-    """3MF: one object, in millimetres."""
+    write_parts([Named(mesh)], path)
+
+
+def write_parts(parts: Sequence[Named], path: FilePath) -> None:
+    """3MF: an object for each, in millimetres."""
     # Some slicers cannot read Zip64, so it is used only where it may be needed.
-    is_large = _MOST_BYTES_A_LINE * (len(mesh.vertices) + len(mesh.faces)) > zipfile.ZIP64_LIMIT
+    size = _MOST_BYTES_A_LINE * sum(len(part.mesh.vertices) + len(part.mesh.faces) for part in parts)
+    is_large = size > zipfile.ZIP64_LIMIT
     with (
         replacing(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as package,
@@ -206,7 +250,18 @@ def write(mesh: Mesh, path: FilePath) -> None:
         package.writestr(zipfile.ZipInfo("_rels/.rels"), _RELATIONSHIPS)
         with package.open(_MODEL, "w", force_zip64=is_large) as model:
             model.write(_HEAD.encode())
-            model.writelines(lines('<vertex x="%r" y="%r" z="%r"/>\n', mesh.vertices))
-            model.write(b"</vertices><triangles>\n")
-            model.writelines(lines('<triangle v1="%d" v2="%d" v3="%d"/>\n', mesh.faces))
-            model.write(_TAIL)
+            for number, (mesh, name, color) in enumerate(parts, 1):
+                more = f' name="{escaped(name)}"' if name else ""
+                if color is not None:
+                    base = f'<base name="{escaped(name or "")}" displaycolor="#{bytes_of(color).hex().upper()}"/>'
+                    model.write(
+                        f'<basematerials id="{len(parts) + number}">{base}</basematerials>\n'.encode()
+                    )
+                    more += f' pid="{len(parts) + number}" pindex="0"'
+                model.write(f'<object id="{number}" type="model"{more}><mesh><vertices>\n'.encode())
+                model.writelines(lines('<vertex x="%r" y="%r" z="%r"/>\n', mesh.vertices))
+                model.write(b"</vertices><triangles>\n")
+                model.writelines(lines('<triangle v1="%d" v2="%d" v3="%d"/>\n', mesh.faces))
+                model.write(b"</triangles></mesh></object>")
+            items = "".join(f'<item objectid="{number + 1}"/>' for number in range(len(parts)))
+            model.write(f"</resources>\n<build>{items}</build></model>\n".encode())

@@ -24,7 +24,7 @@ class _Piece(NamedTuple):
     is_single: bool
 
 
-def read(path: FilePath) -> Solid:
+def read(path: FilePath, sheets: bool = False) -> Solid:
     document = Document(path)
     if not (pieces := document.root.findall("PolyData/Piece")):
         raise InputError("there is no piece of PolyData in it")
@@ -33,7 +33,7 @@ def read(path: FilePath) -> Solid:
     numbers = np.concatenate([each + start for each, start in zip(corners, starts)])
     rounding = SINGLE if any(are_single) else None
     return solid_of(
-        path, np.vstack(vertices), numbers, np.concatenate(sizes), rounding, segments=np.vstack(segments)
+        path, np.vstack(vertices), numbers, np.concatenate(sizes), rounding, np.vstack(segments), sheets
     )
 
 

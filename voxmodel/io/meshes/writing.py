@@ -1,12 +1,14 @@
 """What the mesh writers share."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.labels import equal_rows
 from voxmodel.runtime.arrays import Array, Floats, slabs
+from voxmodel.runtime.colors import Color
 from voxmodel.runtime.errors import InputError, warn
 
 _MOST_NUDGES = 8
@@ -41,3 +43,16 @@ def _welded(vertices: Floats, rounded: Array) -> Array:
     originals = same.firsts[same.labels]
     (repeats,) = np.nonzero(originals != np.arange(len(vertices)))
     return np.asarray(repeats[(vertices[repeats] != vertices[originals[repeats]]).any(axis=1)])
+
+
+def comment_on(mesh: Mesh) -> str:
+    """With its frame as 3D Slicer states one."""
+    return "voxmodel, millimetres" + (f". SPACE={mesh.frame}" if mesh.frame else "")
+
+
+class Named(NamedTuple):
+    """A part, for the formats that hold several."""
+
+    mesh: Mesh
+    name: str | None = None
+    color: Color | None = None

@@ -18,6 +18,7 @@ from voxmodel.io.openscad.request import (
     Request,
     leaf,
 )
+from voxmodel.io.openscad.syntax import Node
 from voxmodel.io.openscad.uncertainty import (
     uncertain_profile,
     uncertain_solid,
@@ -67,10 +68,15 @@ def _multmatrix(request: Request) -> Geometry:
     child = _combine(request)
     if child is NOTHING:
         return child
+    if not is_finite(request.arguments.get("m")):
+        warn(f"{request.place}: left out, as in OpenSCAD, because its matrix holds NaN or infinity")
+        return NOTHING
     matrix = matrix_of(request.arguments)
     if isinstance(child, Profile):
         return _moved_profile(request, child, matrix)
-    _require_invertible(matrix[:3, :3].tobytes())
+    if _flattens(matrix[:3, :3].tobytes()):
+        warn(f"{request.place}: left out, as in OpenSCAD, because a scale of 0 flattens it")
+        return NOTHING
     if not request.rounded:
         return _moved(child, matrix)
     linear, shift = _linear_precision(matrix), matrix[:3, 3].tolist()
@@ -125,9 +131,26 @@ def matrix_of(arguments: Arguments) -> Floats:
 
 
 @functools.lru_cache(maxsize=256)
-def _require_invertible(linear: bytes) -> None:
+def _flattens(linear: bytes) -> bool:
+    """One that only nearly does is refused."""
     # Thousands of nodes share a few turns, and the check costs more than all else that a node needs.
-    matrices.checked(np.frombuffer(linear).reshape(3, 3))
+    matrix = np.frombuffer(linear).reshape(3, 3)
+    if np.linalg.det(matrix) == 0:
+        return True
+    matrices.checked(matrix)
+    return False
+
+
+def flattens(node: Node) -> bool:
+    if node.name != "multmatrix" or not is_finite((arguments := Arguments(node.arguments, ("m",))).get("m")):
+        return False
+    return _flattens(matrix_of(arguments)[:3, :3].tobytes())
+
+
+def is_finite(rows: object) -> bool:
+    """What is no list of lists is for others to refuse."""
+    listed = (row for row in rows if isinstance(row, list)) if isinstance(rows, list) else ()
+    return all(math.isfinite(each) for row in listed for each in row if isinstance(each, float))
 
 
 def _cube(request: Request) -> Solid:
@@ -143,7 +166,7 @@ def _sphere(request: Request) -> Solid:
     radius = request.arguments.radius()
     if not request.has_size(radius):
         return NOTHING
-    if sides := request.sides(radius):
+    if sides := request.whole_sides(radius):
         request.budget.spend(sides * sides, ("sphere", sides))
     solid = faceted_sphere(radius, sides) if sides else primitives.sphere(radius)
     return with_rounded_sizes(solid, request.precision(radius))
@@ -155,7 +178,7 @@ def _cylinder(request: Request) -> Solid:
     bottom, top = arguments.radius("1", radius), arguments.radius("2", radius)
     if not request.has_size(height, *([end for end in (bottom, top) if end] or [0])):
         return NOTHING
-    if sides := request.sides(max(bottom, top)):
+    if sides := request.whole_sides(max(bottom, top)):
         request.budget.spend(4 * sides, ("cone", sides, bottom / max(bottom, top), top / max(bottom, top)))
         solid = faceted_cone(bottom, height, top, sides, center)
     elif bottom == top:

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from voxmodel.io.budget import TriangleBudget
-from voxmodel.io.openscad import rendering, rounding, warping
-from voxmodel.io.openscad.arguments import Arguments
-from voxmodel.io.openscad.builders import builder_for
+from voxmodel.io.openscad import program, rendering, rounding, warping
+from voxmodel.io.openscad.arguments import Arguments, decoded
+from voxmodel.io.openscad.builders import builder_for, flattens
+from voxmodel.io.openscad.dialect import Dialect, dialect_of, has_fractional_count, installed
+from voxmodel.io.openscad.porting import differs, ported
 from voxmodel.io.openscad.program import MissingProgramError, Result
-from voxmodel.io.openscad.request import NOTHING, Geometry, NeedsOpenscadError, Request
+from voxmodel.io.openscad.request import MOST_PRISM_SIDES, NOTHING, Geometry, NeedsOpenscadError, Request
 from voxmodel.io.openscad.syntax import (
     CsgError,
     Node,
@@ -23,9 +25,10 @@ from voxmodel.io.openscad.syntax import (
 from voxmodel.io.openscad.uncertainty import doubted
 from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, read_text
-from voxmodel.runtime.errors import FileError, VoxmodelError, warn
+from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.solids.assembly import Assembly, Color, Part
+from voxmodel.solids.flatten import flatten
 from voxmodel.solids.solid import Solid
 
 
@@ -109,8 +112,11 @@ class _Assembler:
         self._rounds = not (
             origin.exact or any(map(rounding.has_longer_number, {node.arguments for node in nodes}))
         )
+        self._dialect = self._dialect_of(nodes)
         self._guessed = self._split_warped_faces() if "polyhedron" in names else {}
-        self._exports = self._export_side_by_side() if names & rendering.OPENSCAD_ONLY else {}
+        self._exports: dict[str, Result] = {}
+        if names & rendering.OPENSCAD_ONLY:
+            self._exports = self._export_side_by_side()
 
     def united(self, objects: Sequence[Geometry]) -> Geometry:
         return self._build(self._document, objects)
@@ -125,11 +131,50 @@ class _Assembler:
                 finished[start:] = [self._shared(node, finished[start:])]
             elif node.name in rendering.OPENSCAD_ONLY:
                 finished.append(self._build(node, ()))
+            elif node.name == "hull" and _has_flattened_solid(node, self._folder):
+                finished.append(self._build(node, None))
             else:
                 rendering.require_known(node)
                 pending.append((node, len(finished)))
                 pending += [(child, None) for child in reversed(counted(node))]
         return finished[0]
+
+    def _dialect_of(self, nodes: list[Node]) -> Dialect:
+        dialect = dialect_of(nodes)
+        fractional = next(
+            filter(has_fractional_count, {node.arguments: node for node in nodes}.values()), None
+        )
+        if dialect.rounds_up is not None or fractional is None:
+            return dialect
+        if self._origin.exported:
+            return dialect._replace(rounds_up=installed().rounds_up)
+        if not (self._smooth and decoded(fractional.arguments)["$fn"] > MOST_PRISM_SIDES + 1):
+            cause = "its $fn is not whole, and was rounded down. Builds of OpenSCAD since November 2025 round it up"
+            self.doubts.append(f"{self._place(fractional)}: {cause}")
+            warn(self.doubts[-1])
+        return dialect
+
+    def _source_of(self, node: Node) -> str:
+        if not self._origin.exported and program.is_installed() and any(map(differs, walk(node))):
+            smooth, self._smooth, built, self._built = self._smooth, False, self._built, {}
+            try:
+                node = ported(node, self._dialect, installed(), self._own_geometry)
+            except RecursionError:
+                raise InputError(
+                    "it is nested too deeply to be rewritten for the installed OpenSCAD"
+                ) from None
+            finally:
+                self._smooth, self._built = smooth, built
+        return rendering.source_of(node, self._folder)
+
+    def _own_geometry(self, node: Node) -> Geometry:
+        made = self._ours(node, [self.built(child) for child in counted(node)])
+        if made is None:
+            raise InputError(
+                f"the installed OpenSCAD would build its {node.name}() differently from the one that wrote it"
+            )
+        self.doubts += flatten(made).doubts if isinstance(made, Solid) else ()
+        return made
 
     def _split_warped_faces(self) -> dict[str, str]:
         splits = warping.splits_of(self.objects, self._rounds)
@@ -147,9 +192,10 @@ class _Assembler:
             self._built[key] = self._build(node, children)
         return self._built[key]
 
-    def _build(self, node: Node, children: Sequence[Geometry]) -> Geometry:
+    def _build(self, node: Node, children: Sequence[Geometry] | None) -> Geometry:
+        """With no `children`, OpenSCAD does it."""
         try:
-            return self._ours(node, children) or self._by_openscad(node)
+            return (None if children is None else self._ours(node, children)) or self._by_openscad(node)
         except VoxmodelError as error:
             raise _blamed(node, error) from None
 
@@ -158,7 +204,9 @@ class _Assembler:
         if builder is None:
             return None
         arguments, place = Arguments(node.arguments, builder.parameters), self._place(node)
-        request = Request(arguments, children, self._smooth, self._rounds, place, self._folder, self._budget)
+        request = Request(
+            arguments, children, self._smooth, self._rounds, place, self._folder, self._budget, self._dialect
+        )
         try:
             made = builder.build(request)
         except NeedsOpenscadError:
@@ -169,7 +217,7 @@ class _Assembler:
         return made
 
     def _by_openscad(self, node: Node) -> Geometry:
-        source, folder, place = rendering.source_of(node, self._folder), self._folder, self._place(node)
+        source, folder, place = self._source_of(node), self._folder, self._place(node)
         if source not in self._rendered:
             result = self._exports.pop(source, None) or rendering.export(source, folder, self._origin.fonts)
             self.doubts += rendering.doubts_in(result, place)
@@ -188,7 +236,7 @@ class _Assembler:
                 pending += reversed(counted(node))
                 continue
             try:
-                wanted.setdefault(rendering.source_of(node, self._folder), node)
+                wanted.setdefault(self._source_of(node), node)
             except VoxmodelError as error:
                 raise _blamed(node, error) from None
 
@@ -201,6 +249,14 @@ class _Assembler:
                 raise _blamed(wanted[source], error) from None
 
         return dict(zip(wanted, run_tiles(export, list(wanted), "Rendering with OpenSCAD")))
+
+
+def _has_flattened_solid(hull: Node, folder: str) -> bool:
+    """It has no volume, but its corners still count."""
+    try:
+        return any(flattens(node) and not rendering.is_flat(node, folder) for node in walk(hull))
+    except InputError:  # It is reported when that node is built.
+        return False
 
 
 def _blamed(node: Node, error: VoxmodelError) -> CsgError:

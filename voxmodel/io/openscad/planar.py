@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from voxmodel.io.openscad import program, rounding
+from voxmodel.io.openscad.dialect import installed
 from voxmodel.io.openscad.request import (
     FACETS,
     LEAST_ROUND_RADIUS,
@@ -20,11 +21,11 @@ from voxmodel.io.openscad.request import (
 )
 from voxmodel.io.openscad.uncertainty import doubted, uncertain_profile, uncertain_solid, uncertainty_of
 from voxmodel.mesh.mesh import vertex_numbers
-from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.errors import InputError, warn
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.solids.faceted import regular_polygon
-from voxmodel.solids.faceted_sweeps import EQUAL_DIAGONALS, faceted_extrusion, faceted_revolution
+from voxmodel.solids.faceted_sweeps import EQUAL_DIAGONALS, Splitter, faceted_extrusion, faceted_revolution
 from voxmodel.solids.profiles.outlines import following, outlines
 from voxmodel.solids.profiles.primitives import circle, even_odd, rectangle, region
 from voxmodel.solids.profiles.profile import Profile, combined, ellipses_of
@@ -35,6 +36,7 @@ from voxmodel.solids.sweeps.revolve import revolve
 _MOST_TWIST_PER_SLICE = 120
 _BYTES_PER_CROSSING = 3000
 _SCALED_GRID = 2e-5  # Of an outline's reach, for one that was snapped and then enlarged.
+_ALIKE = 0.999
 _AXIS_NOISE = 1e-12
 _FROM_FILE = ("file", "layer", "origin", "timestamp")
 
@@ -51,7 +53,7 @@ def _circle(request: Request) -> Geometry:
     radius = request.arguments.radius()
     if not request.has_size(radius):
         return NOTHING
-    if sides := request.sides(radius):
+    if sides := request.whole_sides(radius):
         request.budget.spend(4 * sides)  # What it takes to extrude it.
     profile = region([[radius * regular_polygon(sides)]]) if sides else circle(radius)
     return uncertain_profile(profile, request.error(radius))
@@ -127,19 +129,22 @@ def _upright_extrusion(request: Request, height: float) -> Solid:
     # OpenSCAD's twist is clockwise.
     if is_smooth or (not twist and top[0] == top[1]):
         return uncertain_solid(extrude(profile, height, -twist, top, center), distances)
-    if arguments.number("segments", 0.0) > 0:
-        raise InputError("segments is not read. Leave it out, or set it to 0.")
     slices = slices or _slices(request, corners, height, twist, top)
-    request.budget.spend(2 * len(corners) * slices)
+    split = _splitter(request) if request.dialect.is_recent else None
+    extra = (
+        max(request.steps()[0], arguments.number("segments", 0.0), 360 / request.steps()[1]) if split else 0
+    )
+    request.budget.spend(2 * (len(corners) + extra * len(outlines(profile))) * slices)
     doubts = []
-    if _facets_hang_on_snapping(profile, (math.radians(abs(twist)) + abs(top[0] - top[1])) / slices):
-        if program.is_installed():
+    warp = (math.radians(abs(twist)) + abs(top[0] - top[1])) / slices
+    if not request.dialect.is_recent and _facets_hang_on_snapping(profile, warp):
+        if program.is_installed() and not installed().is_recent:
             raise NeedsOpenscadError
         doubts = [
             f"{request.place}: its facets depend on how OpenSCAD rounds the outline, and were guessed. Install OpenSCAD"
         ]
         warn(doubts[0])
-    solid = faceted_extrusion(profile, height, -twist, top, slices)
+    solid = faceted_extrusion(profile, height, -twist, top, slices, split)
     return doubted(
         uncertain_solid(solid.translate((0, 0, -height / 2)) if center else solid, distances), doubts
     )
@@ -176,13 +181,47 @@ def _slices(request: Request, corners: Floats, height: float, twist: float, top:
     least = max(math.ceil(degrees / _MOST_TWIST_PER_SLICE), 1)
     if reach < LEAST_ROUND_RADIUS:
         return least
+    diagonal = 1
+    if top[0] != top[1] and (request.dialect.is_recent or not twist):
+        shift = float(np.linalg.norm(corners * (top - 1), axis=1).max())
+        diagonal = max(int(count) if count > 0 else math.ceil(math.hypot(shift, height) / length), 1)
     if not twist:
-        return max(int(count) if count > 0 else math.ceil(math.hypot(reach, height) / length), 1)
+        return diagonal
+    least = max(least, diagonal)
     scale = top[0] if top[0] == top[1] else 1.0
     if count > 0:
         return max(math.ceil(degrees / 360 * count if scale == 1 else degrees * count / 360), least)
+    if (error := request.arguments.number("$fe", 0.0)) > 0 and scale == 1:
+        return max(math.ceil(math.radians(degrees) / (2 * math.acos(max(1 - error / reach, 0)))), least)
     way = math.hypot(reach * _spiral_length(math.radians(degrees), scale), height)
     return max(min(math.ceil(degrees / angle), math.ceil(way / length)), least)
+
+
+def _splitter(request: Request) -> Splitter | None:
+    """Recent builds give each outline `segments` or $fn sides, or else as many as $fs asks for and $fa allows."""
+    count, angle, length = request.steps()
+    segments = request.arguments.number("segments", -1.0)
+    if segments == 0:
+        return None
+
+    def split(lengths: Floats) -> Ints:
+        if segments > 0 or count > 0:
+            return _shared_out(lengths, int(segments if segments > 0 else max(count, 3)))
+        most, pieces = math.ceil(360 / angle), np.ceil(lengths / length * (1 - 1e-14))
+        return _shared_out(lengths, most) if pieces.sum() >= most else pieces.astype(np.int64)
+
+    return split
+
+
+def _shared_out(lengths: Floats, total: int) -> Ints:
+    """The longest pieces are split first. Sides that are alike are split together or not at all."""
+    pieces = np.ones(len(lengths), np.int64)
+    while True:
+        sizes = lengths / (pieces + 0.5)
+        longest = sizes >= _ALIKE * sizes.max()
+        if pieces.sum() + longest.sum() > total:
+            return pieces
+        pieces += longest
 
 
 def _spiral_length(turn: float, scale: float) -> float:
@@ -211,7 +250,7 @@ def _rotate_extrude(request: Request) -> Solid:
         profile, start = profile.mirror((1, 0)), start + 180
     across = distance + max(high, -low) * math.radians(request.error(degrees) + request.error(written_start))
     distances = across, across, distance
-    sides = request.sides(max(high, -low))
+    sides = request.sides(max(high, -low), degrees)
     if sides is None:
         return uncertain_solid(revolve(profile, degrees).rotate(start), distances)
     # OpenSCAD 2021.01 rounds down. The versions that write `start` round up.

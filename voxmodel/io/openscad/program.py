@@ -61,7 +61,7 @@ def run(
     defines = [f"-D{each}" for each in assignments]
     # For a CSG tree, --render only sets $preview. It would take a plain word after it as its value.
     mode = [] if preview else ["--render"]
-    command = [_program(), *mode, "--export-format", export_format, "-o", "-", *defines, "-"]
+    command = [location(), *mode, "--export-format", export_format, "-o", "-", *defines, "-"]
     seconds = setting("VOXMODEL_OPENSCAD_SECONDS", _SECONDS)
     try:
         with Task("Running OpenSCAD"):
@@ -94,7 +94,7 @@ def pass_on(warning: str, worded: str) -> list[str]:
 def library_folders() -> list[str]:
     """Where OpenSCAD looks for a file that is not beside the one that names it, in its order."""
     own = "~/.local/share" if sys.platform == "linux" else "~/Documents"
-    installed = os.path.dirname(os.path.realpath(_program()))
+    installed = os.path.dirname(os.path.realpath(location()))
     return [
         *filter(None, os.environ.get("OPENSCADPATH", "").split(os.pathsep)),
         os.path.expanduser(f"{own}/OpenSCAD/libraries"),
@@ -123,12 +123,12 @@ def _completed(command: list[str], source: bytes, folder: str, seconds: float) -
 
 def is_installed() -> bool:
     try:
-        return bool(_program())
+        return bool(location())
     except MissingProgramError:
         return False
 
 
-def _program() -> str:
+def location() -> str:
     chosen = os.environ.get("VOXMODEL_OPENSCAD")
     found = shutil.which(chosen) if chosen else shutil.which("openscad") or shutil.which(_MAC_PROGRAM)
     if found:

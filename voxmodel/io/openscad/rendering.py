@@ -57,7 +57,7 @@ def require_known(node: Node) -> None:
 
 def source_of(root: Node, folder: str) -> str:
     """OpenSCAD code for a subtree. It is written afresh from the values, so no string can become code."""
-    pieces = ["linear_extrude(height = 1) "] if _is_flat(root, folder) else []
+    pieces = ["linear_extrude(height = 1) "] if is_flat(root, folder) else []
     for node in _nested(root):
         if node is None:
             pieces.append("}\n")
@@ -102,10 +102,10 @@ def geometry_in(
     if smooth and any(node and _is_round(node) for node in _nested(root)):
         warn(f"{place}: OpenSCAD renders this node, so its round shapes keep their facets despite smooth")
     corners = corners_in(result.output)
-    is_flat = _is_flat(root, folder)
-    reach = float(np.linalg.norm(corners[:, : 3 - is_flat], axis=1).max())
+    flat = is_flat(root, folder)
+    reach = float(np.linalg.norm(corners[:, : 3 - flat], axis=1).max())
     distance = FLOAT32 * reach + _error_of(root, folder, reach, rounded)
-    if is_flat:
+    if flat:
         return uncertain_profile(_floor_of(corners.reshape(-1, 3, 3)), distance)
     mesh = Mesh(corners, np.arange(len(corners)).reshape(-1, 3))
     return uncertain_solid(from_mesh(mesh, precision=FLOAT32, name=place), distance)
@@ -118,8 +118,8 @@ def _error_of(root: Node, folder: str, reach: float, rounded: bool) -> float:
         node, norm, reach, error = pending.pop()  # `norm` is the stretch of the transforms above.
         children, given = counted(node), decoded(node.arguments)
         if len(children) > 1 or node.name in _SNAPPING:
-            is_flat = node.name.endswith("_extrude") or _is_flat(node, folder)
-            error += _STEPS_A_SNAP * norm * (PLANE_GRID if is_flat else SOLID_GRID)
+            flat = node.name.endswith("_extrude") or is_flat(node, folder)
+            error += _STEPS_A_SNAP * norm * (PLANE_GRID if flat else SOLID_GRID)
         if node.name == "multmatrix":
             matrix = matrix_of(Arguments(node.arguments, ("m",)))
             shift, linear = matrix[:3, 3].tolist(), matrix[:3, :3]
@@ -182,7 +182,7 @@ def _nested(root: Node) -> Iterator[Node | None]:
             pending += [None, *reversed(counted(node))]
 
 
-def _is_flat(root: Node, folder: str) -> bool:
+def is_flat(root: Node, folder: str) -> bool:
     """The first node that has a dimension of its own decides."""
     for node in filter(None, _nested(root)):
         if node.name == "import":

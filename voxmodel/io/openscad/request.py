@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from voxmodel.io.budget import TriangleBudget
 from voxmodel.io.openscad import rounding
 from voxmodel.io.openscad.arguments import Arguments
+from voxmodel.io.openscad.dialect import Dialect
 from voxmodel.runtime.errors import warn
 from voxmodel.solids.profiles.profile import Profile
 from voxmodel.solids.solid import Solid, union
@@ -17,7 +18,7 @@ _Kind = TypeVar("_Kind", Solid, Profile)
 NOTHING = union()
 """What a node gives when it has no geometry. It still counts as a child, as it does in OpenSCAD."""
 
-FACETS = ("$fn", "$fa", "$fs")
+FACETS = ("$fn", "$fa", "$fs", "$fe")
 MOST_PRISM_SIDES = 12
 LEAST_ROUND_RADIUS = 2.0**-20
 # OpenSCAD snaps points to these for its Booleans, in 2D and in 3D.
@@ -39,6 +40,7 @@ class Request(NamedTuple):
     place: str  # The file, line and node, to begin a warning with.
     folder: str  # Where relative paths start.
     budget: TriangleBudget
+    dialect: Dialect
 
     def is_flat(self) -> bool:
         """The first child with any geometry decides."""
@@ -71,16 +73,35 @@ class Request(NamedTuple):
         number = self.arguments.number
         return number("$fn", 0.0), max(number("$fa", 12.0), _LEAST_STEP), max(number("$fs", 2.0), _LEAST_STEP)
 
-    def sides(self, radius: float) -> int | None:
-        """The number of sides that OpenSCAD gives a circle, or None to make it truly round."""
+    def sides(self, radius: float, degrees: float = 360.0) -> float | None:
+        """The number of sides that OpenSCAD gives a circle, or None to make it truly round.
+
+        It is whole, except for an arc by `$fe`.
+        """
         count, angle, length = self.steps()
         if self.smooth and not 0 < count < MOST_PRISM_SIDES + 1:
             return None
-        if radius < LEAST_ROUND_RADIUS:
-            return 3
-        if count > 0:
-            return max(int(count), 3)
-        return math.ceil(max(min(360 / angle, radius * 2 * math.pi / length), 5))
+        found = sides_for(
+            radius, count, angle, length, self.arguments.number("$fe", 0.0), bool(self.dialect.rounds_up)
+        )
+        return math.ceil(found) if abs(degrees) == 360 else found
+
+    def whole_sides(self, radius: float) -> int | None:
+        return None if (sides := self.sides(radius)) is None else int(sides)
+
+
+def sides_for(
+    radius: float, count: float, angle: float, length: float, error: float, rounds_up: bool
+) -> float:
+    """From $fn, $fa, $fs and $fe, which is how far a side may be from the circle."""
+    if radius < LEAST_ROUND_RADIUS:
+        return 3
+    if count > 0:
+        return max(math.ceil(count) if rounds_up else int(count), 3)
+    if error >= LEAST_ROUND_RADIUS:
+        most = sides_for(radius, 0, _LEAST_STEP, _LEAST_STEP, 0, rounds_up)
+        return max(min(math.pi / math.acos(max(1 - error / radius, 0)), most), 5)
+    return math.ceil(max(min(360 / angle, radius * 2 * math.pi / length), 5))
 
 
 class Builder(NamedTuple):

@@ -9,7 +9,8 @@ import numpy as np
 
 from voxmodel.io.text import FilePath
 from voxmodel.io.volumes import payload
-from voxmodel.io.volumes.dicom_files import Frame, frames_of, pixels_of, quietly
+from voxmodel.io.volumes.dicom_files import Frame, frames_of, pixels_of, quietly, segmentation_in
+from voxmodel.io.volumes.segments import Segment, segmented
 from voxmodel.io.volumes.stored import Stored, centred
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, warn
@@ -28,11 +29,13 @@ def read(path: FilePath, array: str | None = None) -> Stored:
 
 
 def read_series(path: FilePath, files: list[Path], name: str | None) -> Stored:
-    """`name` is the number or the description of a series."""
+    """`name` is the number, the description or the UID of a series."""
     with quietly():
         found = run_tiles(frames_of, files, "Reading headers")
         frames = _one_series([frame for each in found for frame in each], name, path)
         _require_alike(frames)
+        if frames[0].segment is not None:
+            return _segmentation(frames)
         order, place, doubt, guesses = _placed(frames)
         columns, rows = frames[0].size
         payload.require_room(columns * rows * sum(frame.item_bytes for frame in frames))
@@ -44,6 +47,65 @@ def read_series(path: FilePath, files: list[Path], name: str | None) -> Stored:
     return Stored(data, place, 1.0, doubt=doubt, guesses=tuple(guesses), frame="LPS")
 
 
+def _segmentation(frames: list[Frame]) -> Stored:
+    """It has a frame for each segment on each slice, but leaves out those that are empty."""
+    first = frames[0]
+    if len({frame.file for frame in frames}) > 1:
+        raise InputError("it holds several segmentations. Name the file of the one that you want")
+    about = segmentation_in(first.file)
+    if about is None or first.centre is None or first.sides is None:
+        raise InputError("the segmentation does not say what its segments are, or where its frames lie")
+    plane, centres = _straightened(first.directions), np.array([frame.centre for frame in frames])
+    normal = np.cross(*plane) / np.linalg.norm(np.cross(*plane))
+    start = centres[(centres @ normal).argmin()]
+    heights, depth, guesses = (centres - start) @ normal, first.depth or first.sides[0], []
+    gaps = np.diff(np.sort(heights))
+    gaps = gaps[gaps > _SLACK * min(depth, first.sides.min())]
+
+    def fits(step: float) -> bool:
+        return bool(
+            np.abs(heights - step * np.rint(heights / step)).max() <= max(_SLACK * step, _ROUNDED_POSITION)
+        )
+
+    if not first.depth or not fits(depth) or not (about.has_spacing or (gaps < (1 + _SLACK) * depth).any()):
+        depth = gaps.min() if len(gaps) and not (first.depth and fits(depth)) else depth
+        depth = heights.max() / np.rint(heights.max() / depth) if len(gaps) else depth
+        guesses.append(f"the distance between its slices is not given, and is taken as {depth:g} mm")
+    slices = np.rint(heights / depth)
+    drift = np.linalg.norm(centres - start - np.outer(heights, normal), axis=1)
+    if not fits(depth) or drift.max() > max(_ROUNDED_POSITION, _SLACK * first.sides.min()):
+        raise InputError("the frames of the segmentation do not lie on one grid")
+    numbers = sorted(about.names.keys() - {0})
+    if not numbers or (about.kind != "LABELMAP" and any(frame.segment not in numbers for frame in frames)):
+        raise InputError("a frame belongs to a segment that is not described")
+    payload.require_room(2.0 * first.size[0] * first.size[1] * (slices.max() + 1))
+    pixels, shape = pixels_of(first.file), (*first.size, int(slices.max()) + 1)
+    layers, places = [np.zeros(shape, np.min_scalar_type(numbers[-1]))], dict.fromkeys(numbers, 0)
+    if about.kind == "LABELMAP":
+        layers[0][..., slices.astype(int)] = pixels.T
+    for number in numbers if about.kind != "LABELMAP" else ():
+        own = [
+            (int(z), about.full / 2 < pixels[at].T)
+            for at, z in enumerate(slices)
+            if frames[at].segment == number
+        ]
+        free = (
+            at for at, layer in enumerate(layers) if not any(layer[..., z][mask].any() for z, mask in own)
+        )
+        places[number] = next(free, len(layers))
+        if places[number] == len(layers):
+            layers.append(np.zeros_like(layers[0]))
+        for z, mask in own:
+            layers[places[number]][..., z][mask] = number
+    if about.kind == "FRACTIONAL" and ((pixels > 0) & (pixels < about.full)).any():
+        guesses.append(
+            "its segments are fractions or probabilities, and a cell counts where that is over a half"
+        )
+    segments = [Segment(places[each], each, about.names[each], about.colors.get(each)) for each in numbers]
+    place = centred(start, [*plane * first.sides[:, None], normal * depth])
+    return Stored(place=place, unit=1.0, guesses=tuple(guesses), frame="LPS", **segmented(layers, segments))
+
+
 def _one_series(frames: list[Frame], name: str | None, path: FilePath) -> list[Frame]:
     if not frames:
         raise InputError(
@@ -51,10 +113,19 @@ def _one_series(frames: list[Frame], name: str | None, path: FilePath) -> list[F
         )
     counts = Counter(frame.series for frame in frames)
     names = {frame.series: frame.names for frame in frames}
-    listed = ", ".join(
-        f"{number or '?'} ({text!r}, {counts[key]} slices)" for key, (number, text) in names.items()
-    )
-    chosen = [key for key in names if (str(name) in names[key] if name is not None else counts[key] > 1)]
+    repeats = Counter(number for number, _ in names.values())
+    # Two series may have one number and one description, so each also answers to its UID and to its place.
+    handles = {
+        key: number if number and repeats[number] == 1 else f"{number or 'series'}.{at}"
+        for number in repeats
+        for at, key in enumerate((key for key in names if names[key][0] == number), 1)
+    }
+    listed = ", ".join(f"{handles[key]} ({text!r}, {counts[key]} slices)" for key, (_, text) in names.items())
+    chosen = [
+        key
+        for key in names
+        if (str(name) in (*names[key], handles[key], key) if name is not None else counts[key] > 1)
+    ]
     # Some anonymisers make each slice a series. Their places still show whether they belong together.
     if name is None and len(names) in (1, len(frames)):
         return frames

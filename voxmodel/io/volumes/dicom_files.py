@@ -14,6 +14,7 @@ from pydicom import uid
 from voxmodel.io.text import read_bytes
 from voxmodel.io.volumes import payload
 from voxmodel.runtime.arrays import Array, Floats, finite
+from voxmodel.runtime.colors import Color, checked_color
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
 
 _META_AT = 144  # After the preamble, the mark, and the element that gives the length of the rest.
@@ -34,6 +35,7 @@ class Frame(NamedTuple):
     depth: float | None  # From one slice to the next.
     slope: float
     intercept: float
+    segment: int | None = None  # In a segmentation, the number of the one that it shows.
 
 
 @contextlib.contextmanager
@@ -84,8 +86,56 @@ def frames_of(file: Path) -> list[Frame]:
         each = fields.get("PerFrameFunctionalGroupsSequence")
         if each:
             return [_frame(file, [*_groups(each, index), *shared, fields]) for index in range(count)]
+        if fields.get("Modality") == "NM" and count > 1:
+            return _nuclear(file, fields, count)
         frame = _frame(file, [*shared, fields])
         return [frame] if count == 1 else [frame._replace(centre=None, number=at) for at in range(count)]
+
+
+def _nuclear(file: Path, fields: Any, count: int) -> list[Frame]:
+    """The detector has the place of the first slice, and a signed spacing leads along the normal to the others."""
+    if "RECON" not in str(fields.get("ImageType", "RECON")):
+        raise InputError("its frames are projections or time steps, and no slices")
+    first = _frame(file, [*list(fields.get("DetectorInformationSequence") or ())[:1], fields])
+    places = np.asarray(fields.get("SliceVector") or np.arange(count) + 1, float).reshape(count) - 1
+    if first.centre is None or not fields.get("SpacingBetweenSlices"):
+        return [first._replace(centre=None, number=at) for at in places]
+    step = np.cross(*first.directions) * float(finite(fields.SpacingBetweenSlices, "SpacingBetweenSlices"))
+    return [first._replace(centre=first.centre + at * step) for at in places]
+
+
+class Segmentation(NamedTuple):
+    names: dict[int, str]
+    colors: dict[int, Color]
+    kind: str  # BINARY, FRACTIONAL or LABELMAP.
+    full: float  # The value of a pixel that a segment fills.
+    has_spacing: bool  # Or else the depth of its frames is their thickness.
+
+
+def segmentation_in(file: Path) -> Segmentation | None:
+    with _opened(file, with_pixels=False) as fields:
+        if not fields.get("SegmentSequence"):
+            return None
+        from skimage.color import lab2rgb
+
+        names, colors = {}, {}
+        for segment in fields.SegmentSequence:
+            number = int(segment.SegmentNumber)
+            names[number] = str(segment.get("SegmentLabel") or f"segment {number}")
+            if lab := segment.get("RecommendedDisplayCIELabValue"):
+                with warnings.catch_warnings(action="ignore"):  # Of colours that a screen lacks.
+                    colors[number] = checked_color(
+                        lab2rgb(np.array(lab) / 65535 * (100, 255, 255) - (0, 128, 128))
+                    )
+        sources = [
+            _groups(fields.get(f"{each}FunctionalGroupsSequence"), 0) for each in ("Shared", "PerFrame")
+        ]
+        has_spacing = any(group.get("SpacingBetweenSlices") for each in sources for group in each)
+        kind, full = (
+            str(fields.get("SegmentationType", "BINARY")),
+            float(fields.get("MaximumFractionalValue") or 1),
+        )
+        return Segmentation(names, colors, kind, full, has_spacing)
 
 
 def _groups(sequence: Any, index: int) -> list[Any]:
@@ -123,6 +173,7 @@ def _frame(file: Path, sources: list[Any]) -> Frame:
         abs(number("SpacingBetweenSlices") or number("SliceThickness") or 0) or None,
         number("RescaleSlope") or 1.0,
         number("RescaleIntercept") or 0.0,
+        int(number("ReferencedSegmentNumber") or 0) if "SegmentSequence" in fields else None,
     )
 
 

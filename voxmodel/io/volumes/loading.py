@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def to_grid(stored: Stored, reading: Reading, is_sample: bool = False) -> Grid:
     threshold, label = reading.options.get("threshold"), reading.options.get("label")
     is_picked = threshold is not None or label is not None
     notes = parsed(stored.notes)
-    data = in_memory_order(_three_axes(stored.data))
+    data = in_memory_order(_three_axes(stored.data, bool(stored.names or notes.get("boolean"))))
     if notes.get("boolean") and np.count_nonzero(data) == np.count_nonzero(
         data == (data.max(initial=0) or 1)
     ):
@@ -41,9 +42,9 @@ def to_grid(stored: Stored, reading: Reading, is_sample: bool = False) -> Grid:
                 f"{reading.path}: the values have changed since voxmodel saved this, "
                 "so the threshold or label saved with them is not used"
             )
-    grid = _placed(data, stored, reading).replace(**rule, names=notes.get("names", {}))
+    names, colors = stored.names or notes.get("names", {}), stored.colors or notes.get("colors")
+    grid = _placed(data, stored, reading).replace(**rule, names=names, colors=colors)
     grid = _doubted(grid, stored, reading, notes.get("doubts", ()))
-    reading.frame = None if notes else stored.frame  # We write coordinates as they stand, in any format.
     if not stored.has_arrays:
         reading.ignore("array")
 
@@ -58,7 +59,11 @@ def to_grid(stored: Stored, reading: Reading, is_sample: bool = False) -> Grid:
             asked = f"is above {threshold:g}" if label is None else f"has the label {label!r}"
             lowest, highest = range_of(data)
             warn(f"{reading.path}: no cell {asked}. The values run from {lowest:g} to {highest:g}.")
-    elif stored.may_be_grey and (level := _suggested_threshold(grid)) is not None:
+    elif (
+        stored.may_be_grey
+        and not reading.options.keys() & {"parts", "labels"}
+        and (level := _suggested_threshold(grid)) is not None
+    ):
         warn(
             f"{reading.path}: this is a grey image and no threshold is given, so every value above 0 is solid. "
             f"Otsu's method suggests --threshold {level:g}."
@@ -68,7 +73,7 @@ def to_grid(stored: Stored, reading: Reading, is_sample: bool = False) -> Grid:
 
 def to_cells(stored: Stored, path: FilePath) -> Grid:
     """Where the cells are, whatever they hold."""
-    shape = _three_axes(stored.data).shape[:3]
+    shape = _three_axes(stored.data, True).shape[:3]
     cells = _placed(np.broadcast_to(False, shape), stored, Reading(path, {}))
     if stored.doubt:
         warn(f"{os.fspath(path)}: {stored.doubt}, so the cells are taken as {by(cells.spacing)} mm")
@@ -77,13 +82,21 @@ def to_cells(stored: Stored, path: FilePath) -> Grid:
 
 def _placed(data: Array, stored: Stored, reading: Reading) -> Grid:
     with np.errstate(divide="ignore"):  # numpy would warn of axes too short to square, which are refused.
-        grid = Grid(data, **stored.place)
+        grid = Grid(data, **stored.place, frame=_frame_of(stored))
     grid = _with_spacing(grid, stored, reading)
     if np.abs(grid.bounds).max() > _FARTHEST or grid.spacing.min() < 1 / _FARTHEST:
         raise InputError(
             f"the cells are under {1 / _FARTHEST:g} mm or reach beyond {_FARTHEST:g} mm, which no scan does"
         )
     return grid
+
+
+def _frame_of(stored: Stored) -> Any:
+    """A grid with no frame is written as it stands, also to a format that takes one for granted."""
+    notes = parsed(stored.notes)
+    if stored.frame and (stored.states_frame or not notes or "frame" in notes):
+        return stored.frame
+    return notes.get("frame")
 
 
 def _with_spacing(grid: Grid, stored: Stored, reading: Reading) -> Grid:
@@ -110,7 +123,9 @@ def _doubted(grid: Grid, stored: Stored, reading: Reading, saved: Sequence[str])
     taken = f"so the cells are taken as {by(grid.spacing)} mm"
     if stored.doubt and not is_sized:
         guesses.append(f"{stored.doubt}, {taken}. If that is wrong, give --spacing.")
-    if grid.data.ndim == 4 and not (stored.notes or stored.is_bare or "label" in reading.options):
+    if grid.data.ndim == 4 and not (
+        stored.notes or stored.names or stored.is_bare or "label" in reading.options
+    ):
         guesses.append(
             f"each cell has {grid.data.shape[3]} values, which are taken as fractions of materials and summed. "
             "If they are channels or time steps, choose one with --label."
@@ -145,8 +160,8 @@ def _suggested_threshold(grid: Grid) -> float | None:
     return float(np.floor(middle)) if flat.dtype.kind in "iu" else float(f"{middle:.4g}")
 
 
-def _three_axes(data: Array) -> Array:
-    """A fourth is kept only if it can be fractions of materials."""
+def _three_axes(data: Array, has_segments: bool) -> Array:
+    """A fourth is kept only if it holds segments, or can be fractions of materials."""
     while data.ndim > 4 and 1 in data.shape[3:]:
         data = data.squeeze(data.shape.index(1, 3))
     if data.dtype.kind not in "biuf" or data.itemsize > 8 or data.ndim not in (3, 4):
@@ -157,7 +172,7 @@ def _three_axes(data: Array) -> Array:
         data = data.view(np.uint8) != 0
     if data.ndim == 4 and data.shape[3] == 1:
         return data[..., 0]
-    if data.ndim == 4 and not _are_fractions(data):
+    if data.ndim == 4 and not has_segments and not _are_fractions(data):
         raise InputError(
             f"each cell has {data.shape[3]} values (colours, vectors or time steps), "
             "which are not fractions of materials. Save the one that you want as a volume of its own."

@@ -64,7 +64,7 @@ def read(path: FilePath) -> Stored:
         header.choice("DistanceUnits", _MILLIMETRES, "?"),
         "".join(map(header.text, itertools.takewhile(header.__contains__, _notes_fields()))) or None,
         lacks_spacing=header.first_of("ElementSpacing", "ElementSize") not in header,
-        frame="LPS" if "AnatomicalOrientation" in header else None,  # As ITK writes it.
+        frame="LPS",  # As ITK takes it.
     )
 
 
@@ -95,6 +95,7 @@ def _cells(path: FilePath, header: Header, files: list[payload.Bytes], shape: li
 
 
 def write(grid: Grid, path: FilePath) -> None:
+    grid = grid.in_frame("LPS")
     centre, _ = centre_and_steps(grid)
     data = payload.storable(grid.data).swapaxes(0, 2)
     body = payload.deflated(payload.blocks(data), payload.ZLIB)

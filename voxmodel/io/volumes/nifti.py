@@ -1,9 +1,10 @@
-"""NIfTI-1 and NIfTI-2 (`.nii`, `.nii.gz`). x runs fastest, and the affine gives cells' centres."""
+"""NIfTI-1 and NIfTI-2 (`.nii`, `.nii.gz`, or `.hdr` with `.img`). The affine gives cells' centres."""
 
 import io
 import itertools
 import math
 import os
+import re
 import struct
 from typing import Any
 
@@ -23,6 +24,8 @@ from voxmodel.runtime.matrices import affine, scaling
 
 _HEADERS: dict[int, Any] = {348: nibabel.Nifti1Header, 540: nibabel.Nifti2Header}
 _MILLIMETRES = {1: 1e3, 2: 1.0, 3: 1e-3}
+_PAIR = re.compile(r"(.*)\.(hdr|img)(\.gz)?", re.IGNORECASE | re.DOTALL)
+_LONGEST_HEADER = 1 << 20
 _SPACE_BITS = 7
 _NOTES = f"{NOTES_KEY} ".encode()
 _FLOAT32 = 2.0**-23
@@ -33,16 +36,21 @@ _LARGEST_SHIFT = 1e-3  # Of a cell, by the rounding of NIfTI-1's float32.
 
 
 def read(path: FilePath) -> Stored:
-    data: payload.Bytes = read_bytes(path)
-    is_zipped = data[:2] == b"\x1f\x8b"
+    pair = _PAIR.fullmatch(os.fspath(path))
+    data: payload.Bytes = read_bytes(_other_half(pair, "hdr") if pair else path)
     try:
-        head = payload.inflated_up_to(data, max(_HEADERS)) if is_zipped else data
-        header = _header(bytes(head[: max(_HEADERS)]))
+        head = (
+            payload.inflated_up_to(data, _LONGEST_HEADER if pair else max(_HEADERS))
+            if _is_zipped(data)
+            else data
+        )
+        header = _header(bytes(head[: max(_HEADERS)]), bool(pair))
         if not 1 <= header["dim"][0] <= _MOST_AXES:
             raise ValueError(f"it gives {header['dim'][0]} axes")
         shape, dtype = header.get_data_shape(), header.get_data_dtype()
-        start = max(header.get_data_offset(), header.single_vox_offset)
-        if is_zipped:
+        start = max(header.get_data_offset(), 0 if pair else header.single_vox_offset)
+        data = read_bytes(_other_half(pair, "img")) if pair else data
+        if _is_zipped(data) and (not pair or _other_half(pair, "img").lower().endswith(".gz")):
             payload.require_room(size := start + payload.byte_count(shape, dtype))
             data = payload.inflated(data, size)
         cells = payload.from_files(path, [data], shape, dtype, start, "raw")
@@ -72,7 +80,9 @@ def read(path: FilePath) -> Stored:
     is_mirrored = (header["pixdim"][0] < 0) != (np.linalg.det(matrix) < 0)
     if header["sform_code"] > 0 and header["qform_code"] > 0 and is_mirrored:
         guesses.append("its sform and its qform are mirror images of each other, and the sform is used")
-    _, found, notes = bytes(data[header.single_vox_offset : start]).partition(_NOTES)
+    _, found, notes = bytes(
+        head[header.single_vox_offset :] if pair else data[header.single_vox_offset : start]
+    ).partition(_NOTES)
     return Stored(
         cells,
         place,
@@ -84,13 +94,30 @@ def read(path: FilePath) -> Stored:
     )
 
 
-def _header(data: bytes) -> Any:
+def _is_zipped(data: payload.Bytes) -> bool:
+    return data[:2] == b"\x1f\x8b"
+
+
+def _other_half(pair: re.Match[str], suffix: str) -> str:
+    names = [
+        f"{pair[1]}.{each}{zipped}"
+        for each in (suffix, suffix.upper())
+        for zipped in (pair[3] or "", "", ".gz")
+    ]
+    return pair[0] if pair[2].lower() == suffix else next(filter(os.path.isfile, names), names[0])
+
+
+def _header(data: bytes, is_apart: bool) -> Any:
     for (size, kind), order in itertools.product(_HEADERS.items(), "<>"):
         if data.startswith(struct.pack(f"{order}i", size)):
             payload.require_held(size, len(data))
             header = kind(data[:size], order, check=False)
-            if header["magic"] == kind.single_magic:  # Not Analyze's, nor the header of a pair of files.
+            if header["magic"] == (kind.pair_magic if is_apart else kind.single_magic):
                 return header
+            if is_apart and not header["magic"].item().startswith(b"n"):
+                raise InputError(
+                    "this is an Analyze file, which does not say its left from its right. Convert it to NIfTI."
+                )
     raise InputError("this is not a NIfTI file: it does not start as one")
 
 
@@ -112,6 +139,7 @@ def _affine(header: Any) -> Floats:
 
 
 def write(grid: Grid, path: FilePath) -> None:
+    grid = grid.in_frame("RAS")
     centre, steps = centre_and_steps(grid)
     data, matrix = payload.storable(grid.data), affine(steps.T, centre)
     # Not every program reads NIfTI-2, so it is kept for what the older version cannot hold.

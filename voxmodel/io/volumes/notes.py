@@ -8,6 +8,7 @@ import numpy as np
 
 from voxmodel.grid import Grid
 from voxmodel.runtime.arrays import Array
+from voxmodel.runtime.colors import bytes_of
 from voxmodel.runtime.errors import InputError
 
 NOTES_KEY = "voxmodel"
@@ -25,6 +26,10 @@ def notes_of(grid: Grid, **more: object) -> str:
     }
     if grid.threshold or grid.below or grid.label is not None:
         notes["range"] = range_of(grid.data)
+    if grid.colors:
+        notes["colors"] = {label: f"#{bytes_of(color).hex()}" for label, color in grid.colors.items()}
+    if grid.frame:
+        notes["frame"] = grid.frame
     if grid.warnings:
         notes["doubts"] = grid.warnings[:_MOST_DOUBTS]
     return one_line(notes | more)
@@ -46,6 +51,7 @@ def parsed(notes: str | None) -> dict[str, Any]:
     try:
         found = json.loads(notes)
         names = {int(label): name for label, name in found.get("names", {}).items()}
-        return {**found, "names": names, "doubts": list(map(str, found.get("doubts", ())))}
+        colors = {int(label): color for label, color in found.get("colors", {}).items()}
+        return {**found, "names": names, "colors": colors, "doubts": list(map(str, found.get("doubts", ())))}
     except (ValueError, TypeError, AttributeError, RecursionError):
         raise InputError(f'the "{NOTES_KEY}" field is corrupt: {notes!r:.60}') from None

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from voxmodel.grid import Grid
-from voxmodel.io.atomic import replacing
+from voxmodel.io.atomic import replace_in_order, replacing
 from voxmodel.io.text import FilePath, decode
 from voxmodel.io.units import millimetres_per
-from voxmodel.io.volumes import payload
+from voxmodel.io.volumes import payload, segments
 from voxmodel.io.volumes.detached import data_files, is_list
 from voxmodel.io.volumes.header import Header, lines_of, read_lines, spaced
 from voxmodel.io.volumes.notes import NOTES_KEY, notes_of
@@ -41,7 +41,8 @@ _ENCODINGS = {
 }
 _ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
 _LEFT_HANDED = ("leftanteriorsuperior", "las", "3dlefthanded")
-_FRAMES = {
+_SPACES = {"LPS": "left-posterior-superior", "RAS": "right-anterior-superior"}
+_FRAMES: dict[str, Any] = {
     **dict.fromkeys(("leftposteriorsuperior", "lps"), "LPS"),
     **dict.fromkeys(
         ("rightanteriorsuperior", "ras", "leftanteriorsuperior", "las"), "RAS"
@@ -56,7 +57,9 @@ _FIELDS = (
 
 
 def read(path: FilePath) -> Stored:
-    header, notes, body = _split(read_lines(path), path)
+    if os.fspath(path).lower().endswith(".raw"):
+        return _read_beside(path)
+    header, keys, body = _split(read_lines(path), path)
     (dimension,) = header.whole("dimension")
     if dimension not in (3, 4):
         header.refuse("dimension", "is not that of a volume")
@@ -68,19 +71,37 @@ def read(path: FilePath) -> Stored:
     spatial = _spatial_axes(header, dimension)
     scales = _scales(header, "space units" if "space units" in header else "units")
     place, is_unsized = _place(header, shape, spatial, np.ones(3) if scales is None else scales)
-    return Stored(
+    stored = Stored(
         np.moveaxis(cells, spatial, range(3)),
         place,
         None if scales is None else 1.0,
-        notes,
+        keys.get(NOTES_KEY),
         doubt="the spacing is not given for every axis" if 0 < is_unsized.sum() < 3 else None,
         lacks_spacing=bool(is_unsized.all()),
         frame=_FRAMES.get(_space(header)),
+        states_frame=True,
+    )
+    return stored._replace(**segments.from_slicer(stored.data, keys))
+
+
+def _read_beside(path: FilePath) -> Stored:
+    from voxmodel.io.volumes import metaimage
+
+    for suffix, reader in ((".nhdr", read), (".mhd", metaimage.read)):
+        header = os.path.splitext(path)[0] + suffix
+        if (
+            os.path.isfile(header)
+            and os.fsencode(os.path.basename(path)).lower() in read_lines(header).lower()
+        ):
+            return reader(header)
+    read_lines(path)  # A missing file is the better thing to report.
+    raise FileError(
+        path, "a raw array needs a .nhdr or .mhd header beside it, which gives its shape and type"
     )
 
 
-def _split(data: bytes, path: FilePath) -> tuple[Header, str | None, payload.Bytes]:
-    header, notes = Header(path), None
+def _split(data: bytes, path: FilePath) -> tuple[Header, dict[str, str], payload.Bytes]:
+    header, keys = Header(path), dict[str, str]()
     is_apart, has_ended = os.fspath(path).lower().endswith(".nhdr"), False
     for number, line, end in lines_of(data):
         name, colon, value = line.partition(":")
@@ -89,19 +110,19 @@ def _split(data: bytes, path: FilePath) -> tuple[Header, str | None, payload.Byt
                 raise FileError(path, 'this is not a NRRD file: it does not start with "NRRD"')
         elif not line:
             if not is_apart:
-                return header, notes, memoryview(data)[end:]
+                return header, keys, memoryview(data)[end:]
             has_ended = True  # By the rules. But fields after it were surely meant.
         elif line.startswith("#") or (has_ended and not colon):
             continue
         elif not colon:
             raise FileError(path, f'expected "field: value", not {line!r:.60}', f"line {number}")
         elif ":=" in line:
-            notes = value[1:].replace("\\\\", "\\") if name == NOTES_KEY else notes
+            keys[name] = value[1:].replace("\\\\", "\\")
         else:
             header.add(name, value, number)
             if is_list(header.text("data file", "")):
-                return header, notes, data[end:]
-    return header, notes, b""
+                return header, keys, data[end:]
+    return header, keys, b""
 
 
 def _cells(path: FilePath, header: Header, files: list[payload.Bytes], shape: list[int]) -> Array:
@@ -188,25 +209,38 @@ def _space(header: Header) -> str:
 
 
 def write(grid: Grid, path: FilePath) -> None:
+    """A `.raw` or `.nhdr` name gives both: the plain array, and a header beside it."""
+    stem, suffix = os.path.splitext(path)
+    is_apart, is_segmentation = suffix.lower() in (".raw", ".nhdr"), stem.lower().endswith(".seg")
     centre, steps = centre_and_steps(grid)
-    data = payload.storable(grid.data).swapaxes(0, 2)
+    cells, keys = segments.for_slicer(grid) if is_segmentation else (grid.data, [])
+    data = payload.storable(cells).swapaxes(0, 2)
     extra = data.ndim - 3
+    notes = notes_of(grid.with_data(np.broadcast_to(np.uint8(0), grid.shape)) if is_segmentation else grid)
     lines = [
         "NRRD0004",
         f"type: {_SPELLINGS[data.dtype.str[1:]].split(',')[0]}",
         f"dimension: {data.ndim}",
-        "space dimension: 3",
+        f"space: {_SPACES[grid.frame]}" if grid.frame else "space dimension: 3",
         f"sizes: {' '.join(map(str, data.shape[::-1]))}",
         f"space directions: {'none ' * extra}{' '.join(map(_vector, steps))}",
-        f"kinds: {'vector ' * extra}domain domain domain",
+        f"kinds: {('list ' if is_segmentation else 'vector ') * extra}domain domain domain",
         "endian: little",
-        "encoding: gzip",
+        f"encoding: {'raw' if is_apart else 'gzip'}",
         'space units: "mm" "mm" "mm"',
         f"space origin: {_vector(centre)}",
-        f"{NOTES_KEY}:=" + notes_of(grid).replace("\\", "\\\\"),
+        f"{NOTES_KEY}:=" + notes.replace("\\", "\\\\"),
+        *keys,
     ]
+    if is_apart:
+        raw, header = (path if suffix.lower() == each else stem + each for each in (".raw", ".nhdr"))
+        if re.search(r"[\r\n%\\]|:=|^LIST\b|^\s", name := os.path.basename(raw)):
+            raise InputError("a NRRD header cannot name this file. Use a plainer name")
+        head = "\n".join([*lines, f"data file: {name}", ""]).encode(errors="surrogateescape")
+        replace_in_order([(raw, payload.blocks(data)), (header, [head])])
+        return
     with replacing(path) as file:
-        file.write("\n".join([*lines, "", ""]).encode())
+        file.write("\n".join([*lines, "", ""]).encode(errors="replace"))
         file.writelines(payload.deflated(payload.blocks(data), payload.GZIP))
 
 

@@ -1,6 +1,6 @@
 """Cells and their place, in the forms that volume files hold them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from voxmodel.grid import Grid
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Array, Floats, frozen
+from voxmodel.runtime.colors import Color
 from voxmodel.runtime.errors import InputError
+from voxmodel.runtime.frames import PatientFrame
 
 _SAME_SIDE = 1e-12
 _PLANE_CELLS = 1 << 14
@@ -26,7 +28,10 @@ class Stored(NamedTuple):
     lacks_spacing: bool = False  # It is an image of something real, in a format that could say how large.
     is_bare: bool = False  # A NumPy array, whose fourth axis is by our own rule one of materials.
     has_arrays: bool = True  # False if a format that may have named arrays has none here.
-    frame: str | None = None  # "LPS" or "RAS", if its coordinates are a patient's.
+    frame: PatientFrame | None = None  # What the format says, or takes for granted.
+    states_frame: bool = False  # A field says so, which we write only for a grid that has a frame.
+    names: Mapping[int, str] | None = None  # Of its labels,
+    colors: Mapping[int, Color] | None = None  # likewise.
 
 
 def centred(centre: ArrayLike, steps: ArrayLike) -> dict[str, Any]:

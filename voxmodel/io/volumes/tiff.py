@@ -34,24 +34,25 @@ _MOST_SHRINKING = {
     COMPRESSION.DEFLATE: payload.MOST_DEFLATION,
     COMPRESSION.ADOBE_DEFLATE: payload.MOST_DEFLATION,
 }
-_MOST_CHANNELS = 4
+_NOT_DEPTH = {"C": ("channel", "channels"), "T": ("time", "time steps")}
+_PICK = re.compile(r"(channel|time)(\d{1,9})")
 _SMALLEST_PIXEL, _LARGEST_PIXEL = 1e-9, 1e6  # A resolution is a ratio of two 32-bit numbers.
 _LARGEST_TERM = 2**32 - 1
 _LARGEST_CLASSIC = 3 << 30  # Offsets are 32 bits, and compression may add a little.
 _reading = threading.local()
 
 
-def read(path: FilePath) -> Stored:
+def read(path: FilePath, array: str | None = None) -> Stored:
     with _opened(path) as file:
-        slices = _slices(file)
+        slices = _slices(file, array)
         if file.is_ome:  # Its pages may be in other files.
             holders = {page.parent.filehandle.path for series in file.series for page in series if page}
             warn_if_outside(path, *sorted(holders))
             for holder in holders:
                 note_read(holder)
-        payload.require_held((file.imagej_metadata or {}).get("images", 0), len(slices), "slices")
-        stored = calibrated(path, file, slices)
-        return stored._replace(guesses=(*stored.guesses, *_taken_for_depth(file)))
+        held = sum(series.size for series in file.series) // math.prod(slices.shape[1:])
+        payload.require_held((file.imagej_metadata or {}).get("images", 0), held, "slices")
+        return calibrated(path, file, slices)
 
 
 def read_slice(path: FilePath) -> Stored:
@@ -123,7 +124,7 @@ def _require_room_for(file: Any, values: int, size: int) -> None:
     payload.require_room(size)
 
 
-def _slices(file: Any) -> Array:
+def _slices(file: Any, choice: str | None) -> Array:
     """Indexed [page, row, column]. Pages that were appended one by one are each a series of their own."""
     stacks = [series for series in file.series if not series.keyframe.is_reduced]
     if len({(series.keyframe.shape, series.dtype) for series in stacks}) != 1:
@@ -133,34 +134,39 @@ def _slices(file: Any) -> Array:
     if len(stacks) > 1 and stacks[0].kind == "ome":
         raise InputError(f"it holds {len(stacks)} images. Save the one that you want as a stack of its own.")
     _require_room_for(file, sum(series.size for series in stacks), sum(series.nbytes for series in stacks))
-    parts = [_pages(series) for series in stacks]
+    parts = [_pages(series, choice) for series in stacks]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _taken_for_depth(file: Any) -> list[str]:
-    """Stacks are often labelled as channels or frames by mistake, so most of those are read, as a guess."""
-    series = file.series[0]
-    sizes = dict(zip(series.axes, series.shape))
-    if 1 < sizes.get("C", 0) <= _MOST_CHANNELS and "spacing" not in (file.imagej_metadata or {}):
-        raise InputError(f"it holds {sizes['C']} channels of one slice, which are no volume")
-    return [
-        f"its pages are labelled as {what}, and are taken as slices along z"
-        for axis, what in (("C", "channels"), ("T", "time steps"))
-        if sizes.get(axis, 0) > 1
-    ]
-
-
-def _pages(series: Any) -> Array:
+def _pages(series: Any, choice: str | None) -> Array:
     data, axes = series.asarray(), series.axes
     if series.kind == "shaped" and data.ndim == 3 and "S" in axes and len(series.parent.series) == 1:
         return np.asarray(data)  # An array from tifffile, which takes a side of 3 or 4 for colours.
     if "S" in axes:
-        data = grey(np.moveaxis(data, axes.index("S"), -1))
+        data, axes = grey(np.moveaxis(data, axes.index("S"), -1)), axes.replace("S", "")
+    picks = {word: int(number) for word, number in _PICK.findall(choice or "")}
+    for axis, (word, what) in _NOT_DEPTH.items():
+        count = data.shape[axes.index(axis)] if axis in axes else 1
+        if count == 1 or (choice == "pages" and math.prod(data.shape[:-2]) == count):
+            continue
+        if not picks.get(word, count) < count:
+            advice = f"Choose one with --array {word}0 to {word}{count - 1}"
+            if math.prod(data.shape[:-2]) == count:
+                raise InputError(
+                    f"it holds {count} {what} of one slice, which are no volume. "
+                    "If they are slices, give --array pages"
+                )
+            raise InputError(
+                f"it holds {count} {what}. {advice}"
+                + ", and both as in channel0,time0" * ({"C", "T"} <= set(axes))
+            )
+        data = data.take([picks.pop(word)], axes.index(axis))
     if math.prod(data.shape[:-2]) != max(data.shape[:-2], default=1):
         raise InputError(
-            f"it has several channels or time steps (axes {axes}, shape {series.shape}). "
-            "Save the one that you want as a stack of its own."
+            f"it has several stacks (axes {axes}, shape {series.shape}). Save the one that you want alone."
         )
+    if choice not in (None, "pages") and (any(picks.values()) or not _PICK.search(choice or "")):
+        raise InputError(f"no channel or time step is named {choice!r:.40}")
     return np.asarray(data).reshape(-1, *data.shape[-2:])
 
 

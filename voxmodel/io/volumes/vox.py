@@ -1,6 +1,5 @@
 """MagicaVoxel's `.vox`: models of up to 256 a side, placed by a scene graph. Values are colour indices."""
 
-import colorsys
 import itertools
 import os
 import struct
@@ -15,6 +14,7 @@ from voxmodel.io.text import FilePath, read_bytes
 from voxmodel.io.volumes.payload import require_held, require_room
 from voxmodel.io.volumes.stored import Stored, as_cubes
 from voxmodel.runtime.arrays import Array, Ints
+from voxmodel.runtime.colors import bytes_of, checked_color, spread_color
 from voxmodel.runtime.errors import InputError, warn
 
 _SIDE = 256
@@ -61,7 +61,7 @@ class _Cursor:
 
 
 def read(path: FilePath) -> Stored:
-    models, nodes, hidden_layers = _contents(read_bytes(path))
+    models, nodes, hidden_layers, palette = _contents(read_bytes(path))
     if nodes:
         instances = list(_instances(models, nodes, hidden_layers))
         shown = [(model, matrix) for model, matrix, is_hidden in instances if not is_hidden]
@@ -85,17 +85,25 @@ def read(path: FilePath) -> Stored:
         data.reshape(-1)[cells] = model.voxels[:, 3]
     frames = max(node.frames for node in nodes.values()) if nodes else len(models)
     guess = f"this is an animation of {frames} frames, and only the first is read"
-    return Stored(data, {"origin": low}, may_be_grey=False, guesses=(guess,) if frames > 1 else ())
+    used = np.flatnonzero(sum(np.bincount(model.voxels[:, 3], minlength=256) for model, _ in shown)).tolist()
+    colors = {
+        index: checked_color(palette[4 * index - 4 : 4 * index - 1].hex())
+        for index in used
+        if index and palette
+    }
+    return Stored(
+        data, {"origin": low}, may_be_grey=False, guesses=(guess,) if frames > 1 else (), colors=colors
+    )
 
 
-def _contents(data: bytes) -> tuple[list[_Model], dict[int, _Node], set[int]]:
-    """The models, the scene's nodes, and the layers that are hidden."""
+def _contents(data: bytes) -> tuple[list[_Model], dict[int, _Node], set[int], bytes]:
+    """The models, the scene's nodes, the layers that are hidden, and the palette from index 1 on."""
     file = _Cursor(memoryview(data))
     if not data.startswith(b"VOX ") or bytes(file.take(12)[8:]) != b"MAIN":
         raise InputError("this is not a MagicaVoxel file: it does not start as one")
     own, children = file.count(), file.count()
     main = _Cursor(file.take(own + children)[own:])
-    models, nodes, hidden, size = list[_Model](), {}, set(), None
+    models, nodes, hidden, size, palette = list[_Model](), {}, set(), None, b""
     while main.rest:
         name, own, children = bytes(main.take(4)), main.count(), main.count()
         chunk = _Cursor(main.take(own + children))
@@ -111,11 +119,13 @@ def _contents(data: bytes) -> tuple[list[_Model], dict[int, _Node], set[int]]:
         elif name in (b"nTRN", b"nGRP", b"nSHP"):
             number = chunk.integer()
             nodes[number] = _node(name, chunk)
+        elif name == b"RGBA":
+            palette = bytes(chunk.take(4 * 256))
         elif name == b"LAYR":
             number = chunk.integer()
             if chunk.table().get("_hidden") == "1":
                 hidden.add(number)
-    return models, nodes, hidden
+    return models, nodes, hidden, palette
 
 
 def _node(name: bytes, chunk: _Cursor) -> _Node:
@@ -173,9 +183,7 @@ def write(grid: Grid, path: FilePath) -> None:
     low = np.rint(grid.origin / voxel)
     if np.abs([low, low + grid.shape]).max() > _WORLD:
         low = -(np.array(grid.shape) // 2)
-    colours = grid.labels
-    if colours.max() > 255:
-        raise InputError(f"a .vox file has 255 colours, and this grid has the label {colours.max()}")
+    colours, palette = _indexed(grid)
     starts = list(itertools.product(*(range(0, cells, _SIDE) for cells in grid.shape)))
     models, scene = (
         [],
@@ -189,7 +197,7 @@ def write(grid: Grid, path: FilePath) -> None:
         pivot = " ".join(str(int(each)) for each in low + start + np.array(block.shape) // 2)
         node = 2 * number + 2
         scene += [_transform(node, node + 1, {"_t": pivot}), _chunk(b"nSHP", node + 1, {}, 1, number, {})]
-    chunks = [*models, *scene, _chunk(b"RGBA", _palette())]
+    chunks = [*models, *scene, _chunk(b"RGBA", palette)]
     if (size := sum(map(len, chunks))) >= 2**31:
         raise InputError(
             f"a .vox file holds at most 2 GB, and this needs {size / 1e9:.3g}. Use a larger voxel."
@@ -215,7 +223,17 @@ def _packed(field: int | bytes | str | dict[str, str]) -> bytes:
     return field if isinstance(field, bytes) else struct.pack("<i", field)
 
 
-def _palette() -> bytes:
-    """Hues a golden angle apart, so that labels that are close differ in colour."""
-    colours = (colorsys.hsv_to_rgb((0.58 + 0.382 * index) % 1, 0.45, 0.85) for index in range(256))
-    return bytes(round(255 * share) for colour in colours for share in (*colour, 1))
+def _indexed(grid: Grid) -> tuple[Array, bytes]:
+    """Its labels and a palette. If there are too many, those of one colour share an index."""
+    labels, colors = grid.labels, dict(grid.colors)
+    if (highest := int(labels.max())) > 255:
+        present = np.unique(labels[labels > 0]).tolist()
+        shades = {color: index for index, color in enumerate(dict.fromkeys(map(colors.get, present)), 1)}
+        if not colors or len(shades) > 255:
+            raise InputError(f"a .vox file has 255 colours, and this grid has the label {highest}")
+        indices = np.array([0, *(shades[colors.get(label)] for label in present)], np.uint8)
+        labels = indices[np.searchsorted([0, *present], labels)]
+        colors = {index: color for color, index in shades.items() if color}
+    return labels, b"".join(
+        bytes_of(colors.get(index) or spread_color(index)) + b"\xff" for index in range(1, 257)
+    )

@@ -35,6 +35,7 @@ class Image(NamedTuple):
     notes: dict[str, Any]  # Empty unless we wrote it.
     lacks_spacing: bool = True
     guesses: tuple[str, ...] = ()
+    doubt: str | None = None  # As in `Stored`.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -51,7 +52,13 @@ class Image(NamedTuple):
     def stored(self, data: Array) -> Stored:
         notes = json.dumps(self.notes) if self.notes else None
         return Stored(
-            data, self.place, self.unit, notes, guesses=self.guesses, lacks_spacing=self.lacks_spacing
+            data,
+            self.place,
+            self.unit,
+            notes,
+            doubt=self.doubt,
+            guesses=self.guesses,
+            lacks_spacing=self.lacks_spacing,
         )
 
 
@@ -151,9 +158,10 @@ def _image(group: Any, folder: Path, name: str | None) -> Image:
             }[step["type"]]
     space = list(order[:3])
     units = [axes[axis].get("unit") or "" for axis in space]
-    sizes = np.array([_SMALL_UNITS.get(unit) or millimetres_per(unit or "mm") for unit in units])
-    if any(units) and not all(units):
-        raise InputError("some of the axes x, y and z have a unit, and others have none")
+    stated = next(filter(None, units), "mm")
+    sizes = np.array([_SMALL_UNITS.get(unit or stated) or millimetres_per(unit or stated) for unit in units])
+    bare = [name for name, unit in zip("xyz", units) if not unit]
+    doubt = f"it gives no unit for {' and '.join(bare)}" if any(units) and bare else None
     steps, centre = scale[space] * sizes, shift[space] * sizes
     place = {"origin": centre - steps / 2, "spacing": np.abs(steps), "axes": np.diag(np.sign(steps))}
     # Going to the centre and back has rounded the corner.
@@ -163,7 +171,15 @@ def _image(group: Any, folder: Path, name: str | None) -> Image:
     # The format demands a scale, so programs that know none write 1.
     lacks_spacing = not any(units) and bool((steps == 1).all())
     return Image(
-        folder / level, array, index, order, place, 1.0 if any(units) else None, notes, lacks_spacing
+        folder / level,
+        array,
+        index,
+        order,
+        place,
+        1.0 if any(units) else None,
+        notes,
+        lacks_spacing,
+        doubt=doubt,
     )
 
 

@@ -25,8 +25,9 @@ from voxmodel.octree.reduce import joined
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import canonical, triple
 from voxmodel.runtime.arrays import Array, Bools, frozen
-from voxmodel.runtime.doubts import with_doubts
+from voxmodel.runtime.doubts import made_from, with_doubts
 from voxmodel.runtime.errors import LimitError, warn
+from voxmodel.runtime.frames import with_frame
 from voxmodel.runtime.limits import memory_limit, require_memory
 from voxmodel.runtime.parallel.jobs import stream_job
 from voxmodel.runtime.parallel.threads import checkpoint, run_tiles, threads
@@ -60,10 +61,10 @@ def read(reading: Reading) -> Grid | Octree | Solid:
         asked = f"is above {threshold:g}" if label is None else f"has the label {label!r}"
         warn(f"{os.fspath(path)}: no cell {asked}")
     if not rule.is_aligned or np.ptp(rule.spacing) > 1e-15 * rule.spacing[0]:
-        return as_solid(with_doubts(tree, rule.warnings)).transform(rule.matrix)
+        return with_frame(as_solid(with_doubts(tree, rule.warnings)).transform(rule.matrix), rule.frame)
     voxel = float(rule.spacing[0])
     shift, anchor = placement.anchored(rule.origin, np.zeros(3), voxel)
-    return with_doubts(Octree(shifted(tree, shift), voxel, anchor), rule.warnings)
+    return made_from(rule, Octree(shifted(tree, shift), voxel, anchor))
 
 
 def cells_of(path: FilePath) -> Grid:

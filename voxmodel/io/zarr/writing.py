@@ -24,7 +24,7 @@ from voxmodel.octree.rescale import Rule
 from voxmodel.octree.tree import Octree
 from voxmodel.octree.voxelset import OCTANTS, triple
 from voxmodel.runtime.arrays import Floats, Ints
-from voxmodel.runtime.doubts import with_doubts
+from voxmodel.runtime.doubts import made_from
 from voxmodel.runtime.errors import FileError, InputError, LimitError
 from voxmodel.runtime.parallel.jobs import stream_job
 from voxmodel.runtime.parallel.threads import current_cluster, threads
@@ -84,7 +84,7 @@ def stream_cells(thing: Grid | Octree, path: FilePath) -> None:
     _require_room(thing.shape)
     if isinstance(thing, Octree):
         source = octree_chunks(thing)
-        cells = with_doubts(Grid(blank(thing.shape), thing.origin, thing.spacing), thing.warnings)
+        cells = made_from(thing, Grid(blank(thing.shape), thing.origin, thing.spacing))
         _stream(path, cells, source, source.digest(), (0, 1), 1)
         return
     require_even(thing)

@@ -6,14 +6,12 @@ import functools
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from voxmodel.brep.body import Body
 from voxmodel.mesh import Mesh
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE, Refinable
-from voxmodel.solids.solid import Solid, Transformed
+from voxmodel.solids.solid import Solid, Transformed, peeled
 
 if TYPE_CHECKING:
     from voxmodel.mesh.topology import Topology
@@ -96,12 +94,5 @@ class Portion(Refinable):
 
 def lone_cad(solid: Solid) -> tuple[CadSolid, list[Transformed]] | None:
     """The body that `solid` only places, and the transforms, outermost first."""
-    steps = []
-    while isinstance(solid, Transformed):
-        steps.append(solid)
-        solid = solid.solid
+    solid, steps = peeled(solid)
     return (solid, steps) if isinstance(solid, CadSolid) else None
-
-
-def product_of(steps: list[Transformed]) -> Floats:
-    return functools.reduce(np.matmul, (step.matrix for step in steps), np.eye(4))

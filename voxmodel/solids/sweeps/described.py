@@ -1,5 +1,7 @@
 """A solid that is built from others, but shows the call that made it."""
 
+from collections.abc import Iterable
+
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.matrices import affine
 from voxmodel.solids.solid import Call, Solid, Transformed
@@ -21,3 +23,9 @@ class Described(Transformed):
 
     def describe(self, depth: int, budget: list[int]) -> str:
         return str(self.call)
+
+
+def with_doubt_about(solid: Solid, doubts: Iterable[str]) -> Solid:
+    """Nothing that is measured of it is guaranteed, if there are any."""
+    distinct = tuple(dict.fromkeys(doubts))
+    return Described(solid, Call("as_solid", repr(solid)), doubts=distinct) if distinct else solid

@@ -35,7 +35,7 @@ class Surface(Primitive):
         return replace(self, matrix=matrix @ self.matrix)
 
     @functools.cached_property
-    def _frame(self) -> list[list[float]]:
+    def _rows(self) -> list[list[float]]:
         return np.linalg.inv(self.matrix)[:3].tolist()  # type: ignore[no-any-return]
 
     @functools.cached_property
@@ -43,7 +43,7 @@ class Surface(Primitive):
         """The unit normal and the offset, such that normal·p + offset is negative inside."""
         if self.shape.curved is not None:
             return None
-        row = self.shape.planes[0, :3] @ self._frame + (0, 0, 0, self.shape.planes[0, 3])
+        row = self.shape.planes[0, :3] @ self._rows + (0, 0, 0, self.shape.planes[0, 3])
         return tuple((row / math.hypot(*row[:3]) + 0.0).tolist())
 
     def key(self, quantum: float) -> Hashable:
@@ -52,12 +52,12 @@ class Surface(Primitive):
             return *self.plane[:3], round(self.plane[3] / quantum)
         curved = self.shape.curved
         assert curved is not None
-        rows = (row for row, *terms in zip(self._frame, curved.squares, curved.linear) if any(terms))
+        rows = (row for row, *terms in zip(self._rows, curved.squares, curved.linear) if any(terms))
         return curved, *((*row[:3], round(row[3] / math.hypot(*row[:3]) / quantum)) for row in rows)
 
     def _ranges(self, box: Box) -> list[tuple[float, float]]:
         """Of its own coordinates."""
-        return [_range(row, box) for row in self._frame]
+        return [_range(row, box) for row in self._rows]
 
     def _terms(self, box: Box) -> list[tuple[float, float]]:
         """The range of each of a quadric's terms."""

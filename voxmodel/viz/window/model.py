@@ -20,9 +20,10 @@ from voxmodel.runtime.errors import InputError, LimitError
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.changes import same_solid
 from voxmodel.solids.foreign import from_foreign
-from voxmodel.solids.polyhedron import Polyhedron
-from voxmodel.solids.solid import Solid, Transformed
+from voxmodel.solids.polyhedron import Polyhedron, placed_mesh
+from voxmodel.solids.solid import Solid, peeled, product_of
 from voxmodel.viz.closeups import overlap_of
+from voxmodel.viz.drawables import shown_voxels
 from voxmodel.viz.palette import RED
 from voxmodel.viz.planes import Plane
 from voxmodel.viz.scene import scene_of
@@ -112,7 +113,9 @@ class Piece:
     def _tree(self, voxel: float) -> Octree:
         if isinstance(self.thing, Solid):
             # An overlap is often a film, which would pass between the centres of voxels.
-            return to_octree(self.thing, voxel, rule="outer" if self.pair else "center")
+            return (
+                to_octree(self.thing, voxel, rule="outer") if self.pair else shown_voxels(self.thing, voxel)
+            )
         own = _own_tree(self.thing)
         return own if voxel == own.voxel else own.coarsen(round(voxel / own.voxel), "outer")
 
@@ -121,12 +124,9 @@ class Piece:
             return to_mesh(self.thing)
         if isinstance(self.thing, Octree):
             return to_mesh(self._tree(step))
-        solid, matrix = self.thing, np.eye(4)
-        while isinstance(solid, Transformed):
-            matrix, solid = matrix @ solid.matrix, solid.solid
+        solid, steps = peeled(self.thing)
         if isinstance(solid, Polyhedron):
-            faces = solid.faces[:, ::-1] if np.linalg.det(matrix) < 0 else solid.faces
-            return Mesh(solid.vertices @ matrix[:3, :3].T + matrix[:3, 3], faces)
+            return placed_mesh(solid, product_of(steps))
         if self.box is None:
             return Mesh([], [])
         placed = Instances(self.thing)
