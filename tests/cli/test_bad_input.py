@@ -14,7 +14,7 @@ BAD_FILES = [
     ("unknown.csg", b"\nblob();", r"line 2: blob\(\)"),
     ("nan.csg", b"sphere(r = nan);", "line 1: .*NaN"),
     ("nan.obj", b"v 0 0 0\nv 1 0 0\nv 0 nan 0\nf 1 2 3\n", "line 3: .*NaN"),
-    ("flat.csg", b"multmatrix([[0, 0, 0, 0]]) cube(1);", "line 1: .*singular"),
+    ("flat.csg", b"multmatrix([[1], [], [], [0, 0, 0, 0]]) cube(1);", "line 1: .*singular"),
     ("endless.py", b"import voxmodel as vm\nmodel = vm.halfspace((0, 0, 1))", "unbounded"),
     ("broken.py", b"\nraise ValueError('two\\nlines')", "line 2: ValueError: two lines"),
     ("noise.vxm", bytes(range(256)), "not a"),

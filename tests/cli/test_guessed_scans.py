@@ -89,8 +89,6 @@ GUESSES = [  # With the option that settles each, if there is one.
     (lambda: mha(""), "gives no spacing", "--units um"),
     (lambda: tiff(), "gives no spacing", "--spacing 1"),
     (lambda: tiff(unit="mm"), "not the distance between slices", "--spacing 1"),
-    (lambda: tiff("TYX", **MM), "time steps", None),
-    (lambda: tiff("CYX", **MM), "channels", None),
     (lambda: tiff(tags=[(274, "H", 1, 2, True)], **MM), "mirror", None),
     (lambda: pngs(1, 2, 3), "gives no spacing", "--spacing 1"),
     (lambda: pngs(1, 2, 3, 5) + " --spacing 1", "numbers jump", None),
@@ -161,8 +159,8 @@ def test_in_python_a_plain_image_is_doubted_once_it_is_measured(folder):
 def test_scans_in_lps_and_in_ras(run):
     lps = nrrd("space: LPS\nspace directions: (1,0,0) (0,1,0) (0,0,1)\nspace origin: (-9,-9,0)\n")
     result = run(f"clash {lps} {nifti(sform=(2, 2, 2))}")
-    assert "NOT guaranteed" in result.out
-    assert sum("half a turn" in line for line in result.err) == 1
+    assert "1 overlap" in result.out and "NOT guaranteed" not in result.out
+    assert sum("brought into the first one's" in line for line in result.err) == 1
 
 
 def test_the_channels_of_one_slice_are_refused(run):

@@ -30,7 +30,7 @@ def test_the_hierarchy_agrees_with_the_sum_of_solid_angles():
 def volume_of(triangles, warning):
     with pytest.warns(vm.VoxmodelWarning) as caught:
         found = vm.mass_properties(soup(triangles))
-    assert warning in str(caught[0].message) and not found.guaranteed
+    assert any(warning in str(each.message) for each in caught) and not found.guaranteed
     return found.volume.value
 
 

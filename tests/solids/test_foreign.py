@@ -4,8 +4,8 @@ import pyvista
 import trimesh
 
 from tests.meshes import enclosed, volumes
-from voxmodel import InputError
 from voxmodel.solids.foreign import from_foreign
+from voxmodel.solids.sheets import Sheet
 
 
 @pytest.mark.parametrize(
@@ -28,10 +28,10 @@ def test_a_scene_is_an_assembly():
     assert volumes(from_foreign(scene)) == pytest.approx({"small": 1, "large": 8})
 
 
-def test_blocks_are_parts_and_a_bad_one_is_named():
+def test_blocks_are_parts_and_an_open_one_is_a_sheet():
     assert volumes(from_foreign(pyvista.MultiBlock({"lid": pyvista.Box()}))) == pytest.approx({"lid": 8})
-    with pytest.raises(InputError, match=r"part 'floor'.*sheet"):
-        from_foreign(pyvista.MultiBlock({"lid": pyvista.Box(), "floor": pyvista.Plane()}))
+    lid, floor = from_foreign(pyvista.MultiBlock({"lid": pyvista.Box(), "floor": pyvista.Plane()})).parts
+    assert (isinstance(lid.solid, Sheet), isinstance(floor.solid, Sheet)) == (False, True)
 
 
 def test_other_things_are_left_alone():

@@ -225,4 +225,4 @@ def test_models_show_themselves_in_a_notebook():
         assert Image.open(io.BytesIO(thing._repr_png_())).size == (560, 420)
     assert (~ball)._repr_png_() is None
     assert vm.union()._repr_png_() is None
-    assert vm.Mesh(np.eye(3), [(0, 1, 2)])._repr_png_() is None
+    assert vm.Mesh(np.eye(3), [(0, 1, 2)])._repr_png_().startswith(b"\x89PNG")

@@ -41,6 +41,7 @@ def mass_properties(
     budget: float = _BUDGET,
     client: Client | None = None,
     by: By = "part",
+    subtotals: bool = False,
 ) -> MassProperties:
     """Measure a solid whose `density` is in g/cm³. In an assembly, that is for the parts that have none.
 
@@ -49,7 +50,8 @@ def mass_properties(
     With a Dask `client`, its workers do the work.
 
     An assembly's `parts` are each part alone. With `by="material"` they are what each material has of the whole.
-    Those of a transport model are its cells or materials, each to `rtol`.
+    Those of a transport model are its cells or materials, each to `rtol`. With `subtotals`, each sub-assembly is
+    measured too.
     """
     density, rtol = arrays.positive(density, "density"), arrays.positive(rtol, "rtol")
     budget = arrays.positive(budget, "budget")
@@ -65,7 +67,13 @@ def mass_properties(
             found: MassProperties = transport_mass(solid, density, rtol, budget, by)
         elif isinstance(solid, Assembly) and solid.parts:
             found = roll_up(
-                solid, density, rtol, budget, functools.partial(_measure_all, rtol=rtol, budget=budget), by
+                solid,
+                density,
+                rtol,
+                budget,
+                functools.partial(_measure_all, rtol=rtol, budget=budget),
+                by,
+                subtotals,
             )
         else:
             found = _measure_solid(as_solid(solid), density, rtol, budget)

@@ -33,6 +33,7 @@ class MassProperties:
     material: str | None = None
     parts: Mapping[str, MassProperties] = field(default_factory=dict, repr=False)  # Each alone, by name.
     id: int | None = None  # Of a transport model's cell or material.
+    subtotals: Mapping[str, MassProperties] = field(default_factory=dict, repr=False)  # By sub-assembly.
 
     @property
     def density(self) -> float:

@@ -4,14 +4,15 @@ A part whose box meets no other adds its own row to the total. Parts whose boxes
 together, so that the space and the faces that they share count once.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from voxmodel.analysis.estimate import between, exactly
+from voxmodel.analysis.estimate import Estimate, between, exactly, times
 from voxmodel.analysis.properties import MassProperties, added, denser, moved
 from voxmodel.analysis.shared_space import shared_with
 from voxmodel.engine.lowering.instances import Instances
@@ -19,9 +20,11 @@ from voxmodel.integrate.tiling import domain_for
 from voxmodel.integrate.whole import attempt
 from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats
-from voxmodel.solids.assembly import Assembly, By, grouped
+from voxmodel.runtime.errors import InputError
+from voxmodel.solids.assembly import Assembly, By, Weight, grouped, members_of
 from voxmodel.solids.bounds import meeting_pairs
 from voxmodel.solids.cad.solid import lone_cad
+from voxmodel.solids.names import ancestors
 from voxmodel.solids.solid import Solid, Transformed, difference, union
 
 # At a density of 1. Each solid has the name that its warnings and errors start with, or "".
@@ -35,41 +38,26 @@ _Key = TypeVar("_Key", bound=Hashable)
 
 
 def roll_up(
-    assembly: Assembly, density: float, rtol: float, budget: float, measure: Measure, by: By
+    assembly: Assembly, density: float, rtol: float, budget: float, measure: Measure, by: By, subtotals: bool
 ) -> MassProperties:
     """`density` is for the parts that have none."""
-    names, solids = [str(part.name) for part in assembly.parts], [part.solid for part in assembly.parts]
-    densities = [part.density or density for part in assembly.parts]
-    rows = [
-        replace(denser(alone, own), material=part.material)
-        for alone, own, part in zip(_each_alone(names, solids, measure), densities, assembly.parts)
-    ]
-    if len(rows) == 1:
-        return replace(rows[0], parts={grouped(assembly, by)[0][0]: rows[0]})
+    opened = Assembly(map(members_of, assembly.parts))
+    parts = _Parts(opened, density, rtol, budget, measure)
+    total, groups = parts.total(range(len(opened.parts)), with_area=True), defaultdict(list)
+    for number, name in enumerate(parts.names):
+        for node in ancestors(name):
+            groups[node].append(number)
+    alone = dict(zip(parts.names, parts.rows))
+    names = [str(part.name) for part in assembly.parts]
+    listed = {name: alone.get(name) or parts.total(groups[name], with_area=True) for name in names}
+    above = dict.fromkeys(node for name in names for node in ancestors(name)) if subtotals else {}
+    sums = {node: parts.total(groups[node]) for node in above if 1 < len(groups[node]) < len(alone)}
+    if len(alone) == 1:
+        return replace(total, parts={grouped(opened, by)[0][0]: total})
 
-    boxes = np.array([_box(solid) for solid in solids])
-    earlier = _earlier_neighbours(boxes)
-    groups = _groups(earlier)
-    wanted: list[tuple[Solid, float, Floats | None]] = []
-    whole = [rows[group[0]] for group in groups if len(group) == 1]
-    for group in (group for group in groups if len(group) > 1):
-        if all(lone_cad(solids[index]) for index in group):
-            whole += _of_cad_solids(group, solids, rows, boxes, earlier, rtol, budget)
-            continue
-        # All of it at the least density, and the rest of the mass on top: no term is negative, so the sum's
-        # bracket is as narrow as theirs, and the area has no faces between materials.
-        (lightest, _), *heavier = sorted(_owned(group, densities, solids, earlier).items())
-        wanted.append((union(*(solids[index] for index in group)), lightest, None))
-        wanted += [(owned, each - lightest, boxes[group]) for each, owned in heavier]
-    terms = iter(
-        denser(found if within is None else _mass_only(found, within), factor)
-        for found, (_, factor, within) in zip(measure([("", solid) for solid, _, _ in wanted]), wanted)
-    )
-    total = added(whole + list(terms))
-    warnings = [warning for row in rows for warning in row.warnings]
-    listed = dict(zip(names, rows))
+    warnings = [warning for row in parts.rows for warning in row.warnings]
     if by == "material":
-        listed = _by_material(assembly, densities, earlier, boxes, measure)
+        listed = parts.by_material(opened)
         warnings += [warning for row in listed.values() for warning in row.warnings]
     spread = max(each.width / (each.lower or np.finfo(float).eps) for each in (total.volume, total.mass))
     if spread > rtol and total.volume.value > 0:
@@ -77,48 +65,140 @@ def roll_up(
             f"the total's bracket spans {spread:.2g} of it, where rtol is {rtol:g}: facets, rounding or the budget "
             "allow no better"
         )
-    return replace(total, warnings=tuple(dict.fromkeys(warnings)), parts=listed)
+    return replace(total, warnings=tuple(dict.fromkeys(warnings)), parts=listed, subtotals=sums)
 
 
-def _of_cad_solids(
-    group: list[int],
-    solids: list[Solid],
-    rows: list[MassProperties],
-    boxes: Floats,
-    earlier: list[list[int]],
-    rtol: float,
-    budget: float,
-) -> list[MassProperties]:
-    """Terms that add up to their union. Its area is taken apart, since it lacks the faces that they share."""
-    terms = [replace(rows[index], area=0.0) for index in group]
-    for index in (index for index in group if earlier[index]):
-        others = [solids[other] for other in earlier[index]]
-        shared = shared_with(
-            solids[index], boxes[index], rows[index], others, boxes[earlier[index]], rtol, budget
+class _Parts:
+    """Measures each part once, and each set of parts that meet once, whichever totals they are in.
+
+    A weighed part keeps all of its mass. So it comes first, with a density of 0, and its mass is added afterwards.
+    """
+
+    def __init__(
+        self, assembly: Assembly, density: float, rtol: float, budget: float, measure: Measure
+    ) -> None:
+        parts = assembly.parts
+        self._rtol, self._budget, self._measure = rtol, budget, measure
+        self.names, self._solids = [str(part.name) for part in parts], [part.solid for part in parts]
+        self._densities = [0.0 if part.mass else part.density or density for part in parts]
+        self._alone = _each_alone(self.names, self._solids, measure)
+        self._boxes = (
+            np.array([_box(solid) for solid in self._solids]) if len(parts) > 1 else np.zeros((1, 2, 3))
         )
-        terms += [shared] if shared else []
-    placed = Instances(union(*(solids[index] for index in group)))
-    assert placed.box is not None
-    area = attempt(domain_for(placed, placed.box), _FOR_AREA, budget, False).found.area
-    return [replace(terms[0], area=area), *terms[1:]]
+        self._earlier: list[list[int]] = [[] for _ in parts]
+        for pair in meeting_pairs(self._boxes):
+            first, second = sorted(pair, key=lambda index: (not parts[index].mass, index))
+            self._earlier[second].append(first)
+        self._terms: dict[Hashable, list[MassProperties]] = {}
+
+        together = defaultdict(list)
+        for index, part in enumerate(parts):
+            if part.mass:
+                together[id(part.mass) if isinstance(part.mass, Weight) else -index].append(index)
+        self.rows = [denser(alone, own) for alone, own in zip(self._alone, self._densities)]
+        self._weighed: list[tuple[list[int], Estimate[float], MassProperties]] = []
+        for members in together.values():
+            mass, whole = float(parts[members[0]].mass or 0), self._union(members, [1.0] * len(parts))
+            if whole.volume.lower <= 0:
+                raise InputError(
+                    f"{self.names[members[0]]}: it has a mass, but may have no volume to hold it"
+                )
+            share = between(mass / whole.mass.value, mass / whole.mass.upper, mass / whole.mass.lower)
+            self._weighed.append((members, share, replace(_scaled(whole, share), mass=exactly(mass))))
+            for index in members:
+                self.rows[index] = (
+                    _scaled(self._alone[index], share) if len(members) > 1 else self._weighed[-1][2]
+                )
+        self.rows = [replace(row, material=part.material) for row, part in zip(self.rows, parts)]
+
+    def total(self, members: Sequence[int], with_area: bool = False) -> MassProperties:
+        if len(members) == 1:
+            return self.rows[members[0]]
+        return added([self._union(members, self._densities, with_area), *self._weights_among(set(members))])
+
+    def _weights_among(self, members: set[int]) -> Iterator[MassProperties]:
+        for own, share, whole in self._weighed:
+            if some := [index for index in own if index in members]:
+                body = whole if some == own else _scaled(self._union(some, [1.0] * len(self.names)), share)
+                yield replace(body, volume=exactly(0.0), area=0.0)
+
+    def _union(
+        self, members: Sequence[int], densities: list[float], with_area: bool = False
+    ) -> MassProperties:
+        earlier = {index: self._earlier[index] for index in members}
+        earlier = {index: [each for each in others if each in earlier] for index, others in earlier.items()}
+        groups = _groups(earlier)
+        terms = [denser(self._alone[index], densities[index]) for index, *others in groups if not others]
+        wanted: list[tuple[Hashable, Solid, float, Floats | None]] = []
+        for group in (group for group in groups if len(group) > 1):
+            key = tuple(group), tuple(densities[index] for index in group)
+            if all(lone_cad(self._solids[index]) for index in group):
+                terms += self._of_cad_solids(group, densities, earlier, with_area)
+            elif key in self._terms:
+                terms += self._terms[key]
+            else:
+                # All of it at the least density, and the rest of the mass on top: no term is negative, so the sum's
+                # bracket is as narrow as theirs, and the area has no faces between materials.
+                (lightest, _), *heavier = sorted(_owned(group, densities, self._solids, earlier).items())
+                wanted.append((key, union(*(self._solids[index] for index in group)), lightest, None))
+                wanted += [(key, owned, each - lightest, self._boxes[group]) for each, owned in heavier]
+        for found, (name, _, factor, within) in zip(
+            self._measure([("", each[1]) for each in wanted]), wanted
+        ):
+            terms.append(denser(found if within is None else _mass_only(found, within), factor))
+            self._terms.setdefault(name, []).append(terms[-1])
+        return added(terms)
+
+    def _of_cad_solids(
+        self, group: list[int], densities: list[float], earlier: Mapping[int, list[int]], with_area: bool
+    ) -> list[MassProperties]:
+        """Terms that add up to their union. Its area is taken apart, since it lacks the faces that they share."""
+        solids, boxes, terms = self._solids, self._boxes, []
+        for index in group:
+            key, before = ("shared", index, *earlier[index]), earlier[index]
+            if before and key not in self._terms:
+                others = [solids[other] for other in before]
+                shared = shared_with(
+                    solids[index],
+                    boxes[index],
+                    self._alone[index],
+                    others,
+                    boxes[before],
+                    self._rtol,
+                    self._budget,
+                )
+                self._terms[key] = [shared] if shared else []
+            own = replace(self._alone[index], area=0.0), *self._terms.get(key, ())
+            terms += [denser(term, densities[index]) for term in own]
+        area = math.nan
+        if with_area:
+            placed = Instances(union(*(solids[index] for index in group)))
+            assert placed.box is not None
+            area = attempt(domain_for(placed, placed.box), _FOR_AREA, self._budget, False).found.area
+        return [replace(terms[0], area=area), *terms[1:]]
+
+    def by_material(self, assembly: Assembly) -> dict[str, MassProperties]:
+        """What each material owns. One that is only a label may have parts of several densities."""
+        names, numbers = grouped(assembly, "material")
+        keys, boxes = list(zip(numbers, self._densities)), self._boxes[~np.isnan(self._boxes[:, 0, 0])]
+        owned = _owned(range(len(keys)), keys, self._solids, dict(enumerate(self._earlier)))
+        measured, bodies = (
+            self._measure([(names[key[0]], solid) for key, solid in owned.items()]),
+            defaultdict(list),
+        )
+        for (number, density), found in zip(owned, measured):
+            bodies[number].append(denser(_placed_within(found, boxes), density))
+        for number, own in bodies.items():
+            own += self._weights_among({index for index, each in enumerate(numbers) if each == number})
+        materials = {number: part.material for number, part in zip(numbers, assembly.parts)}
+        return {
+            name: replace(added(bodies[number]), material=materials[number])
+            for number, name in enumerate(names)
+        }
 
 
-def _by_material(
-    assembly: Assembly, densities: list[float], earlier: list[list[int]], boxes: Floats, measure: Measure
-) -> dict[str, MassProperties]:
-    """What each material owns. One that is only a label may have parts of several densities."""
-    names, numbers = grouped(assembly, "material")
-    solids = [part.solid for part in assembly.parts]
-    owned = _owned(range(len(solids)), list(zip(numbers, densities)), solids, earlier)
-    bodies = defaultdict(list)
-    for (number, density), found in zip(
-        owned, measure([(names[key[0]], solid) for key, solid in owned.items()])
-    ):
-        bodies[number].append(denser(_placed_within(found, boxes[~np.isnan(boxes[:, 0, 0])]), density))
-    materials = {number: part.material for number, part in zip(numbers, assembly.parts)}
-    return {
-        name: replace(added(bodies[number]), material=materials[number]) for number, name in enumerate(names)
-    }
+def _scaled(body: MassProperties, factor: Estimate[float]) -> MassProperties:
+    return replace(body, mass=times(body.mass, factor), inertia=times(body.inertia, factor))
 
 
 def _box(solid: Solid) -> Floats:
@@ -157,17 +237,9 @@ def _peeled(solid: Solid) -> tuple[Solid, list[Floats]]:
     return solid, steps[::-1]
 
 
-def _earlier_neighbours(boxes: Floats) -> list[list[int]]:
-    """For each box, those before it in the list that meet it."""
-    earlier: list[list[int]] = [[] for _ in boxes]
-    for first, second in meeting_pairs(boxes):
-        earlier[second].append(first)
-    return earlier
-
-
-def _groups(earlier: list[list[int]]) -> list[list[int]]:
+def _groups(earlier: Mapping[int, list[int]]) -> list[list[int]]:
     """The sets of parts that are joined through neighbours."""
-    leaders = list(range(len(earlier)))
+    leaders = {index: index for index in earlier}
 
     def leader(index: int) -> int:
         while leaders[index] != index:
@@ -175,17 +247,17 @@ def _groups(earlier: list[list[int]]) -> list[list[int]]:
             index = leaders[index]
         return index
 
-    for index, neighbours in enumerate(earlier):
+    for index, neighbours in earlier.items():
         for other in neighbours:
             leaders[leader(index)] = leader(other)
     groups = defaultdict(list)
-    for index in range(len(earlier)):
+    for index in earlier:
         groups[leader(index)].append(index)
     return list(groups.values())
 
 
 def _owned(
-    members: Iterable[int], keys: Sequence[_Key], solids: list[Solid], earlier: list[list[int]]
+    members: Iterable[int], keys: Sequence[_Key], solids: list[Solid], earlier: Mapping[int, list[int]]
 ) -> dict[_Key, Solid]:
     """For each key, the space in which the part that is listed first has it."""
     by_key: dict[_Key, dict[tuple[Solid, ...], list[Solid]]] = defaultdict(lambda: defaultdict(list))

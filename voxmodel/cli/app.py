@@ -11,6 +11,7 @@ from voxmodel.cli.boolean import boolean
 from voxmodel.cli.check import check
 from voxmodel.cli.clash import clash
 from voxmodel.cli.cluster import HERE, Where
+from voxmodel.cli.diff import diff
 from voxmodel.cli.info import info
 from voxmodel.cli.mass import mass
 from voxmodel.cli.mesh import mesh
@@ -21,6 +22,7 @@ from voxmodel.cli.progress import showing_progress
 from voxmodel.cli.render import render
 from voxmodel.cli.view import view
 from voxmodel.cli.voxelize import voxelize
+from voxmodel.cli.walls import walls
 from voxmodel.cli.warm import warm
 from voxmodel.io.backups import keeping_inputs
 from voxmodel.runtime.errors import VoxmodelError
@@ -30,6 +32,8 @@ COMMANDS: tuple[Callable[..., Report], ...] = (
     mass,
     clash,
     check,
+    diff,
+    walls,
     voxelize,
     mesh,
     render,

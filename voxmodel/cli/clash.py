@@ -1,17 +1,16 @@
 """`voxmodel clash`"""
 
-import math
-from collections import Counter
-from typing import Annotated, Any
+import os
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 import voxmodel as vm
 from voxmodel.cli.cluster import HERE, Where
 from voxmodel.cli.destinations import check_reports
-from voxmodel.cli.digits import bracketed, outward, roughly
 from voxmodel.cli.inputs import assembled, load_all
 from voxmodel.cli.messages import about, warn_ignored
+from voxmodel.cli.motion import STILL, Moving, check_joints, travels
 from voxmodel.cli.options import (
     DEFAULTS,
     Clearance,
@@ -21,15 +20,18 @@ from voxmodel.cli.options import (
     Output,
     Parts,
     ReportFile,
+    Switch,
     Voxel,
     above_zero,
     length,
 )
-from voxmodel.cli.output import Report, Table, bracket
-from voxmodel.runtime.errors import InputError, warn
+from voxmodel.cli.output import Report, Table
+from voxmodel.cli.pairs import Listing, fails, status_of
+from voxmodel.runtime.errors import FileError, InputError, warn
 
-_DIGITS = 3
-_WIDE = 0.1  # Of its upper end: a bracket that is given with its value.
+if TYPE_CHECKING:
+    from voxmodel.io.baseline import Known
+
 _REGION_CELLS = 256
 
 
@@ -40,24 +42,35 @@ def clash(
         float | None, Parameter(converter=length, validator=above_zero, metavar="MM")
     ] = None,
     allow: Annotated[tuple[tuple[str, str], ...], Parameter(metavar="NAME NAME", show_default=False)] = (),
+    between: Annotated[
+        tuple[tuple[str, str], ...], Parameter(metavar="PATTERN PATTERN", show_default=False)
+    ] = (),
+    baseline: OtherFile = None,
+    write_baseline: OtherFile = None,
+    no_details: Switch = False,
     parts: Parts = False,
     junit: OtherFile = None,
     output: Output = None,
     voxel: Voxel = None,
     report: ReportFile = None,
+    moving: Moving = STILL,
     common: Common = DEFAULTS,
     where: Where = HERE,
 ) -> Report:
     """Which parts overlap, which only touch, and which are too close.
 
-    The parts are the files, the bodies in them, or the top-level objects of a lone OpenSCAD model.
+    The parts are the files, the bodies in them, a robot's links, or the top-level objects of a lone OpenSCAD model.
 
-    The exit status is 1 if a pair overlaps, is close, is undecided or rests on a guess, unless it is allowed.
+    The exit status is 1 if a pair overlaps, is close, is undecided or rests on a guess, unless it is allowed or known.
 
     Args:
         clearance: Report gaps that are narrower than this.
         tolerance: A gap or an overlap this thin is a contact; by default 1e-5 of the smaller part's size.
         allow: A pair that is expected, and fails nothing. Names may hold * and ?. May be repeated.
+        between: Check only these parts against those. May be repeated.
+        baseline: A .toml file of known clashes and of clearances. Only what is new or has grown fails.
+        write_baseline: Record the clashes in such a file. Its reasons and clearances are kept.
+        no_details: Save the time that depths and areas of contact take.
         junit: Write a JUnit XML report for a CI server.
         output: Save the regions where parts overlap, as voxels or as a mesh of them.
         voxel: The cell size for -o; by default, the longest side of any region over 256.
@@ -66,117 +79,117 @@ def clash(
 
     if output is not None:
         writer_for(output)
-    check_reports(files, reports := {"--junit": junit, "--report": report}, output)
+    moving.motion()
+    if no_details and (baseline or write_baseline):
+        raise InputError("a baseline holds depths, so leave out --no-details")
+    if write_baseline is not None and not write_baseline.lower().endswith(".toml"):
+        raise FileError(write_baseline, "the name of a baseline must end in .toml")
+    reports = {"--junit": junit, "--report": report, "--write-baseline": write_baseline}
+    check_reports(files, reports, output)
     assembly = assembled(files, load_all(files, common, parts, splits=len(files) == 1, goes_on=True))
     check_reports(files, reports)
+    source = baseline or (write_baseline if write_baseline and os.path.exists(write_baseline) else None)
+    known = vm.Baseline.load(source) if source else vm.Baseline() if write_baseline else None
+    is_partial = bool(between or common.only or common.exclude)
     warn_ignored("it is only for the regions that -o saves", voxel=voxel and output is None)
     with about(*files):
         if len(assembly.parts) < 2:
-            raise InputError("there must be at least two parts to check. Give more files, or an assembly")
-        found = vm.interference(assembly, clearance or 0.0, tolerance, allow=allow)
+            is_openscad = files[0].lower().endswith((".scad", ".csg"))
+            advice = "Take it apart with --split" if is_openscad else "Give more files, or an assembly"
+            raise InputError(f"there must be at least two parts to check. {advice}")
+        check_joints(assembly, moving)
+    with about(source or files[0]):
+        rules = _clearances(known, assembly, is_partial) if known else []
+    with about(*files):
+        found = vm.interference(
+            assembly,
+            clearance or 0.0,
+            tolerance,
+            allow=allow,
+            between=between,
+            clearances=rules,
+            details=not no_details,
+        )
+        recorded = known and known.updated(found)
+        # A file that is only being written accepts all that was found.
+        standard = known if baseline else recorded
+        found, gone, reasons = standard.compare(found) if standard else (found, (), {})
+        gone = tuple(each for each in gone if not is_partial or _was_checked(each, found, between))
+        listing, moved = Listing(found, reasons, bool(between)), travels(found, moving, tolerance, allow)
+        passed, extras = found.passed and moved.passed, [*_gone_tables(gone), *moved.tables]
         if output is not None:
             _save_regions(found, output, voxel)
         if report is not None:
             from voxmodel.cli.pages import save_clash
 
-            save_clash(report, files, found, _tables(found))
+            save_clash(report, files, listing, extras, passed)
     if junit is not None:
-        _save_junit(found, ", ".join(files), junit)
-    return Report(_facts(found), _tables(found), found.passed)
+        _save_junit(listing, moved, ", ".join(files), junit)
+    if recorded and write_baseline:
+        recorded.save(write_baseline)
+        extras.append(Table([("Clashes", f"{len(recorded.clashes):,}")], f"Saved as {write_baseline}"))
+    verdict = Table([], f"{'Passed' if passed else 'FAILED'}: {listing.summary()}{listing.unproved()}")
+    facts = {**listing.facts(), **moved.facts, "passed": passed, "gone": [each._asdict() for each in gone]}
+    return Report(facts, [*listing.tables(), *extras, verdict], passed)
 
 
-def _fails(pair: "vm.Pair") -> bool:
-    return pair.status != "contact" and not pair.allowed
+def _clearances(
+    known: "vm.Baseline", assembly: "vm.Assembly", is_partial: bool
+) -> list[tuple[str, str, float]]:
+    """One for parts that are not there is a mistake, unless some were left out."""
+    from voxmodel.solids.names import matches
+
+    names, rules = [str(part.name) for part in assembly.parts], []
+    for rule in known.clearances:
+        try:
+            matches(rule[:2], names)
+            rules.append(rule)
+        except InputError:
+            if not is_partial:
+                raise
+    return rules
 
 
-def _facts(found: "vm.Interference") -> dict[str, Any]:
-    pairs = [
-        {
-            **{
-                key: getattr(pair, key)
-                for key in ("a", "b", "status", "allowed", "tolerance", "cause", "point", "nearest")
-            },
-            "gap": bracket(pair.gap),
-            "overlap": bracket(pair.overlap),
-        }
-        for pair in found.pairs
-    ]
-    keys = ("parts", "passed", "clearance", "tolerance", "guaranteed", "unproved")
-    return {**{key: getattr(found, key) for key in keys}, "pairs": pairs}
+def _was_checked(known: "Known", found: "vm.Interference", between: tuple[tuple[str, str], ...]) -> bool:
+    from voxmodel.solids.names import match, stem
+
+    if not set(known.parts) <= set(map(stem, found.parts)):
+        return False
+    orders = (known.parts, known.parts[::-1])
+    return not between or any(all(map(match, patterns, names)) for patterns in between for names in orders)
 
 
-def _range(estimate: "vm.Estimate[float]") -> str:
-    if estimate.upper == math.inf:
-        return f"at least {bracketed(estimate.lower, estimate.lower, estimate.lower)[1]}"
-    if estimate.width > _WIDE * estimate.upper:  # Rounding both ends to one place would lose the smaller.
-        lower, upper = outward(estimate.lower, estimate.upper, 2)
-        return (
-            f"{roughly(estimate.value, 2)} ({lower} to {upper})"
-            if estimate.lower
-            else (f"{roughly(estimate.value, 2)} (at most {upper})")
-        )
-    _, lower, upper = bracketed(estimate.value, estimate.lower, estimate.upper)
-    return lower if lower == upper else f"{lower} to {upper}"
-
-
-def _described(pair: "vm.Pair") -> tuple[str, str, str, str, str]:
-    """The status, gap, overlap, tolerance and place. What the status already says is left blank."""
-    decimals = max(-math.floor(math.log10(pair.tolerance)), 0)
+def _gone_tables(gone: "tuple[Known, ...]") -> list[Table]:
+    rows = [(*each.parts, each.status, each.reason) for each in gone]
     return (
-        f"{pair.status}, allowed" if pair.allowed else pair.status,
-        _range(pair.gap) if pair.status in ("close", "undecided") else "",
-        _range(pair.overlap) if pair.status in ("overlap", "undecided") else "",
-        roughly(pair.tolerance, _DIGITS),
-        "" if pair.point is None else f"({', '.join(f'{each:z.{decimals}f}' for each in pair.point)})",
+        [Table(rows, "In the baseline, but gone", ("part", "other part", "was", "reason"), 4)] if rows else []
     )
 
 
-def _summary(found: "vm.Interference") -> str:
-    total = math.comb(len(found.parts), 2)
-    counts = Counter[str](pair.status for pair in found.pairs) + Counter(clear=total - len(found.pairs))
-    allowed = sum(pair.allowed and pair.status != "contact" for pair in found.pairs)
-    listed = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    varies = any(pair.tolerance < found.tolerance for pair in found.pairs)
-    return (
-        f"{len(found.parts):,} parts; pairs: {listed}{f' ({allowed:,} allowed)' if allowed else ''}. "
-        f"Clearance {found.clearance:g} mm, tolerance {'up to ' * varies}{roughly(found.tolerance, _DIGITS)} mm"
-        f"{'' if found.guaranteed else '; NOT guaranteed'}"
-    )
-
-
-def _unproved(found: "vm.Interference") -> str:
-    if not found.unproved:
-        return ""
-    more = f" and {len(found.unproved) - 1:,} more" if len(found.unproved) > 1 else ""
-    return (
-        f". Nothing is proved of {found.parts[found.unproved[0]]}{more}: "
-        "mend what the warnings name, or accept that with --allow NAME '*'"
-    )
-
-
-def _tables(found: "vm.Interference") -> list[Table]:
-    names = found.parts
-    rows = [(names[pair.a], names[pair.b], *_described(pair)) for pair in found.pairs]
-    verdict = Table([], f"{'Passed' if found.passed else 'FAILED'}: {_summary(found)}{_unproved(found)}")
-    headings = ("part", "other part", "status", "gap (mm)", "overlap (mm³)", "tolerance (mm)", "at (mm)")
-    return [Table(rows, headings=headings, text_columns=3), verdict] if rows else [verdict]
-
-
-def _save_junit(found: "vm.Interference", suite: str, path: str) -> None:
+def _save_junit(listing: Listing, moved: Report, suite: str, path: str) -> None:
     from voxmodel.io.reports import junit
 
-    names, cases = found.parts, []
-    for pair in found.pairs:
-        forms = ("{}", "gap {} mm", "overlap {} mm³", "tolerance {} mm", "at {}")
-        finding = "; ".join(form.format(each) for form, each in zip(forms, _described(pair)) if each)
-        finding += f"; {pair.cause}" if pair.cause else ""
-        cases.append(
-            junit.Case(f"{names[pair.a]} and {names[pair.b]}", finding, pair.status if _fails(pair) else None)
+    found, names = listing.found, listing.found.parts
+    cases = [
+        junit.Case(
+            f"{names[pair.a]} and {names[pair.b]}",
+            f"{status_of(pair)}; {listing.finding(pair)}",
+            pair.status if fails(pair) else None,
         )
+        for pair in found.pairs
+    ]
     cases += [junit.Case(names[part], "its shape rests on a guess", "unproved") for part in found.unproved]
+    cases += [
+        junit.Case(
+            f"moving {facts['name']}",
+            "; ".join(map(": ".join, table.rows)),
+            None if facts["passed"] else "blocked",
+        )
+        for facts, table in zip(moved.facts["sweeps"], moved.tables)
+    ]
     # CI servers take a report with no case for a run that went wrong.
     junit.write(
-        suite, [*cases, junit.Case("all other pairs are clear", _summary(found))], found.warnings, path
+        suite, [*cases, junit.Case("all other pairs are clear", listing.summary())], found.warnings, path
     )
 
 

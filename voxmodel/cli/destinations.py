@@ -9,6 +9,7 @@ from voxmodel.runtime.errors import FileError
 
 # What headers, glTF and OpenSCAD read their data from.
 _DATA = (".raw", ".zraw", ".raw.gz", ".bin", ".dxf", ".svg", ".amf")
+_OWN_SUFFIXES = {"-o": ".urdf", "--write-baseline": ".toml"}  # Models have these too.
 
 
 def check_reports(files: Sequence[str], reports: Mapping[str, str | None], output: str | None = None) -> None:
@@ -17,7 +18,7 @@ def check_reports(files: Sequence[str], reports: Mapping[str, str | None], outpu
 
     given = {flag: path for flag, path in reports.items() if path is not None}
     for flag, path in given.items():
-        if what := _what_is_lost(path, files):
+        if what := _what_is_lost(path, files, _OWN_SUFFIXES.get(flag, "")):
             raise FileError(path, f"this is {what}. {flag} must be followed by a name for the report")
         check_writable(path)
     outputs = given if output is None else {"-o": output, **given}
@@ -26,7 +27,7 @@ def check_reports(files: Sequence[str], reports: Mapping[str, str | None], outpu
             raise FileError(other, f"{flag} and {other_flag} both name this file. Give each its own")
 
 
-def _what_is_lost(path: str, files: Sequence[str]) -> str | None:
+def _what_is_lost(path: str, files: Sequence[str], own_suffix: str) -> str | None:
     from voxmodel.io import backups, sources
     from voxmodel.io.files import FOLDER, READERS, WRITERS, is_store
     from voxmodel.io.transport.recognition import format_of
@@ -37,7 +38,7 @@ def _what_is_lost(path: str, files: Sequence[str]) -> str | None:
     if sources.holds_input(path) or any(_is_same(path, file) for file in files):
         return "an input"
     target = Path(os.path.realpath(path))
-    suffixes = tuple({*READERS, *WRITERS, *_DATA, *backups.IMAGES} - {FOLDER})
+    suffixes = tuple({*READERS, *WRITERS, *_DATA, *backups.IMAGES} - {FOLDER, own_suffix})
     if path.lower().removesuffix(backups.SUFFIX).endswith(suffixes):
         return "the name of a model or a scan"
     if target.name.lower().removesuffix(backups.SUFFIX).endswith(suffixes):

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any
 
 MOST_DIGITS = 10
-_BOX_DIGITS = 7
+_BOX_DIGITS, _READ_DIGITS = 7, 3
+_WIDE = 0.1  # Of its upper end: a bracket that is given with its value.
 _PLAIN_POWERS = range(-6, 12)
 
 
@@ -38,6 +40,30 @@ def outward(lower: float, upper: float, digits: int) -> tuple[str, str]:
         Context(digits, ROUND_CEILING).create_decimal(upper),
     )
     return roughly(float(ends[0]), digits), roughly(float(ends[1]), digits)
+
+
+def readable(estimate: Any) -> str:
+    """A measure to three digits: one number if its whole bracket rounds to that."""
+    value, lower, upper = estimate.value, estimate.lower, estimate.upper
+    if upper == math.inf:
+        return f"at least {outward(lower, lower, _READ_DIGITS)[0]}" if lower else "not known"
+    if roughly(lower, _READ_DIGITS) == roughly(upper, _READ_DIGITS):
+        whole = f"{lower:.0f}"
+        return (
+            whole
+            if _READ_DIGITS < len(whole) < MOST_DIGITS and whole == f"{upper:.0f}"
+            else roughly(value, _READ_DIGITS)
+        )
+    if upper - lower <= _WIDE * upper:
+        return " to ".join(outward(lower, upper, _READ_DIGITS))
+    low, high = outward(lower, upper, 2)
+    return f"{roughly(value, 2)} ({low} to {high})" if lower else f"{roughly(value, 2)} (at most {high})"
+
+
+def place(coordinates: Iterable[float] | None, tolerance: float) -> str:
+    """To a thousandth of a millimetre, or finer for a tiny part."""
+    decimals = max(-math.floor(math.log10(100 * tolerance)), 0) if 0 < tolerance < 1e-5 else 3
+    return "" if coordinates is None else f"({', '.join(f'{each:z.{decimals}f}' for each in coordinates)})"
 
 
 def roughly(value: float, digits: int) -> str:

@@ -1,7 +1,9 @@
 """`voxmodel info`"""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import voxmodel as vm
@@ -67,7 +69,8 @@ def _contents(thing: Any, title: str) -> Report:
         )
     if kind == "assembly":
         whole = _outline(kind, _bounds_of(thing), _NO_DETAILS, title, _facet_error(thing))
-        return _in_rows(_with_parts(whole, ((part.name, part.solid) for part in thing.parts)))
+        found = _in_rows(_with_parts(whole, ((part.name, part.solid) for part in thing.parts)))
+        return _with_joints(found, thing) if isinstance(thing, vm.Robot) else found
     rest, sheets = split_sheets(thing)
     if sheets and is_void(rest):
         return _outline(kind_of_sheets(sheets), _bounds_of(thing), _sheet_report(stacked(sheets)), title)
@@ -117,18 +120,45 @@ def _facet_error(thing: Any) -> float:
 
 
 def _in_rows(assembly: Report) -> Report:
-    """One for each part, since there may be thousands."""
+    """A tree, with a row for each sub-assembly and each part."""
+    from voxmodel.solids.names import ancestors
+
     whole, *parts = assembly.tables
-    rows = []
-    for table, facts in zip(parts, assembly.facts["parts"]):
+    counts = Counter(node for table in parts for node in ancestors(table.title))
+    order: dict[str, int] = {}
+    paths = [
+        [order.setdefault(node, len(order)) for node in (*ancestors(each.title), each.title)]
+        for each in parts
+    ]
+    rows: list[tuple[str, ...]] = []
+    for _, table, facts in sorted(zip(paths, parts, assembly.facts["parts"]), key=lambda each: each[0]):
+        nodes = ["", *ancestors(table.title), table.title]
+        *groups, name = (
+            f"{'  ' * depth}{node[len(above) + bool(above) :]}"
+            for depth, (above, node) in enumerate(pairwise(nodes))
+        )
+        for group, node in zip(groups, nodes[1:]):
+            if count := counts.pop(node, 0):
+                rows.append((f"{group}/", f"{count:,} part{'s' * (count > 1)}"))
         cells = {row[0]: row[1] for row in table.rows}
         defects = ", ".join(facts.get("defects", ())).replace("_", " ") or "a sheet" * (
             facts["kind"] == "sheet"
         )
-        rows.append((table.title, cells["Size (mm)"], cells["Bounds (mm)"], defects))
+        rows.append((name, cells["Size (mm)"], cells["Bounds (mm)"], defects))
     return assembly._replace(
         tables=[whole, Table(rows, "", ("part", "size (mm)", "bounds (mm)", "defects"), 4)]
     )
+
+
+def _with_joints(links: Report, robot: "vm.Robot") -> Report:
+    keys, facts, rows = ("name", "kind", "parent", "child"), [], []
+    for joint in robot.joints.values():
+        names, value = [getattr(joint, key) for key in keys], robot.value_of(joint.name)
+        facts.append({**dict(zip(keys, names)), "value": value, "limits": joint.limits, "unit": joint.unit})
+        limits = f"{joint.limits[0]:zg} to {joint.limits[1]:zg}" if joint.limits[1] < float("inf") else ""
+        rows.append((*names, f"{value:zg} {joint.unit}", limits) if joint.axis.any() else tuple(names))
+    table = Table(rows, "", ("joint", "type", "parent", "child", "value", "range"), 4)
+    return Report({**links.facts, "joints": facts}, [*links.tables, *[table] * bool(rows)])
 
 
 def _outline(kind: str, bounds: Any, details: Report, title: str, error: float = 0.0) -> Report:

@@ -4,14 +4,15 @@ import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from cyclopts import Group, Parameter, Token
 
 from voxmodel.io.units import lengths, millimetres
 from voxmodel.runtime.errors import InputError
 
-_READING, RUNNING = Group("Reading files", sort_key=1), Group("Running", sort_key=2)
+_READING, _CHOOSING = Group("Reading files", sort_key=1), Group("Choosing parts", sort_key=2)
+RUNNING = Group("Running", sort_key=3)
 
 
 def above_zero(_: object, value: float | None) -> None:
@@ -47,6 +48,23 @@ def box_of(text: str | None) -> list[float] | None:
     )
 
 
+def numbers_of(text: str, counts: tuple[int, ...], problem: str) -> list[Any]:
+    try:
+        numbers = [float(piece) for piece in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in counts:
+        raise InputError(problem)
+    return numbers
+
+
+def view_of(text: str) -> Any:
+    from voxmodel.viz.camera import VIEWS
+
+    problem = f"--view must be one of {', '.join(VIEWS)}, or two angles such as 30,20, not {text!r}"
+    return text if text in VIEWS else numbers_of(text, (2, 3), problem)
+
+
 def length(_: object, tokens: Sequence[Token]) -> float:
     try:
         return millimetres(tokens[0].value)
@@ -74,7 +92,7 @@ Files: TypeAlias = Annotated[
         name="FILE",
         required=True,
         help="OpenSCAD (.scad, .csg), a mesh (.stl, .obj, .ply, .off, .3mf, .gltf, .glb, .dae, .vtp), points (.xyz), "
-        "CAD (.step, .stp, .stpz, .iges, .igs, .brep), an assembly (.toml), an OpenMC or MCNP model, "
+        "CAD (.step, .stp, .stpz, .iges, .igs, .brep), an assembly (.toml), a robot (.urdf), an OpenMC or MCNP model, "
         "a volume (.nrrd, .nii, .mha, .tif, .vti, .npy, .vox, .zarr and others, or a folder of slices), "
         "an octree (.vxm, .bt), or a Python script that sets `model`.",
     ),
@@ -92,6 +110,14 @@ ReportFile: TypeAlias = Annotated[
         metavar="FILE", validator=_html_file, help="Write the tables, with pictures, as one .html file."
     ),
 ]
+View: TypeAlias = Annotated[
+    str,
+    Parameter(
+        metavar="VIEW",
+        allow_leading_hyphen=True,
+        help="iso, front, back, left, right, top, bottom, or azimuth and elevation in degrees, as in 30,20.",
+    ),
+]
 By: TypeAlias = Annotated[
     Literal["part", "cell", "material"],
     Parameter(help="Tell each part apart, or each material. A cell is a part."),
@@ -102,6 +128,10 @@ Rule: TypeAlias = Annotated[
         help="Fill the voxels whose centre is inside, that are wholly inside, that may meet the solid, "
         "or that a surface meets."
     ),
+]
+
+_Patterns: TypeAlias = Annotated[
+    tuple[str, ...], Parameter(group=_CHOOSING, metavar="PATTERN", show_default=False)
 ]
 
 
@@ -128,7 +158,7 @@ class Common:
     """Take a CAD file's parts as triangles that stray no further than this, in place of their true surfaces."""
 
     file_materials: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
-    """Use the materials and densities that a STEP file states."""
+    """Use the materials and densities that a STEP file states, or the masses of a robot's links."""
 
     sheets: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
     """Take a mesh's open surfaces as sheets, and close no hole."""
@@ -157,6 +187,26 @@ class Common:
         str | None, Parameter(group=_READING, metavar="X0,Y0,Z0,X1,Y1,Z1", allow_leading_hyphen=True)
     ] = None
     """Only what lies in this box. It is in mm, unless it ends with a unit, as in -5,-5,0,5,5,1cm."""
+
+    joint: Annotated[
+        tuple[str, ...], Parameter(group=_READING, metavar="NAME=VALUE", show_default=False)
+    ] = ()
+    """Pose a robot's joint, in degrees or mm unless a unit follows, as in 0.5rad. May be repeated."""
+
+    collision: Annotated[bool, Parameter(group=_READING, show_default=False)] = False
+    """Take a robot's collision shapes, in place of its visual ones."""
+
+    only: _Patterns = ()
+    """Only the parts or sub-assemblies with this name, which may hold * and ?. May be repeated."""
+
+    exclude: _Patterns = ()
+    """Leave out these parts. May be repeated."""
+
+    rigid: _Patterns = ()
+    """Take each sub-assembly with this name as one part. May be repeated."""
+
+    split: Annotated[str | None, Parameter(group=_CHOOSING, metavar="color|DEPTH")] = None
+    """Take an OpenSCAD model apart by colour, or at a depth: 1 is the first level with several objects."""
 
     json: Annotated[bool, Parameter(group=RUNNING, show_default=False)] = False
     """Print one JSON object instead of a table."""

@@ -1,4 +1,4 @@
-"""`--report`: the tables of `mass`, `clash` and `check` as a page, with pictures."""
+"""`--report`: the tables of a command as a page, with pictures."""
 
 import os
 from collections import Counter
@@ -9,13 +9,14 @@ import voxmodel as vm
 from voxmodel.cli.digits import bracketed, roughly
 from voxmodel.cli.messages import warnings_so_far
 from voxmodel.cli.output import Table
+from voxmodel.cli.pairs import HEADINGS, TEXT_COLUMNS, Listing, fails, status_of
 from voxmodel.cli.transport import box_tables
 from voxmodel.io.units import millimetres_per
 from voxmodel.viz.report import pictures
-from voxmodel.viz.report.page import Badge, Closeup, Headline, Mood, Page
+from voxmodel.viz.report.page import Badge, Closeup, Headline, Mood, Page, RowGroup
 from voxmodel.viz.transport import Slicer
 
-_MOST_CLOSEUPS = 200
+_MOST_CLOSEUPS, _MOST_REPEATS = 200, 2000
 _NAMES_IN_TITLE = 3
 _MOODS: dict[str, Mood] = {"overlap": "bad", "close": "doubt", "undecided": "doubt"}
 
@@ -45,7 +46,7 @@ def save_mass(
     page.summary(pictures.overview(assembly), headlines, warnings_so_far())
     *parts, total = tables
     for table in parts:
-        page.heading("Parts")
+        page.heading("Sub-assemblies" if table.headings[0] == "Sub-assembly" else "Parts")
         page.table(table.headings, table.rows, table.text_columns)
     note = "Inertia is about the centroid, along the model's axes."
     page.heading("Total" if parts else "Properties", f"Overlaps are counted once. {note}" if parts else note)
@@ -53,21 +54,31 @@ def save_mass(
     page.save(path, _footer(whole.guaranteed))
 
 
-def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables: Sequence[Table]) -> None:
-    verdict = Badge("Passed", "good") if found.passed else Badge("Failed", "bad")
+def save_clash(
+    path: str, files: Sequence[str], listing: Listing, extras: Sequence[Table], passed: bool
+) -> None:
+    found = listing.found
+    verdict = Badge("Passed", "good") if passed else Badge("Failed", "bad")
     page = Page(
         "Clash check",
         _title(files),
         verdict if found.guaranteed else Badge(f"{verdict.text}, NOT guaranteed", "doubt"),
     )
     counts = Counter(
-        "allowed" if pair.allowed and pair.status != "contact" else pair.status for pair in found.pairs
+        (pair.baseline or "allowed") if pair.allowed and pair.status != "contact" else pair.status
+        for pair in found.pairs
     )
-    others = ", ".join(f"{counts[kind]:,} {kind}" for kind in ("undecided", "allowed") if counts[kind])
+    others = ", ".join(
+        f"{counts[kind]:,} {kind}" for kind in ("undecided", "allowed", "known") if counts[kind]
+    )
     headlines = [
         Headline("Parts", f"{len(found.parts):,}", f"Other pairs: {others}" if others else ""),
         Headline("Pairs that overlap", f"{counts['overlap']:,}", "Shown in red" if counts["overlap"] else ""),
-        Headline("Pairs that are too close", f"{counts['close']:,}", f"Clearance {found.clearance:g} mm"),
+        Headline(
+            "Pairs that are too close",
+            f"{counts['close']:,}",
+            f"Clearance {found.clearance:g} mm" + ", marked in amber" * bool(counts["close"]),
+        ),
         Headline(
             "Pairs in contact", f"{counts['contact']:,}", f"Tolerance up to {roughly(found.tolerance, 3)} mm"
         ),
@@ -76,15 +87,19 @@ def save_clash(path: str, files: Sequence[str], found: "vm.Interference", tables
         f"Nothing is proved of {found.parts[part]}, whose shape rests on a guess" for part in found.unproved
     ]
     page.summary(pictures.overview(found), headlines, [*warnings_so_far(), *unproved])
-    if found.pairs:
-        table = tables[0]
-        page.heading("Pairs", "The worst come first. All other pairs are clear.")
-        page.table(table.headings, table.rows, table.text_columns)
-        clashes = [(pair, row) for pair, row in zip(found.pairs, table.rows) if pair.status != "contact"]
-        if clashes:
+    for table in extras:
+        page.heading(table.title)
+        page.table(table.headings, table.rows, table.text_columns if table.headings else 2)
+    if groups := listing.groups():
+        page.heading(
+            "Pairs",
+            "The worst come first, and repeats are folded under the first of them. Click a heading to sort.",
+        )
+        page.sortable_table(HEADINGS, [_group(listing, pairs) for pairs in groups], TEXT_COLUMNS)
+        if clashes := [pairs for pairs in groups if pairs[0].status != "contact"]:
             left_out = f" Only the first {_MOST_CLOSEUPS} are shown." * (len(clashes) > _MOST_CLOSEUPS)
             page.heading("Close-ups", f"Each pair alone, and a section through the place.{left_out}")
-            page.closeups([_closeup(found, *clash) for clash in clashes[:_MOST_CLOSEUPS]])
+            page.closeups([_closeup(listing, pairs) for pairs in clashes[:_MOST_CLOSEUPS]])
     page.save(path, _footer(found.guaranteed))
 
 
@@ -121,13 +136,27 @@ def save_check(
     page.save(path, _footer(found.guaranteed))
 
 
-def _closeup(found: "vm.Interference", pair: "vm.Pair", row: Sequence[str]) -> Closeup:
-    one, other, status, *measures = row
-    forms = ("gap {} mm", "overlap {} mm³", "tolerance {} mm", "at {} mm")
-    caption = "; ".join(form.format(each) for form, each in zip(forms, measures) if each).capitalize()
-    caption += f". Undecided, as {pair.cause}" if pair.cause else ""
-    badge = Badge(status, "plain" if pair.allowed else _MOODS[pair.status])
-    return Closeup(f"{one} and {other}", badge, pictures.closeups(found, pair), caption)
+def _mood(pair: "vm.Pair") -> Mood:
+    return _MOODS[pair.status] if fails(pair) else "plain"
+
+
+def _group(listing: Listing, pairs: Sequence["vm.Pair"]) -> RowGroup:
+    first, *others = pairs
+    area = first.area.value if first.area else 0.0
+    keys = first.gap.value, first.overlap.value, first.depth.value, area, first.tolerance, None
+    rows = [listing.row(first), *map(listing.repeat, others[:_MOST_REPEATS])]
+    if len(others) > _MOST_REPEATS:
+        rows.append((f"and {len(others) - _MOST_REPEATS:,} more pairs",))
+    return RowGroup(rows, keys, Badge(status_of(first), _mood(first)), len(pairs), listing.reason(first))
+
+
+def _closeup(listing: Listing, pairs: Sequence["vm.Pair"]) -> Closeup:
+    pair, names, finding = pairs[0], listing.found.parts, listing.finding(pairs[0])
+    caption = finding[:1].upper() + finding[1:] + f". {len(pairs) - 1:,} more like it" * (len(pairs) > 1)
+    shown = pictures.closeups(listing.found, pair)
+    return Closeup(
+        f"{names[pair.a]} and {names[pair.b]}", Badge(status_of(pair), _mood(pair)), shown, caption
+    )
 
 
 def _headline(label: str, estimate: Any, unit: str, scale: float = 1.0) -> Headline:

@@ -1,7 +1,7 @@
 """`voxmodel render`"""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -16,11 +16,13 @@ from voxmodel.cli.options import (
     Output,
     Resolution,
     Switch,
+    View,
     Voxel,
     above_zero,
+    numbers_of,
+    view_of,
 )
 from voxmodel.cli.output import Report, Table
-from voxmodel.runtime.errors import InputError
 
 
 def render(
@@ -28,7 +30,7 @@ def render(
     output: Output = None,
     mode: Literal["csg", "octree"] | None = None,
     style: Literal["shaded", "lines", "cubes", "levels"] = "shaded",
-    view: Annotated[str, Parameter(metavar="VIEW", allow_leading_hyphen=True)] = "iso",
+    view: View = "iso",
     perspective: Switch = False,
     size: Annotated[str, Parameter(metavar="PIXELS")] = "1024x768",
     section: Annotated[str | None, Parameter(metavar="PLANE")] = None,
@@ -42,13 +44,13 @@ def render(
 ) -> Report:
     """Draw a model as a PNG picture. Needs no display.
 
-    Each file, and each top-level object of an OpenSCAD file, is a part with a colour of its own.
+    Each file, and each top-level object of an OpenSCAD file, is a part with a colour of its own,
+    unless the model gives it colours.
 
     Args:
         output: The picture. By default the first file's name with .png, in the working folder.
         mode: Cast rays at the exact surfaces, or paint voxels. By default, whichever the model is made of.
         style: A line drawing, each voxel as a cube, or an octree's leaves by size.
-        view: iso, front, back, left, right, top, bottom, or azimuth and elevation in degrees, as in 30,20.
         perspective: Draw in perspective instead of with parallel rays.
         size: The width and height, or one number for a square.
         section: Cut away the near side of a plane: y for the middle, or as in y=2.5.
@@ -58,17 +60,15 @@ def render(
         resolution: The number of voxels along the model's longest side.
         no_marks: Leave out the axis marker and the scale.
     """
-    from voxmodel.viz.camera import VIEWS
     from voxmodel.viz.picture import check_png_path
 
     output = Path(files[0]).stem + ".png" if output is None else output
     check_png_path(output)
-    sides = _numbers(
+    sides = numbers_of(
         size.lower().replace("x", ","), (1, 2), f"--size must be like 800 or 800x600, not {size!r}"
     )
-    problem = f"--view must be one of {', '.join(VIEWS)}, or two angles such as 30,20, not {view!r}"
-    angles = view if view in VIEWS else _numbers(view, (2, 3), problem)
-    things = load_all(files, common, splits=True, goes_on=True)
+    angles = view_of(view)
+    things = load_all(files, common, splits=True, paints=True, goes_on=True)
     if slice is not None:
         warn_ignored(
             "a slice is one layer of cells, seen flat",
@@ -97,13 +97,3 @@ def render(
     width, height = picture.camera.width, picture.camera.height
     table = Table([("Size (pixels)", f"{width} × {height}")], f"Saved as {output}")
     return Report({"output": output, "size": [width, height]}, [table])
-
-
-def _numbers(text: str, counts: tuple[int, ...], problem: str) -> list[Any]:
-    try:
-        numbers = [float(piece) for piece in text.split(",")]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in counts:
-        raise InputError(problem)
-    return numbers

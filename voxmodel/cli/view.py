@@ -48,7 +48,7 @@ def view(
     def read() -> object:
         nonlocal has_opened
         try:
-            things = load_all(files, common, splits=True)
+            things = load_all(files, common, splits=True, paints=True)
             if clash or clearance is not None:
                 return vm.interference(assembled(files, things), clearance or 0.0)
             return colored_by(drawn(files, things), by)

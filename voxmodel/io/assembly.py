@@ -7,13 +7,14 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from voxmodel.io import files, scenes
-from voxmodel.io.listing import READING_KEYS, checked, entries_in
+from voxmodel.io.listing import READING_KEYS, checked, checked_assignment, entries_in
 from voxmodel.io.options import Reading, joined_causes
 from voxmodel.io.scenes import Member
-from voxmodel.io.text import FilePath
+from voxmodel.io.text import FilePath, blamed_on
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import FileError, VoxmodelError, warn
 from voxmodel.solids.assembly import Assembly, Part
+from voxmodel.solids.selection import Selection
 from voxmodel.solids.solid import Solid, as_solid, union
 
 _SHOWN = 400  # Characters from each end of a long message.
@@ -25,6 +26,8 @@ def read(reading: Reading) -> Assembly:
     passed_on = {
         name: value for name, value in reading.options.items() if name not in (*reading.ignored, "splits")
     }
+    if "selection" in passed_on:
+        passed_on["selection"] = passed_on["selection"].anywhere()
     for name in reading.options.keys() & reading.ignored.keys() & READING_KEYS.keys():
         reading.ignore(name, "an assembly takes it only in a [[part]] table")
     whole, ignored = _Files(reading.path).get(reading.path, passed_on)
@@ -67,24 +70,39 @@ class _Files:
                 if isinstance(thing, Assembly)
                 else Member(as_solid(thing))
             )
-        entries = entries_in(path)
+        entries, assignments = entries_in(path)
         scenes.require_few_parts(path, len(entries))
-        listed = [self._listed(reading, number, entry) for number, entry in enumerate(entries, 1)]
+        listed = [
+            self._listed(reading, number, entry, not assignments) for number, entry in enumerate(entries, 1)
+        ]
         _account_for_options(reading, listed)
         scenes.require_few_parts(path, count := sum(part.member.count for part in listed))
-        return Member(tuple(part.member for part in listed), count=count)
+        whole = Member(tuple(part.member for part in listed), count=count)
+        if not assignments:
+            return whole
+        assembly = Assembly([scenes.part_of(path, [whole])])
+        for number, written in enumerate(assignments, 1):
+            with blamed_on(path, f"assign {number}"):
+                entry = checked_assignment(written)
+                assembly = assembly.assign(entry.pop("parts"), **entry)
+        return Member(assembly, count=count)
 
-    def _listed(self, reading: Reading, number: int, entry: dict[str, Any]) -> "_Listed":
+    def _listed(self, reading: Reading, number: int, entry: dict[str, Any], may_skip: bool) -> "_Listed":
+        """A file that is left out stays unread, unless a pattern of this file may need the names in it."""
         try:
             entry = checked(entry)
             file = entry["file"].replace("\\", "/")
-            properties: dict[str, Any] = {key: entry.get(key) for key in ("material", "density", "color")}
+            properties: dict[str, Any] = {
+                key: entry.get(key) for key in ("material", "density", "mass", "color")
+            }
             Part(_placed(union(), entry), **properties)  # Finds mistakes while their place is known.
             own = {key: entry[key] for key in READING_KEYS if key in entry}
+            name = scenes.tidy_name(entry.get("name", PurePath(file).stem))
+            if may_skip and name and reading.options.get("selection", Selection()).drops(name):
+                return _Listed(Member(union(), name), _place(number, entry), {}, {})
             found, ignored = self.get(
                 os.path.join(os.path.dirname(reading.path), file), reading.options | own
             )
-            name = scenes.tidy_name(entry.get("name", PurePath(file).stem))
             member = replace(found, name=name, **properties).moved(lambda thing: _placed(thing, entry))
             return _Listed(member, _place(number, entry), own, ignored)
         except VoxmodelError as error:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -27,6 +27,7 @@ from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
 from voxmodel.runtime.parallel.jobs import Client, on_cluster
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.label_maps import labels_in, parts_of
+from voxmodel.solids.selection import Selection
 from voxmodel.solids.sheets import split_sheets, thicken, within_box
 from voxmodel.solids.solid import Solid, as_solid
 
@@ -54,7 +55,7 @@ PART_WRITERS = ("meshes.gltf", "meshes.threemf")
 SPARSE_WRITERS = ("volumes.npz", "volumes.hdf5")
 _FOR_VOLUMES = ("threshold", "label", "spacing", "units", "parts")
 _IMPLIED_BY = {"parts": ("splits",), "sheets": ("sheet_thickness", "surfaces")}
-_FOR_CAD = ("tessellation", "skip_bad_parts", "weighs")
+_FOR_CAD = ("tessellation", "skip_bad_parts", "weighs", "selection")
 _VOLUMES = {
     ".npy": "npy",
     ".npz": "npz",
@@ -78,8 +79,8 @@ _VOLUMES = {
     FOLDER: "slices",
 }
 READERS = {
-    ".csg": Reader("openscad.csg", ("smooth", "parts")),
-    ".scad": Reader("openscad.scad", ("smooth", "preview", "defines", "parts")),
+    ".csg": Reader("openscad.csg", ("smooth", "parts", "split", "paints")),
+    ".scad": Reader("openscad.scad", ("smooth", "preview", "defines", "parts", "split", "paints")),
     ".stl": Reader("meshes.stl", ("sheets",)),
     ".obj": Reader("meshes.obj", ("sheets",)),
     ".ply": Reader("meshes.ply", ("sheets",)),
@@ -95,6 +96,9 @@ READERS = {
     **dict.fromkeys((".brep", ".brp"), Reader("cad", _FOR_CAD)),
     ".toml": Reader(
         "assembly", ("smooth", "preview", "units", "sheets", *_FOR_CAD, "file_materials"), has_units=True
+    ),
+    ".urdf": Reader(
+        "urdf.reading", ("joints", "collision", "file_materials", "weighs", "selection"), has_units=True
     ),
     ".py": Reader("script"),
     ".vxm": Reader("vxm", has_units=True),
@@ -152,12 +156,19 @@ def load(
     skip_bad_parts: bool = False,
     sheets: bool = False,
     sheet_thickness: float | None = None,
+    split: Literal["color"] | int | None = None,
+    joints: Mapping[str, float] | None = None,
+    collision: bool = False,
+    only: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
+    rigid: str | Iterable[str] = (),
 ) -> Solid | Assembly | Grid | Octree:
     """What a file or a folder of slices holds, in millimetres. A `.py` file is run, and must set `model`.
 
     `smooth` makes OpenSCAD's round shapes truly round, except those with a `$fn` of 12 or less.
     `preview` runs a `.scad` file with `$preview` true. By default it is false, as in an export.
     `parts` makes an assembly of the top-level objects of an OpenSCAD file, or of the labels of a volume.
+    `split` does so for OpenSCAD by "color", or at a depth: 1 is the first level that has several objects.
     `units` is the unit of a file that does not state its own. `defines` sets variables of a `.scad` file.
 
     The parts of a CAD file keep their true surfaces. With `tessellation` they are triangles instead, which stray no
@@ -170,6 +181,11 @@ def load(
     A volume's cells are solid where they are above `threshold` (by default 0) or have the `label`.
     `spacing` is the size of its cells, in `units`, if the file gives none. `array` picks one of several by name.
     A Zarr store that is too large for a grid is read chunk by chunk into an octree, by a Dask `client` if given.
+
+    A URDF robot is posed by `joints`, in degrees and millimetres. Its links have their visual shapes, or with
+    `collision` their collision shapes.
+
+    `only`, `exclude` and `rigid` are patterns, as for the methods of `Assembly`. What is left out is not prepared.
 
     OpenMC and MCNP models are known by their content, and `format` settles a doubt.
     `box` is a low and a high corner, and keeps only what lies between them.
@@ -191,12 +207,19 @@ def load(
         "skip_bad_parts": skip_bad_parts,
         "sheets": sheets,
         "sheet_thickness": sheet_thickness,
+        "split": split,
+        "joints": joints,
+        "collision": collision,
+        "selection": (selection := Selection.of(only, exclude, rigid)),
+        "splits": bool(selection),
     }
     reading = Reading(path, options)
     with on_cluster(client if reader_for(path, format) == READERS[ZARR] else None):
         thing = read(reading, format)
     warn_of_ignored([reading], reading.options)
-    return thing if box is None else cut_to(thing, box)
+    thing = thing if box is None else cut_to(thing, box)
+    with _laid_to(path):
+        return selection.applied(thing) if selection else thing
 
 
 def cut_to(thing: object, box: ArrayLike) -> Solid | Assembly:

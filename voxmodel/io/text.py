@@ -111,6 +111,18 @@ def blamed_on(path: FilePath, place: str | None = None) -> Iterator[None]:
         raise FileError(path, str(error), place) from None
 
 
+def encoding_of(data: bytes) -> str:
+    """One in which the text can be written back as it was."""
+    if wide := _wide_encoding(data):
+        return wide
+    declared = _DECLARED.match(data[:_SAMPLE_BYTES])
+    for encoding in ("utf-8", (declared[1] or declared[2]).decode() if declared else "cp1252", "cp1252"):
+        with contextlib.suppress(LookupError, ValueError):
+            if data.decode(encoding).encode(encoding) == data:
+                return encoding
+    return "latin-1"
+
+
 def _characters(data: bytes) -> str:
     if wide := _wide_encoding(data):
         return data.decode(wide, errors="replace")

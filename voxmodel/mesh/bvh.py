@@ -53,6 +53,18 @@ def build_bvhs(soups: list[Floats]) -> tuple[Bvh, Ints]:
     return tree, roots
 
 
+def box_tree(lows: Floats, highs: Floats) -> tuple[Array, Ints]:
+    """The `Bvh.boxes` for things that have these boxes, and the order that the things must be put in."""
+    count, order = len(lows), np.arange(len(lows))
+    boxes, stack = np.empty(2 * count, BOX), np.empty((count + 1, 2), np.int64)
+    if count:
+        boxes = boxes[
+            : _partition(lows + highs, order, np.array([0, count]), boxes, np.empty(1, np.int64), stack)
+        ]
+        _fit_boxes(Bvh(boxes, np.stack([lows, highs, lows], axis=1)[order]))
+    return boxes, order
+
+
 @kernel
 def _partition(centres: Floats, order: Ints, starts: Ints, boxes: Array, roots: Ints, stack: Ints) -> int:
     used = 0

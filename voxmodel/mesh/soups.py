@@ -31,10 +31,10 @@ def without_soup(welded: Welded) -> Welded:
         return welded
     patches = surface.bodies.labels[surface.faces[:, 0]]
     is_open = np.zeros(len(surface.bodies.firsts), bool)
-    is_open[patches[surface.open_sides // 3]] = True
+    is_open[patches[_lone_sides(surface) // 3]] = True
     loose = np.flatnonzero(is_open[patches])
     areas = np.bincount(patches[loose], surface.areas[loose])
-    if areas.max() >= _ONE_PATCH * areas.sum():
+    if not len(loose) or areas.max() >= _ONE_PATCH * areas.sum():
         return welded
     probes = spread_over(surface, loose, _PROBES)
     alone = np.concatenate(
@@ -62,6 +62,15 @@ def without_soup(welded: Welded) -> Welded:
     doubt = f"{start}, so its inside was guessed from the generalized winding number, in cells of {cell:.2g}"
     closed = Surface(np.vstack([surface.vertices, found.vertices]), faces)
     return welded._replace(surface=closed, leeway=NO_LEEWAY, doubts=(doubt,))
+
+
+def _lone_sides(surface: Surface) -> Ints:
+    """A face that is turned, or repeated, also leaves sides open, but no gap."""
+    ends = np.sort(
+        np.stack([surface.faces, np.roll(surface.faces, -1, axis=1)], axis=2).reshape(-1, 2), axis=1
+    )
+    _, firsts, counts = np.unique(ends @ (len(surface.vertices), 1), return_index=True, return_counts=True)
+    return np.asarray(firsts[counts == 1])
 
 
 def _openness(surface: Surface, faces: Ints, probes: Ints) -> Floats:

@@ -17,7 +17,8 @@ from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.frames import InFrame, PatientFrame, first_frame
 from voxmodel.runtime.notebook import ShowsItself
 from voxmodel.solids.materials import density_of
-from voxmodel.solids.solid import Solid, union
+from voxmodel.solids.names import matches
+from voxmodel.solids.solid import Boolean, Operation, Solid, peeled, placed_by, union
 
 By: TypeAlias = Literal["part", "cell", "material"]  # A cell is what transport codes call a part.
 GROUPINGS = get_args(By)
@@ -67,6 +68,22 @@ class Part(Generic[_Content]):
             object.__setattr__(self, "color", checked_color(self.color))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Rigid(Boolean):
+    """A union that remembers its parts, since they may be of different materials."""
+
+    members: tuple[Part[Solid], ...] = ()
+
+
+def members_of(part: Part[Solid]) -> Part[Any]:
+    """A rigid part as the sub-assembly that it was, and any other as it is."""
+    solid, steps = peeled(part.solid)
+    if not isinstance(solid, Rigid):
+        return part
+    members = (replace(each, solid=placed_by(steps, each.solid)) for each in solid.members)
+    return replace(part, solid=Assembly(map(members_of, members)))
+
+
 class Assembly(InFrame, ShowsItself):
     """Parts, solids or other assemblies. Where a solid is expected, it stands for the union of them all.
 
@@ -94,6 +111,68 @@ class Assembly(InFrame, ShowsItself):
 
     def union(self) -> Solid:
         return union(*(part.solid for part in self._parts))
+
+    def only(self, *patterns: str) -> Assembly:
+        """The parts that a pattern picks.
+
+        A pattern is the name of a part or of a sub-assembly, alone or after those above it, and may hold * and ?.
+        "wheel" also picks "wheel (2)". One that picks nothing is an error.
+        """
+        return self.subset(self._matches(patterns))
+
+    def exclude(self, *patterns: str) -> Assembly:
+        """The parts that no pattern picks."""
+        found = self._matches(patterns)
+        return self.subset(number for number in range(len(self._parts)) if number not in found)
+
+    def subset(self, numbers: Iterable[int]) -> Assembly:
+        """The parts with these numbers. Of those that were weighed together, all or none must stay."""
+        kept = {number: self._parts[number] for number in numbers}
+        weights = {id(part.mass) for part in kept.values() if isinstance(part.mass, Weight)}
+        for number, part in enumerate(self._parts if weights else ()):
+            if number not in kept and id(part.mass) in weights:
+                raise InputError(f"{part.name!r} cannot be left out, as it was weighed together with others")
+        return Assembly(kept.values())
+
+    def rigid(self, *patterns: str) -> Assembly:
+        """With each sub-assembly that a pattern picks as one part."""
+        if not patterns:
+            return self
+        found, groups = self._matches(patterns), dict[str, list[Part[Solid]]]()
+        for number, part in enumerate(self._parts):
+            groups.setdefault(found.get(number, str(part.name)), []).append(part)
+        return Assembly(_as_one(name, parts) for name, parts in groups.items())
+
+    def assign(
+        self,
+        pattern: str,
+        *,
+        material: str | None = None,
+        density: float | None = None,
+        mass: float | None = None,
+    ) -> Assembly:
+        """Gives these, as for `Part`, to the parts that a pattern picks. Each sub-assembly that it picks has `mass`."""
+        if material is None and density is None and mass is None:
+            raise InputError("give a material, a density or a mass to assign")
+        found, parts = self._matches([pattern]), list(self._parts)
+        given = Part(union(), material=material, density=density, mass=mass)
+        weights = {node: given.mass and Weight(given.mass) for node in found.values()}
+        replaced = {id(parts[number].mass) for number in found if isinstance(parts[number].mass, Weight)}
+        for number, part in enumerate(parts):
+            if number in found:
+                solid, steps = peeled(part.solid)
+                solid = placed_by(steps, union(*solid.operands)) if isinstance(solid, Rigid) else part.solid
+                parts[number] = replace(
+                    given, solid=solid, name=part.name, color=part.color, mass=weights[found[number]]
+                )
+            elif id(part.mass) in replaced:
+                raise InputError(
+                    f"{pattern!r} picks only some of the parts that were weighed together with {part.name!r}"
+                )
+        return Assembly(parts)
+
+    def _matches(self, patterns: Iterable[str]) -> dict[int, str]:
+        return matches(patterns, [str(part.name) for part in self._parts])
 
     def translate(self, vector: ArrayLike) -> Assembly:
         return self._placed(lambda solid: solid.translate(vector))
@@ -123,6 +202,19 @@ class Assembly(InFrame, ShowsItself):
         return f"Assembly({', '.join(shown)})"
 
 
+def _as_one(name: str, parts: list[Part[Solid]]) -> Part[Solid]:
+    first = parts[0]
+    if len(parts) == 1:
+        return replace(first, name=name)
+    members = tuple(replace(part, name=str(part.name)[len(name) + 1 :]) for part in parts)
+    solid = Rigid(Operation.UNION, tuple(part.solid for part in parts), members)
+    if len({(part.material, part.density, id(part.mass)) for part in parts}) == 1 and (
+        first.mass is None or isinstance(first.mass, Weight)
+    ):
+        return replace(first, solid=union(*solid.operands), name=name)
+    return Part(solid, name, color=first.color)
+
+
 def grouped(assembly: Assembly, by: str) -> tuple[list[str], list[int]]:
     """The names of the groups, in order of first use, and the number of each part's group from 0."""
     if by not in GROUPINGS:
@@ -139,6 +231,8 @@ def group_colors(assembly: Assembly, groups: list[int]) -> dict[int, Color]:
 
 
 def _material_of(part: Part[Solid]) -> str:
+    if part.mass and not part.material:
+        return "weighed"
     return part.material or ("no material" if part.density is None else f"{part.density:.12g} g/cm³")
 
 

@@ -6,6 +6,7 @@ from voxmodel.runtime.arrays import Array, Floats
 from voxmodel.solids.assembly import Color
 
 RED = (0.96, 0.13, 0.11)
+AMBER, GREEN, GREY = (1.0, 0.72, 0.0), (0.1, 0.72, 0.25), (0.66, 0.71, 0.78)
 FADED = 0.2
 # None of them is red, which is kept for clashes.
 _PALETTE = (

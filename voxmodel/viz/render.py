@@ -62,7 +62,8 @@ def render(
     marks: bool = True,
     by: By = "part",
 ) -> Picture:
-    """A picture of a solid, an assembly, a clash report, an octree, a grid or a quadtree. `path` is a PNG file.
+    """A picture of a solid, an assembly, a report of clashes, walls or a difference, an octree, a grid or a
+    quadtree. `path` is a PNG file.
 
     Args:
         mode: "csg" casts rays at the exact surfaces, and "octree" paints voxels from back to front. The

@@ -1,4 +1,4 @@
-"""What is to be drawn: parts with their colours, and the solids to show in red."""
+"""What is to be drawn: parts with their colours, and the solids to show through them."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from voxmodel.analysis.difference.report import Difference
 from voxmodel.analysis.transport.model import as_transport
+from voxmodel.analysis.walls.report import Walls
 from voxmodel.grid import Grid
 from voxmodel.grid.datasets import is_pyvista_grid
 from voxmodel.mesh.mesh import stacked
@@ -15,13 +17,13 @@ from voxmodel.octree.tree import Octree
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError
-from voxmodel.solids.assembly import Assembly, By, grouped
+from voxmodel.solids.assembly import Assembly, By, Part, grouped
 from voxmodel.solids.foreign import from_foreign
 from voxmodel.solids.label_maps import plain_labels_in
 from voxmodel.solids.primitives import sphere
 from voxmodel.solids.sheets import is_void, split_sheets, with_foils
-from voxmodel.solids.solid import Solid, as_solid
-from voxmodel.viz.palette import FADED, RED, part_color
+from voxmodel.solids.solid import Solid, as_solid, union
+from voxmodel.viz.palette import AMBER, FADED, GREEN, GREY, RED, part_color
 from voxmodel.viz.transport import as_parts
 
 _GREYED = 0.4
@@ -40,9 +42,27 @@ class DisplayScene(NamedTuple):
 def scene_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> DisplayScene:
     marked = highlight if isinstance(highlight, Iterable) else [] if highlight is None else [highlight]
     highlights = [as_solid(each) for each in marked]
-    if hasattr(thing, "pairs") and hasattr(thing, "assembly"):
+    marks = [RED] * len(highlights)
+    if isinstance(thing, Walls):
+        highlights, thing = (
+            highlights + [union(*(each.skin for each in thing.regions))] * bool(thing.regions),
+            thing.model,
+        )
+        marks = [RED] * len(highlights)
+    elif isinstance(thing, Difference):
+        for change, solid, color in (
+            ("added", thing.added_solid, GREEN),
+            ("removed", thing.removed_solid, RED),
+        ):
+            if any(region.change == change for region in thing.regions):
+                highlights, marks = [*highlights, solid], [*marks, color]
+        thing = Assembly([Part(thing.kept_solid, color=GREY)])
+    elif hasattr(thing, "pairs") and hasattr(thing, "assembly"):
         failed = [pair for pair in thing.pairs if pair.status != "contact" and not pair.allowed]
-        highlights += [mark for pair in failed if (mark := _mark_of(pair, thing.assembly)) is not None]
+        for pair in failed:
+            if (mark := _mark_of(pair, thing.assembly)) is not None:
+                highlights.append(mark)
+                marks.append(RED if pair.status == "overlap" else AMBER)
         thing = thing.assembly
     thing = Grid.from_pyvista(thing) if is_pyvista_grid(thing) else thing
     if not isinstance(thing, Solid | Assembly | Grid | Octree):
@@ -56,7 +76,10 @@ def scene_of(thing: Any, highlight: object, opacity: ArrayLike | None) -> Displa
         own = [part.colors.get(part.label or 0) if isinstance(part, Grid) else None for part in parts]
         tints = [color or part_color(index) for index, color in enumerate(own)]
     colors = np.ones((len(parts) + len(highlights), 4))
-    colors[: len(parts), :3], colors[len(parts) :, :3] = np.reshape(tints, (-1, 3)), RED
+    colors[: len(parts), :3], colors[len(parts) :, :3] = (
+        np.reshape(tints, (-1, 3)),
+        np.reshape(marks, (-1, 3)),
+    )
     if opacity is not None:
         colors[: len(parts), 3] = _opacities(opacity, len(parts))
     elif highlights:

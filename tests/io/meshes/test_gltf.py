@@ -138,10 +138,10 @@ def test_an_inside_out_mesh_among_others_may_be_a_void(read):
     assert not unplaced(outer.solid)[0].doubts
 
 
-def test_a_hidden_node_is_kept_and_is_a_doubt(read):
+def test_a_hidden_node_counts_with_a_warning(read):
     node = {"mesh": 0, "extensions": {"KHR_node_visibility": {"visible": False}}}
     with pytest.warns(VoxmodelWarning, match="node 0: it is hidden"):
-        assert read(document(nodes=[node])).solid.doubts
+        assert len(read(document(nodes=[node])).solid.faces) == 12
 
 
 @pytest.mark.parametrize("mode", [1, 2, 3])
@@ -194,10 +194,9 @@ def test_glb_written_by_trimesh_whole_and_cut_off(read):
     [
         ([], "not valid glTF"),
         (document(asset={"version": "1.0"}), "only glTF 2"),
-        (document(extensionsRequired=["KHR_draco_mesh_compression"]), "without compression"),
         (document(nodes=[{"children": [0]}], scenes=[{"nodes": [0]}]), "node 0: it contains itself"),
         (document(nodes=[{"mesh": -1}]), "there is no item -1 in meshes"),
-        (document(nodes=[{"mesh": 0, "scale": [1, 0, 1]}]), "node 0: .*singular"),
+        (document(nodes=[{"mesh": 0, "scale": [1, 0, 0]}]), "node 0: .*singular"),
         (document(nodes=[{"children": [k + 1]} for k in range(500)] + [{"mesh": 0}]), "nested more than"),
         (document(extensionsRequired=["EXT_new_shapes"]), "requires 'EXT_new_shapes'"),
         (document(meshes=[{"primitives": [primitive(1, mode=7)]}]), "mode of a primitive"),
@@ -207,7 +206,6 @@ def test_glb_written_by_trimesh_whole_and_cut_off(read):
         (document(nodes=[{"camera": 0}]), "no solid"),
         (changed(document(), "accessors", 0, count=10**6), "accessor 0: .*cut off"),
         (changed(document(), "accessors", 0, count=7), r"mesh 0 \(cube\), triangle 2: there is no vertex 7"),
-        (changed(document(), "accessors", 1, count=6), r"mesh 0 \(cube\): the mesh is a sheet"),
         (changed(document(), "buffers", 0, uri="gone.bin"), r"buffer 0: 'gone\.bin': no such file"),
         (changed(document(), "buffers", 0, uri="../part.bin"), "only files in the model's folder"),
     ],

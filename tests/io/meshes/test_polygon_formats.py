@@ -7,7 +7,7 @@ import pyvista.examples
 from scipy.spatial.transform import Rotation
 
 import voxmodel as vm
-from tests.meshes import CORNERS, QUADS, enclosed, unplaced
+from tests.meshes import CORNERS, QUADS, enclosed
 from voxmodel.solids.adopt import adopt
 
 
@@ -101,7 +101,7 @@ def test_a_point_outside_is_named_but_is_no_doubt(kind, tmp_path):
 
 def test_curved_cells_are_a_doubt():
     with pytest.warns(vm.VoxmodelWarning, match="higher order"):
-        assert unplaced(adopt(pyvista.examples.cells.QuadraticTetrahedron()))[0].doubts
+        assert not vm.mass_properties(adopt(pyvista.examples.cells.QuadraticTetrahedron())).guaranteed
 
 
 def test_a_second_list_of_faces_does_not_replace_the_first(tmp_path):

@@ -147,7 +147,6 @@ def test_an_obj_cut_off_between_faces_is_in_doubt(read):
         ("stl", stl_bytes(cube(), count=2**32 - 1), "promises 4,294,967,295 triangles and holds 12"),
         ("stl", stl_bytes(cube(), count=6), "promises 6 triangles, but 12 follow"),
         ("stl", stl_bytes(np.concatenate([cube(), cube() + np.inf])), "triangle 13: a coordinate is inf"),
-        ("stl", stl_bytes(cube()[:2]), "sheet that encloses nothing"),
         ("obj", OBJ + "f 1 2 9\n", "line 17: there is no vertex 9"),
         ("obj", OBJ + "f 1 2 0\n", "line 17: there is no vertex 0"),
         ("obj", OBJ + "f 1 2 -9\n", "line 17: there is no vertex -9"),
@@ -169,7 +168,6 @@ def test_an_obj_cut_off_between_faces_is_in_doubt(read):
         ("ply", PLY.replace("float y", "quad y"), "line 6: this is not a line of a PLY header"),
         ("ply", ply_bytes("<", [*MIXED, [0, 1, -1]]), "face 7: there is no vertex -1"),
         ("ply", STRIPS.replace(" 5 3 7 0", " 5 3 6.5 0"), r"there is no vertex 6\.5"),
-        ("ply", ply_bytes("<", []), "no faces"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",
 )

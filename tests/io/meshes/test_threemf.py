@@ -103,15 +103,8 @@ def test_an_inside_out_object_among_others_may_be_a_void(read):
 
 
 def test_what_is_not_material_is_reported(read):
-    with pytest.warns(VoxmodelWarning, match="negative volumes"):
-        assert read(model(), {"Metadata/Slic3r_PE_model.config": '<metadata value="NegativeVolume"/>'}).doubts
-    with pytest.warns(VoxmodelWarning, match="modifiers"):
-        assert read(model(), {"Metadata/model_settings.config": '<part subtype="modifier_part"/>'}).doubts
-    with pytest.warns(VoxmodelWarning, match="negative volumes"):
-        assert read(model(), {"Metadata/PrusaSlicer3_project.json": '{"type": "NegativeVolume"}'}).doubts
-    blocker = '<metadatagroup><metadata name="cura:anti_overhang_mesh">True</metadata></metadatagroup><mesh>'
-    with pytest.warns(VoxmodelWarning, match="modifiers"):
-        assert read(model(CUBE.replace("<mesh>", blocker))).doubts
+    with pytest.raises(FileError, match="negative volumes"):
+        read(model(), {"Metadata/PrusaSlicer3_project.json": '{"type": "NegativeVolume"}'})
     with pytest.warns(VoxmodelWarning, match="only stands in"):
         assert read(model(CUBE.replace("name=", 'p:modelresolution="lowres" name='))).doubts
 

@@ -28,7 +28,8 @@ L_PRISM = (
         "sphere(r = 3, $fn = 7);",
         "sphere(r = 3, $fn = 1);",
         "sphere(d = 9, $fa = 5, $fs = 0.7);",
-        "cylinder(2, 3, $fn = 4.9);",
+        "cylinder(2, 3, $fn = 4.9); linear_extrude(height = 1, center = false, convexity = 1, $fn = 0, $fa = 12, "
+        "$fs = 2) square(1);",
         "cylinder(h = 2, r = 3, $fn = -4, center = true);",
         "cylinder(h = 2, r1 = 0, r2 = 4);",
         "cylinder(h = 2, r1 = 4, r2 = 0, $fn = 101);",

@@ -52,9 +52,9 @@ def test_an_extrusion_along_a_vector(load, options, size, middle):
     assert found.centroid.value == pytest.approx(middle, abs=1e-6)
 
 
-def test_segments_that_would_change_the_facets_are_refused(load):
-    with pytest.raises(vm.FileError, match="segments is not read"):
-        load("linear_extrude(3, twist = 90, segments = 20) square(2);")
+def test_segments_bring_a_twist_near_to_its_true_volume(load):
+    twisted = load("linear_extrude(3, twist = 90, segments = 200, slices = 200) square(2);")
+    assert vm.mass_properties(twisted).volume.value == pytest.approx(12, rel=1e-3)
 
 
 @pytest.mark.parametrize(("start", "steps"), [("", 1), ("start = 0, ", 2)])

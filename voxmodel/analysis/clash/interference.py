@@ -1,14 +1,17 @@
 """Which parts of an assembly collide, which only touch, and how much room the others have."""
 
 import fnmatch
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from voxmodel.analysis.clash.aspect_ratio import Aspect
 from voxmodel.analysis.clash.cells import ClashWorkspace, new_clash_workspace
 from voxmodel.analysis.clash.pairs import Body, Encounter, Setting
-from voxmodel.analysis.clash.repeats import repeats_among
+from voxmodel.analysis.clash.repeats import Copies, copies_among, repeats_among
+from voxmodel.analysis.clash.scope import Scope, not_negative
 from voxmodel.analysis.clash.sheets import judged_as_sheets
 from voxmodel.analysis.clash.verdict import (
     BUDGET,
@@ -23,6 +26,7 @@ from voxmodel.analysis.estimate import exactly
 from voxmodel.engine.lowering.displacement import DEEPEST_EXCUSED
 from voxmodel.engine.walk import PerThread
 from voxmodel.runtime import arrays
+from voxmodel.runtime.arrays import Ints
 from voxmodel.runtime.errors import InputError, VoxmodelError, warn
 from voxmodel.runtime.parallel.jobs import Client, on_cluster, run_job
 from voxmodel.runtime.parallel.threads import threads
@@ -30,9 +34,11 @@ from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.bounds import OUTWARD, meeting_pairs
 from voxmodel.solids.foreign import with_parts
 from voxmodel.solids.nearby import Cropper
-from voxmodel.solids.solid import Solid
+from voxmodel.solids.solid import Boolean, Operation, Solid, union
 
 _WORST_FIRST = ("overlap", "undecided", "close", "contact")
+_MANY_COPIES = 20
+_UNCHECKED = Body(union(), None, 0.0, np.eye(3), 0.0, 0.0, Aspect(1.0, np.inf), [])
 _REMEDIES = {
     DIGITS: "Export with more digits, or nearer the origin",
     FACETS: "Try a wider tolerance, or a finer tessellation",
@@ -52,8 +58,9 @@ class Interference:
     unproved: tuple[
         int, ...
     ] = ()  # The parts whose shape rests on a guess, unless all their pairs are allowed.
+    checked: int = 0  # The number of pairs, with those that are clear.
 
-    @property
+    @functools.cached_property
     def parts(self) -> tuple[str, ...]:
         return tuple(str(part.name) for part in self.assembly.parts)
 
@@ -72,6 +79,9 @@ def interference(
     allow: Iterable[tuple[str, str]] = (),
     budget: float = BUDGET,
     client: Client | None = None,
+    between: Iterable[tuple[str, str]] = (),
+    clearances: Iterable[tuple[str, str, float]] = (),
+    details: bool = True,
 ) -> Interference:
     """Prove for each pair of parts that they overlap, are in contact, are closer than `clearance`, or are clear.
 
@@ -79,38 +89,49 @@ def interference(
     the files' digits leave open, with room for a CAD file's gaps, or a mesh's cracks, where they touch the other part.
     `allow` lists expected pairs by name, with shell-style wildcards. A pair that needs more than `budget`
     cells is undecided. With a Dask `client`, its workers check the pairs.
+
+    `between` lists pairs of patterns, as for `Assembly.only`, and then only parts of the one are checked against parts
+    of the other. `clearances` gives such groups their own clearance, and the last that fits counts.
+    Without `details`, overlaps get no depth and contacts no area, which is quicker.
     """
     assembly = with_parts(assembly) or assembly  # type: ignore[assignment]
     if not isinstance(assembly, Assembly):
         assembly = Assembly(assembly if isinstance(assembly, Iterable) else [assembly])
-    clearance, budget = _not_negative(clearance, "clearance"), arrays.positive(budget, "budget")
+    clearance, budget = not_negative(clearance, "clearance"), arrays.positive(budget, "budget")
     names = [str(part.name) for part in assembly.parts]
-    bodies = [_body(part.solid, name) for part, name in zip(assembly.parts, names)]
+    scope = Scope(names, clearance, between, clearances)
+    copies = copies_among([part.solid for part in assembly.parts])
+    bodies = _bodies(assembly, copies, scope)
     tolerance = None if tolerance is None else arrays.positive(tolerance, "tolerance")
     doubts = list(dict.fromkeys(doubt for body in bodies for doubt in body.doubts))
     warnings = doubts + [
         f"the part {name!r} is empty"
         for name, body in zip(names, bodies)
-        if body.box is None and not body.doubts
+        if body.box is None and not body.doubts and body is not _UNCHECKED
     ]
     if len(bodies) < 2:
         warnings.append(
-            "there are no two parts to check. To split an OpenSCAD model, load it with parts=True"
+            "there are no two parts to check. To take an OpenSCAD model apart, load it with parts or split"
         )
-    groups = list(_allowed_groups(allow, names, warnings))
+    is_allowed = allowed_pairs(allow, names, warnings)
 
-    candidates = _near_pairs(bodies, clearance, tolerance)
-    repeats = repeats_among([body.solid for body in bodies], candidates)
+    candidates = scope.among(_near_pairs(bodies, scope.widest, tolerance))
+    gaps = scope.clearances_of(candidates)
+    boxes = np.array([np.zeros((2, 3)) if body.box is None else body.box for body in bodies]).reshape(
+        -1, 2, 3
+    )
+    repeats = repeats_among(copies, boxes, candidates, gaps)
     firsts = sorted({repeat.first for repeat in repeats})
-    job = _Judge(bodies, clearance, tolerance, budget, 1 if len(firsts) > 1 else None)
+    job = _Judge(bodies, tolerance, budget, 1 if len(firsts) > 1 else None, details=details)
     with on_cluster(client):
-        verdicts = dict(zip(firsts, run_job(job, [candidates[first] for first in firsts], "Checking pairs")))
+        asked = [(*candidates[first].tolist(), float(gaps[first])) for first in firsts]
+        verdicts = dict(zip(firsts, run_job(job, asked, "Checking pairs")))
     pairs = []
-    for (a, b), repeat in zip(candidates, repeats):
+    for (a, b), repeat in zip(candidates.tolist(), repeats):
         if (pair := verdicts[repeat.first]) is not None:
-            allowed = b in _allowed_with(a, groups)
+            region = Boolean(Operation.INTERSECTION, (bodies[a].solid, bodies[b].solid))
             pairs.append(
-                replace(repeat.of(pair, a, b), region=bodies[a].solid & bodies[b].solid, allowed=allowed)
+                repeat.of(pair, a=a, b=b, region=region, allowed=is_allowed(a, b), group=repeat.first)
             )
     pairs.sort(
         key=lambda pair: (
@@ -122,33 +143,38 @@ def interference(
         )
     )
     largest = tolerance or max((pair.tolerance for pair in pairs), default=0.0) or _largest_default(bodies)
-    warnings += _caveats(pairs, names, clearance, largest)
+    warnings += _caveats(pairs, names, scope.narrowest, largest)
     for message in warnings:
         warn(message)
     unproved = tuple(
         index
         for index, body in enumerate(bodies)
-        if body.doubts and len(_allowed_with(index, groups) | {index}) < len(bodies)
+        if body.doubts and not all(other == index or is_allowed(index, other) for other in range(len(bodies)))
     )
-    return Interference(assembly, tuple(pairs), clearance, largest, not doubts, tuple(warnings), unproved)
+    return Interference(
+        assembly, tuple(pairs), clearance, largest, not doubts, tuple(warnings), unproved, scope.count
+    )
 
 
 def verdict_on(one: Solid, other: Solid, tolerance: float | None) -> Pair | None:
     """As `interference` gives for two solids with no clearance, but without the volume and the region they share."""
     bodies = [Body.of(one), Body.of(other)]
     near = _near_pairs(bodies, 0.0, tolerance)
-    return _Judge(bodies, 0.0, tolerance, BUDGET, None, measures=False)(near[0]) if near else None
+    return _Judge(bodies, tolerance, BUDGET, None, measures=False)((0, 1, 0.0)) if len(near) else None
 
 
-def _not_negative(value: float, name: str) -> float:
-    return 0.0 if arrays.number(value, name) == 0 else arrays.positive(value, name)
-
-
-def _body(solid: Solid, name: str) -> Body:
-    try:
-        return Body.of(solid)
-    except VoxmodelError as error:
-        raise InputError(f"the part {name!r} cannot be checked: {error}") from None
+def _bodies(assembly: Assembly, copies: Copies, scope: Scope) -> list[Body]:
+    """Many copies of one shape are prepared once."""
+    counts, shapes, bodies = np.bincount(copies.numbers).tolist(), dict[int, Body](), []
+    for index, (part, number) in enumerate(zip(assembly.parts, copies.numbers.tolist())):
+        try:
+            if counts[number] >= _MANY_COPIES and scope.has(index) and number not in shapes:
+                shapes[number] = Body.of(copies.shapes[number])
+            moved = shapes[number].moved(part.solid, copies.matrices[index]) if number in shapes else None
+            bodies.append(moved or Body.of(part.solid) if scope.has(index) else _UNCHECKED)
+        except VoxmodelError as error:
+            raise InputError(f"the part {part.name!r} cannot be checked: {error}") from None
+    return bodies
 
 
 def _largest_default(bodies: list[Body]) -> float:
@@ -170,9 +196,13 @@ def _caveats(pairs: list[Pair], names: list[str], clearance: float, tolerance: f
         )
 
 
-def _allowed_with(part: int, groups: list[list[set[int]]]) -> set[int]:
-    both_ways = (sides for group in groups for sides in (group, group[::-1]))
-    return set().union(*(others for ones, others in both_ways if part in ones))
+def allowed_pairs(
+    allow: Iterable[tuple[str, str]], names: list[str], warnings: list[str]
+) -> Callable[[int, int], bool]:
+    groups = list(_allowed_groups(allow, names, warnings))
+    return lambda a, b: any(
+        (a in ones and b in others) or (b in ones and a in others) for ones, others in groups
+    )
 
 
 def _allowed_groups(
@@ -195,7 +225,7 @@ def _allowed_groups(
         yield group
 
 
-def _near_pairs(bodies: list[Body], clearance: float, tolerance: float | None) -> list[tuple[int, int]]:
+def _near_pairs(bodies: list[Body], clearance: float, tolerance: float | None) -> Ints:
     """Each box grows by its own part's share of the furthest that a pair of it can matter."""
     present = [(index, body) for index, body in enumerate(bodies) if body.box is not None]
     shares = [
@@ -203,7 +233,8 @@ def _near_pairs(bodies: list[Body], clearance: float, tolerance: float | None) -
     ]
     boxes = np.array([body.box for _, body in present]).reshape(-1, 2, 3)
     boxes = boxes + np.reshape(shares, (-1, 1, 1)) * (1 + 1e-6) * OUTWARD
-    return [(present[a][0], present[b][0]) for a, b in meeting_pairs(boxes)]
+    numbers = np.array([index for index, _ in present], np.int64)
+    return numbers[np.array(list(meeting_pairs(boxes)), np.int64).reshape(-1, 2)]
 
 
 @dataclass(frozen=True)
@@ -211,31 +242,33 @@ class _Judge:
     """Gives the verdict on two of the bodies, still without its region."""
 
     bodies: list[Body]
-    clearance: float
     tolerance: float | None
     budget: float
     threads: int | None  # For one pair.
     measures: bool = True
+    details: bool = False
     cropper: Cropper = field(default_factory=Cropper)
     workspaces: PerThread[ClashWorkspace] = field(default_factory=lambda: PerThread(new_clash_workspace))
 
-    def __call__(self, indices: tuple[int, int]) -> Pair | None:
-        one, other = (self.bodies[index] for index in indices)
+    def __call__(self, asked: tuple[int, int, float]) -> Pair | None:
+        a, b, clearance = asked
+        one, other = self.bodies[a], self.bodies[b]
         tolerance = self.tolerance or default_tolerance(one, other)
         widest = max(tolerance, one.digits + other.digits)
-        setting = Setting(max(self.clearance, widest), widest + 2 * (one.deviation + other.deviation))
+        setting = Setting(max(clearance, widest), widest + 2 * (one.deviation + other.deviation))
         has_sheet = one.is_sheet or other.is_sheet
         rules = Rules(
-            self.clearance,
+            clearance,
             tolerance,
             self.tolerance is not None,
             self.budget,
             self.measures and not has_sheet,
+            self.details,
         )
         with threads(self.threads):
-            pair = judge(*indices, Encounter(one, other, setting, self.cropper, self.workspaces.get()), rules)
+            pair = judge(a, b, Encounter(one, other, setting, self.cropper, self.workspaces.get()), rules)
         if pair is None or not has_sheet:
             return pair
         if one.is_sheet and other.is_sheet and pair.status == "contact":
             pair = judged_as_sheets(pair, one.solid, other.solid)
-        return replace(pair, overlap=exactly(0.0))
+        return replace(pair, overlap=exactly(0.0), depth=exactly(0.0))

@@ -10,11 +10,13 @@ import numpy as np
 from voxmodel.analysis.clash.aspect_ratio import Aspect, aspect_of
 from voxmodel.analysis.clash.burial import SHALLOW, Host, ball_fits, host_of
 from voxmodel.analysis.clash.cells import ClashWorkspace
+from voxmodel.analysis.clash.contact_area import contact_area
 from voxmodel.analysis.clash.depth import Depth, Limits, probe_depth
 from voxmodel.analysis.clash.digits import Digits, digits_between, digits_within
 from voxmodel.analysis.clash.facets import Facets, deviation_of
 from voxmodel.analysis.clash.gap import GapSearch
-from voxmodel.analysis.estimate import Estimate, between
+from voxmodel.analysis.clash.inscribed import largest_ball
+from voxmodel.analysis.estimate import Estimate, between, exactly
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.integrate.surface_errors import SurfaceErrors, box_with_films, hull_of
@@ -24,7 +26,7 @@ from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.matrices import affine, axes_of
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.cad.solid import lone_cad
-from voxmodel.solids.nearby import Cropper
+from voxmodel.solids.nearby import Cropper, moved_box
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE
 from voxmodel.solids.sheets import is_void, split_sheets, with_foils
@@ -35,6 +37,7 @@ _MOST_TRIANGLES = 1_000_000
 _SLOWING = 2000  # Triangles.
 _DROPPED = 16  # Times the rounding.
 _FINER_GUESSES = 4
+_BALL_BUDGET = 2_000_000
 _LONGEST_MITRE = 5  # In thicknesses.
 
 
@@ -90,6 +93,14 @@ class Body(NamedTuple):
             foil,
             bool(sheets) and is_void(rest),
         )
+
+    def moved(self, solid: Solid, matrix: Floats) -> "Body | None":
+        """For a `solid` that is this one, moved as a rigid body. None if it needs preparing by itself."""
+        if self.box is None or self.foil or self.doubts:
+            return None
+        box = moved_box(self.box, matrix)
+        box += 16 * EPS * np.abs(box).max() * OUTWARD
+        return self._replace(solid=solid, box=box, axes=self.axes @ matrix[:3, :3].T, digits=2 * self.digits)
 
 
 class Setting(NamedTuple):
@@ -351,6 +362,30 @@ class Encounter:
             if ball_fits(host, self._workspace, (x, y, z), radius, limits.rounding):
                 return np.asarray(point)
         return None
+
+    def largest_ball(self, start: Floats, least: float) -> tuple[Estimate[float], Floats]:
+        """The diameter of the largest ball in both parts, and its centre. `start` is in both, and in the world."""
+        error, digits = self.depth_error + 2 * self.foils, 2 * self.digits.of_transforms
+        regions, point = self._regions(self._rounding), np.linalg.solve(self._to_world, (*start, 1))[:3]
+        assert regions is not None
+        # A crack that digits have left between two leaves of a part would halve a ball.
+        placed = Instances(self.shared.solid, self._setting.fineness, digits) if digits else self.shared
+        model = lower(placed, regions[0], self._models[0].origin)
+        budget, rounding = _BALL_BUDGET / model.cost, self._rounding_error([model])
+        ball = largest_ball(model, regions[0], point, least / 2, rounding, budget, self._workspace)
+        error += 2 * digits + self._rim
+        found = between(
+            2 * ball.radius, max(2 * ball.radius - error, 0.0), 2 * ball.most + error + 16 * rounding
+        )
+        return found, self.in_world(ball.centre)
+
+    def contact_area(self, tolerance: float) -> Estimate[float]:
+        regions = self._regions(tolerance + self.deviation)
+        if regions is None:
+            return exactly(0.0)
+        found = contact_area(self._models, hull_of(np.array(regions)), tolerance, self.deviation)
+        stretch = self.digits.stretch + 4 * self.digits.of_transforms / math.sqrt(found.upper or 1.0)
+        return between(found.value, found.lower * max(1 - stretch, 0.0), found.upper * (1 + stretch))
 
     def hidden_volume(self) -> float:
         """The most that the parts may have shared before their transforms were rounded, beyond what they do now."""

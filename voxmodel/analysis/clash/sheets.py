@@ -6,7 +6,7 @@ import numpy as np
 
 from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.mesh.surface import lengths
-from voxmodel.runtime.arrays import Floats, frozen
+from voxmodel.runtime.arrays import Bools, Floats, frozen
 from voxmodel.solids.bounds import meeting_pairs
 from voxmodel.solids.flatten import flatten
 from voxmodel.solids.polyhedron import Polyhedron, placed_vertices
@@ -21,6 +21,8 @@ def judged_as_sheets(contact: Pair, one: Solid, other: Solid) -> Pair:
         -1, 2
     )
     a, b = both[pairs[(pairs[:, 0] < len(first)) & (pairs[:, 1] >= len(first))].T]
+    cross = _straddle(a, b, contact.tolerance) & _straddle(b, a, contact.tolerance)
+    a, b = a[cross], b[cross]
     points = np.concatenate([_piercings(*order, contact.tolerance) for order in ((a, b), (b, a))])
     return (
         replace(contact, status="overlap", point=frozen(points[0]), nearest=None) if len(points) else contact
@@ -33,6 +35,13 @@ def _triangles(foil: Solid) -> Floats:
     return np.concatenate(
         [placed_vertices(leaf, matrix)[leaf.faces] for leaf, matrix in leaves if isinstance(leaf, Polyhedron)]
     )
+
+
+def _straddle(triangles: Floats, others: Floats, tolerance: float) -> Bools:
+    """Whether each has corners well to both sides of the other's plane."""
+    normals = np.cross(others[:, 1] - others[:, 0], others[:, 2] - others[:, 0])
+    heights = np.einsum("ijk,ik->ij", triangles - others[:, :1], normals)
+    return np.asarray(np.minimum(heights.max(axis=1), -heights.min(axis=1)) > tolerance * lengths(normals))
 
 
 def _piercings(edges_of: Floats, faces: Floats, tolerance: float) -> Floats:

@@ -1,7 +1,7 @@
 """The verdict on one pair of parts, and the tolerance that it is good for."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from voxmodel.analysis.clash.depth import Depth
@@ -27,7 +27,7 @@ _NOTHING, _UNKNOWN = Estimate(0.0, 0.0, 0.0), Estimate(0.0, 0.0, math.inf)
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Parts number `a` < `b`. `point` is inside both if they overlap, and otherwise where they are nearest."""
+    """Parts number `a` < `b`. `point` is at the deepest place if they overlap, and otherwise where they are nearest."""
 
     a: int
     b: int
@@ -40,13 +40,23 @@ class Pair:
     allowed: bool = False
     tolerance: float = 0.0  # A contact hides no overlap that is deeper.
     cause: str | None = None  # Why it is undecided.
+    depth: Estimate[float] = field(
+        default_factory=lambda: _UNKNOWN
+    )  # The diameter of the largest ball in both.
+    area: Estimate[float] | None = None  # Of a contact: where the parts lie face to face.
+    baseline: Literal["known", "new", "grown"] | None = None  # If it was held against one.
+    group: int = 0  # Pairs with one number are the same two shapes, placed alike.
 
     def __repr__(self) -> str:
         return f"Pair({self.a}, {self.b}, {self.status!r}, gap={self.gap.value:.6g}, overlap={self.overlap.value:.6g})"
 
 
 def default_tolerance(one: Body, other: Body) -> float:
-    return min(_SHARE_OF_DIAGONAL * min(one.diagonal, other.diagonal), DEEPEST_EXCUSED) or DEEPEST_EXCUSED
+    return default_tolerance_for(one.diagonal, other.diagonal)
+
+
+def default_tolerance_for(*diagonals: float) -> float:
+    return min(_SHARE_OF_DIAGONAL * min(diagonals), DEEPEST_EXCUSED) or DEEPEST_EXCUSED
 
 
 class Rules(NamedTuple):
@@ -55,6 +65,7 @@ class Rules(NamedTuple):
     is_given: bool  # The user's tolerance is never widened.
     budget: float
     measures: bool = True  # Whether the shared volume is wanted, which can cost more than the verdict.
+    details: bool = False  # The same for the depth of an overlap and the area of a contact.
 
     def own(self, encounter: Encounter) -> float:
         """The tolerance, before any room is made for facets."""
@@ -125,8 +136,31 @@ def _refined(a: int, b: int, encounter: Encounter, rules: Rules) -> tuple[Pair |
         if finer is None:
             if pair.status == "undecided" and pair.cause is None:
                 pair = replace(pair, cause=FACETS if encounter.deviation > wanted / 4 else _LIMIT)
+            pair = _with_details(pair, encounter, rules, is_buried)
             return pair if pair.status == "overlap" else _before_rounding(pair, encounter), is_buried
         encounter = finer
+
+
+def _with_details(pair: Pair, encounter: Encounter, rules: Rules, is_buried: bool) -> Pair:
+    if pair.status == "contact":
+        depth = Estimate(0.0, 0.0, pair.tolerance + 2 * encounter.digits.of_transforms)
+        return replace(
+            pair, depth=depth, area=encounter.contact_area(pair.tolerance) if rules.details else None
+        )
+    if pair.status != "overlap":
+        return replace(pair, depth=_NOTHING) if pair.gap.lower > encounter.digits.of_transforms else pair
+    proved = 0.0 if is_buried else max(pair.tolerance - 2 * encounter.digits.of_transforms, 0.0)
+    if not rules.details:
+        return replace(pair, depth=Estimate(proved, proved, math.inf))
+    assert pair.point is not None
+    depth, point = encounter.largest_ball(pair.point, pair.tolerance)
+    if encounter.depth_error > RTOL * depth.value and (finer := encounter.finer(RTOL / 4 * depth.upper)):
+        finer.gap(math.inf, 0.0, _GLANCE)  # This sets aside the facets that are far from the other part.
+        depth, point = min(
+            (depth, point), finer.largest_ball(point, pair.tolerance), key=lambda each: each[0].width
+        )
+    most = max(min(depth.upper, (6 / math.pi * pair.overlap.upper) ** (1 / 3)), proved)
+    return replace(pair, depth=between(depth.value, max(depth.lower, proved), most), point=point)
 
 
 def _before_rounding(pair: Pair, encounter: Encounter) -> Pair:

@@ -1,7 +1,8 @@
 """Where a moving part first meets another, by conservative advancement.
 
 No point moves faster than a known speed, so a proved gap is a stretch of travel in which nothing can touch.
-Once the parts touch there is no gap to step by, and poses can only be sampled.
+Convex hulls prove longer stretches, also of flat faces that slide in contact. Otherwise, once the parts touch,
+there is no gap to step by, and poses can only be sampled.
 """
 
 import itertools
@@ -17,6 +18,7 @@ from voxmodel.analysis.clash.interference import interference, verdict_on
 from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.analysis.estimate import Estimate
 from voxmodel.analysis.motion.lookahead import SlideAhead, TurnAhead
+from voxmodel.analysis.motion.passage import Covers, Passage
 from voxmodel.analysis.motion.strokes import Motion, Slide, speed_of
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Floats
@@ -53,6 +55,7 @@ class Contact:
     tolerance: float
     guaranteed: bool
     warnings: tuple[str, ...]
+    free: float = 0.0  # The travel up to which it is proved that they do not overlap.
 
 
 def first_contact(
@@ -66,10 +69,28 @@ def first_contact(
     moving, fixed, budget = as_solid(moving), as_solid(fixed), arrays.whole(budget, "budget", 1)
     # Either part can be seen as the one that moves.
     speed = min(speed_of(moving, motion), speed_of(fixed, motion))
-    start = interference(Assembly([Part(moving, "moving"), Part(fixed, "fixed")]), tolerance=tolerance)
+    start = interference(
+        Assembly([Part(moving, "moving"), Part(fixed, "fixed")]), tolerance=tolerance, details=False
+    )
     if speed == 0:
         raise InputError("a solid is empty, so nothing can touch it")
-    run = _Run(moving, fixed, motion, speed * _MARGIN, start.tolerance, tolerance, budget)
+    passage = Passage(moving, fixed, Covers(motion), start.tolerance)
+    run = _Run(moving, fixed, motion, speed * _MARGIN, start.tolerance, tolerance, budget, passage)
+    return _contact_on(run, motion, start.guaranteed, start.warnings)
+
+
+def contact_along(
+    moving: Solid, fixed: Solid, motion: Motion, passage: Passage, tolerance: float, asked: float | None
+) -> Contact | None:
+    """For a caller that has prepared the two parts."""
+    speed = min(speed_of(moving, motion), speed_of(fixed, motion)) * _MARGIN
+    with warnings.catch_warnings(action="ignore", category=VoxmodelWarning):
+        return _contact_on(
+            _Run(moving, fixed, motion, speed, tolerance, asked, _BUDGET, passage), motion, True, ()
+        )
+
+
+def _contact_on(run: "_Run", motion: Motion, guaranteed: bool, doubts: tuple[str, ...]) -> Contact | None:
     # The brackets on the way hold however wide they are, and doubts about the parts were given above.
     with warnings.catch_warnings(action="ignore", category=VoxmodelWarning), Task("Moving"):
         finished = run.advance()
@@ -105,8 +126,9 @@ def first_contact(
         run.point,
         run.collision,
         run.widest_tolerance,
-        start.guaranteed and not (is_contact and strides),
-        (*start.warnings, *notes),
+        guaranteed and not (is_contact and strides),
+        (*doubts, *notes),
+        motion.stroke if is_contact and not strides else run.free,
     )
 
 
@@ -133,6 +155,7 @@ class _Run:
         tolerance: float,
         asked: float | None,
         budget: int,
+        passage: Passage,
     ) -> None:
         """`tolerance` sizes the steps. Poses are judged by the one `asked` for, as a default depends on the pose."""
         self._moving, self._fixed, self._motion = moving, fixed, motion
@@ -144,6 +167,7 @@ class _Run:
         )
         self.least = tolerance / speed  # The travel in which no point moves further than the tolerance.
         self.budget, self.widest_tolerance, self.travel = budget, tolerance, 0.0
+        self._passage, self.free = passage, 0.0
         self.near: float | None = None  # The first pose with no gap to step by. Nothing touches before it.
         self.touched = False  # Whether any pose was within the tolerance.
         # Within the tolerance the exact touch may still be to come, so only its end bounds the first one.
@@ -175,19 +199,30 @@ class _Run:
                 if is_apart and self._gap_closed:
                     self._parted = min(self._parted, self.travel)
             if is_apart:
-                step = free
-                if gap.lower > _STALLED * last_gap:
+                step = max(free, self._passage.apart_until(self.travel, stroke, gap.lower) - self.travel)
+                if gap.lower > _STALLED * last_gap and step < _SAMPLES * free:
                     step = max(step, self._ahead.free_travel(self.travel, gap.lower) / _MARGIN)
                 if self.travel + step > stroke:
                     return True
                 stride, last_gap, clear_until = self.least, gap.lower, None
+                self._prove(self.travel + step)
             else:
                 if self._sample(gap, before) or self.travel == stroke:
                     return True
+                if (
+                    not self.undecided
+                    and (slid := self._passage.sliding_until(self.travel, stroke) - self.travel) > free
+                ):
+                    free, stride = min(slid, stroke), self.least
+                self._prove(self.travel + free)
                 step, stride = max(stride, free), min(2 * stride, stroke / _SAMPLES)
                 clear_until = self.travel + free
             before, self.travel = self.travel, min(self.travel + step, stroke)
         return False
+
+    def _prove(self, travel: float) -> None:
+        if not (self.unproved or self.undecided):
+            self.free = min(travel, self._motion.stroke)
 
     def fill_in(self) -> None:
         """Makes a proof of a brief touch: between poses this close, no point is further from one than the tolerance."""

@@ -25,6 +25,9 @@ class Slide:
         """`solid` after this many millimetres."""
         return as_solid(solid).translate(arrays.number(travel, "travel") * self.direction)
 
+    def up_to(self, travel: float) -> "Slide":
+        return Slide(travel * self.direction)
+
     def __repr__(self) -> str:
         return f"Slide({_shown(self.stroke * self.direction)})"
 
@@ -44,6 +47,9 @@ class Turn:
         """`solid` after this many degrees."""
         return as_solid(solid).translate(-self.through).rotate(travel, self.axis).translate(self.through)
 
+    def up_to(self, travel: float) -> "Turn":
+        return Turn(travel, self.axis, self.through)
+
     def __repr__(self) -> str:
         return f"Turn({self.stroke:g}, {_shown(self.axis)}, {_shown(self.through)})"
 
@@ -57,11 +63,19 @@ def speed_of(solid: Solid, motion: Motion) -> float:
         return 1.0
     if not isinstance(motion, Turn):
         raise InputError(f"the motion must be a Slide or a Turn, not {motion!r:.80}")
-    first = np.cross(motion.axis, np.eye(3)[np.abs(motion.axis).argmin()])
-    first /= np.linalg.norm(first)
-    upright = matrices.affine(np.array([first, np.cross(motion.axis, first), motion.axis]))
-    box = finite_box(Instances(solid.translate(-motion.through).transform(upright)))
+    box = finite_box(Instances(solid.transform(upright_frame(motion))))
     return 0.0 if box is None else math.radians(np.linalg.norm(np.abs(box[:, :2]).max(axis=0)))
+
+
+def upright_frame(motion: Motion) -> arrays.Floats:
+    """The rigid transform after which the motion is along z, or about it."""
+    axis, through = (
+        (motion.direction, np.zeros(3)) if isinstance(motion, Slide) else (motion.axis, motion.through)
+    )
+    first = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    first /= np.linalg.norm(first)
+    rows = np.array([first, np.cross(axis, first), axis])
+    return matrices.affine(rows, -rows @ through)
 
 
 def _shown(vector: arrays.Floats) -> str:

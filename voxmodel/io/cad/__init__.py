@@ -13,6 +13,7 @@ from voxmodel.io.text import FilePath, read_bytes, text_to_parse
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import FileError
 from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.selection import Selection
 from voxmodel.solids.solid import Solid
 
 _KINDS = {".igs": "iges", ".iges": "iges", ".brep": "brep", ".brp": "brep"}
@@ -26,6 +27,7 @@ def read(
     file_materials: bool = False,
     skip_bad_parts: bool = False,
     weighs: bool = True,
+    selection: Selection | None = None,
 ) -> Solid | Assembly:
     """With `tessellation` the parts are triangles, which stray no further than that from their faces."""
     if tessellation is not None:
@@ -48,7 +50,7 @@ def read(
         Options,
     )
 
-    options = Options(tessellation, file_materials, skip_bad_parts, weighs)
+    options = Options(tessellation, file_materials, skip_bad_parts, weighs, selection)
     return Assembler(os.fspath(path), options, document_of).model(documents[os.path.realpath(path)][1])
 
 

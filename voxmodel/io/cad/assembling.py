@@ -1,5 +1,6 @@
 """A CAD document as a solid or an assembly, and a word for all in it that is not a plain, visible solid."""
 
+import functools
 import math
 import warnings
 from collections.abc import Callable, Iterable
@@ -16,7 +17,8 @@ from voxmodel.io.scenes import Member
 from voxmodel.runtime.errors import FileError, InputError, SkippedPartWarning, VoxmodelWarning, warn
 from voxmodel.runtime.matrices import affine
 from voxmodel.solids.assembly import Assembly, Part
-from voxmodel.solids.solid import Call, Solid, Transformed, union
+from voxmodel.solids.selection import Selection
+from voxmodel.solids.solid import Call, Solid, Transformed, placed_by, union
 
 _NAMES_SHOWN = 3
 
@@ -26,6 +28,7 @@ class Options(NamedTuple):
     file_materials: bool = False
     skip_bad_parts: bool = False
     weighs: bool = True  # Whether densities that are not used are worth a word.
+    selection: Selection | None = None  # The solids that it drops are left empty.
 
 
 class _Body(NamedTuple):
@@ -57,6 +60,9 @@ class Assembler:
     ) -> None:
         self._path, self._options, self._document_of = path, options, document_of
         self._bodies: dict[int, _Body] = {}  # By the id of their solids.
+        self._deferred: dict[
+            int, Callable[[], _Body | None]
+        ] = {}  # By the id of an empty solid in its place.
         self._files: scenes.Definitions[str] = scenes.Definitions(path, self._file)
         self._documents: dict[str, Document] = {}
         self._sheets: list[str] = []
@@ -71,7 +77,15 @@ class Assembler:
             raise FileError(self._path, "there is no solid in it, but only a surface that does not close")
         top = scenes.part_of(self._path, [whole])
         parts = list(top.solid.parts) if isinstance(top.solid, Assembly) else [top]
-        bodies = [self._bodies[id(self._unplaced(part.solid))] for part in parts]
+        selection = self._options.selection if len(parts) > 1 else None
+        bodies = []
+        for index, part in enumerate(parts):
+            solid, steps = self._unplaced(part.solid)
+            bodies.append(self._bodies[id(solid)])
+            if id(solid) in self._deferred and not (selection and selection.drops(str(part.name))):
+                body = self._deferred[id(solid)]()
+                assert body is not None
+                parts[index], bodies[-1] = replace(part, solid=placed_by(steps, body.solid)), body
         self._report(parts, bodies)
         shells = [Shell(part, body.is_surface, body.faces_inward) for part, body in zip(parts, bodies)]
         parts, doubts = with_cavities(self._path, shells)
@@ -81,11 +95,13 @@ class Assembler:
             parts = [replace(part, solid=_doubted(part.solid, tuple(doubts))) for part in parts]
         return parts[0].solid if len(parts) == 1 and parts[0].density is None else Assembly(parts)
 
-    def _unplaced(self, solid: Solid) -> Solid:
+    def _unplaced(self, solid: Solid) -> tuple[Solid, list[Transformed]]:
+        steps = []
         while id(solid) not in self._bodies:
             assert isinstance(solid, Transformed)
+            steps.append(solid)
             solid = solid.solid
-        return solid
+        return solid, steps
 
     def _report(self, parts: list[Part[Solid]], bodies: list[_Body]) -> None:
         faults = [(part, body.fault) for part, body in zip(parts, bodies) if body.fault]
@@ -174,26 +190,35 @@ class Assembler:
         return Member(body.solid)
 
     def _member(self, path: str, item: Item, name: str | None, doubts: tuple[str, ...]) -> Member | None:
-        statement = item.statement
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", VoxmodelWarning)
-            try:
-                with np.errstate(all="ignore"):
-                    made = solid_of(item, self._options.tessellation, _label(path, name), doubts)
-            except InputError as error:
-                return self._kept(_Body(_doubted(union(), ()), str(error)))
-        if made is None:
+        statement, prepare = (
+            item.statement,
+            functools.partial(self._prepared, item, _label(path, name), doubts),
+        )
+        if statement.is_solid and self._options.selection:
+            member = self._kept(_Body(_doubted(union(), (f"{_label(path, name)}: it was left out",))))
+            self._deferred[id(member.content)] = functools.cache(prepare)
+        elif body := prepare():  # Only this shows whether a surface is a part at all.
+            member = self._kept(body)
+        else:
             self._note_sheet(name or "", item)
             return None
-        messages = tuple(str(each.message) for each in caught if each.category is VoxmodelWarning)
-        member = self._kept(
-            _Body(made.solid, None, messages, statement.is_hidden, not statement.is_solid, made.faces_inward)
-        )
         if statement.density is not None:
             self._densities.append(statement.density)
             if self._options.file_materials and statement.density > 0:
                 return replace(member, material=statement.material, density=statement.density)
         return member
+
+    def _prepared(self, item: Item, label: str, doubts: tuple[str, ...]) -> _Body | None:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", VoxmodelWarning)
+            try:
+                with np.errstate(all="ignore"):
+                    made = solid_of(item, self._options.tessellation, label, doubts)
+            except InputError as error:
+                return _Body(_doubted(union(), ()), str(error))
+        messages = tuple(str(each.message) for each in caught if each.category is VoxmodelWarning)
+        is_hidden, is_surface = item.statement.is_hidden, not item.statement.is_solid
+        return made and _Body(made.solid, None, messages, is_hidden, is_surface, made.faces_inward)
 
 
 def _doubted(solid: Solid, doubts: tuple[str, ...]) -> Solid:

@@ -12,6 +12,7 @@ from voxmodel.runtime.errors import FileError
 
 _PRUSA_2, _PRUSA_3 = "metadata/slic3r_pe_model.config", "metadata/prusaslicer3_project.json"
 _BAMBU = "metadata/model_settings.config"  # OrcaSlicer's too.
+_TYPE = re.compile(r'"type"\s*:\s*"(\w+)"')
 _CURA_SETTING = re.compile("(cura:)?(anti_overhang|cutting|infill|support)_mesh")
 
 
@@ -90,11 +91,17 @@ class Project:
             ]
 
     def _prusa_3(self, package: Package) -> None:
-        for each in json.loads(decode(package.bytes(_PRUSA_3))).get("objects", ()):
+        text = decode(package.bytes(_PRUSA_3))
+        for each in json.loads(text).get("objects", ()):
             self.components[str(int(each["id"]))] = [
                 (str(int(volume["id"])), self._role(volume.get("type", "ModelPart")), None)
                 for volume in each.get("volumes", ())
             ]
+        # The layout is new, and may change.
+        named = sum(_ROLES.get(word, Role.MATERIAL) is not Role.MATERIAL for word in _TYPE.findall(text))
+        if named > sum(role is not Role.MATERIAL for own in self.components.values() for _, role, _ in own):
+            cause = "it has negative volumes or modifiers in a layout that is not read. Export a plain mesh"
+            raise FileError(self._path, cause, _PRUSA_3)
 
     def roles_of(self, number: str, components: list[str]) -> list[tuple[Role | None, str | None]]:
         """With their names. One mesh may be used twice, in two roles."""

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from voxmodel.io.budget import TriangleBudget
@@ -13,6 +14,7 @@ from voxmodel.io.openscad.dialect import Dialect, dialect_of, has_fractional_cou
 from voxmodel.io.openscad.porting import differs, ported
 from voxmodel.io.openscad.program import MissingProgramError, Result
 from voxmodel.io.openscad.request import MOST_PRISM_SIDES, NOTHING, Geometry, NeedsOpenscadError, Request
+from voxmodel.io.openscad.splitting import Splitter
 from voxmodel.io.openscad.syntax import (
     CsgError,
     Node,
@@ -27,7 +29,7 @@ from voxmodel.io.outside import warn_if_outside
 from voxmodel.io.text import FilePath, read_text
 from voxmodel.runtime.errors import FileError, InputError, VoxmodelError, warn
 from voxmodel.runtime.parallel.threads import run_tiles
-from voxmodel.solids.assembly import Assembly, Color, Part
+from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.flatten import flatten
 from voxmodel.solids.solid import Solid
 
@@ -42,10 +44,12 @@ class Origin(NamedTuple):
     doubts: tuple[str, ...] = ()
 
 
-def read(path: FilePath, *, smooth: bool = False, parts: bool = False) -> Solid | Assembly:
-    """With `parts`, each top-level object is a part of an assembly."""
+def read(
+    path: FilePath, *, smooth: bool = False, parts: bool = False, split: object = None, paints: bool = False
+) -> Solid | Assembly:
+    """With `parts` or `split` it is an assembly: see `Splitter`."""
     document = parsed(with_text_escaped(read_text(path), surely_raw=False), path, exported=False)
-    return model_of(document, Origin(os.fspath(path)), smooth=smooth, parts=parts)
+    return model_of(document, Origin(os.fspath(path)), smooth=smooth, parts=parts, split=split, paints=paints)
 
 
 def parsed(text: str, path: FilePath, exported: bool) -> Node:
@@ -53,7 +57,9 @@ def parsed(text: str, path: FilePath, exported: bool) -> Node:
         return parse(text)
 
 
-def model_of(document: Node, origin: Origin, *, smooth: bool, parts: bool) -> Solid | Assembly:
+def model_of(
+    document: Node, origin: Origin, *, smooth: bool, parts: bool, split: object = None, paints: bool = False
+) -> Solid | Assembly:
     path = origin.path
     with _faults_of(path, origin.exported):
         assembler = _Assembler(document, origin, smooth)
@@ -63,12 +69,12 @@ def model_of(document: Node, origin: Origin, *, smooth: bool, parts: bool) -> So
         raise FileError(path, "the model has no solid: it is empty, or all of it is disabled or of zero size")
     if not isinstance(whole, Solid):
         raise FileError(path, "the model has no solid: it is 2D. Give it a thickness with linear_extrude().")
-    if not parts:
+    if not parts and split is None:
         return doubted(whole, assembler.doubts)
+    with _faults_of(path, origin.exported):
+        found = Splitter(assembler.built).parts(assembler.objects, split, paints)
     return Assembly(
-        Part(doubted(solid, assembler.doubts), color=_color_of(node))
-        for node, solid in objects
-        if solid is not NOTHING and isinstance(solid, Solid)
+        replace(part, solid=doubted(part.solid, assembler.doubts)) for part in Assembly(found).parts
     )
 
 
@@ -80,19 +86,6 @@ def _faults_of(path: FilePath, exported: bool) -> Iterator[None]:
         raise FileError(path, error.cause, None if exported else f"line {error.line}") from None
 
 
-def _color_of(node: Node) -> Color | None:
-    """The outermost colour that covers the whole object."""
-    while node.name != "color":
-        children = counted(node)
-        if not children or (len(children) > 1 and node.name not in ("difference", "intersection")):
-            return None
-        node = children[0]
-    match Arguments(node.arguments, ("c", "alpha")).get("c"):
-        case [float(red), float(green), float(blue), *_] if all(share >= 0 for share in (red, green, blue)):
-            return min(red, 1), min(green, 1), min(blue, 1)
-    return None
-
-
 class _Assembler:
     """Builds children before parents, with no recursion, and each distinct subtree only once."""
 
@@ -101,6 +94,7 @@ class _Assembler:
         self.doubts = list(origin.doubts)
         self._document, self._budget = document, TriangleBudget()
         self._built: dict[tuple[object, ...], Geometry] = {}
+        self._by_node: dict[int, tuple[Node, Geometry]] = {}  # A node is kept, so that its id stays its own.
         self._rendered: dict[str, Geometry] = {}
         nodes = list(walk(document))
         roots = [node for node in nodes if "!" in node.modifiers]
@@ -123,12 +117,15 @@ class _Assembler:
 
     def built(self, root: Node) -> Geometry:
         finished: list[Geometry] = []
+        known = self._by_node
         # With each node, None until it is entered; then where its children will start in `finished`.
         pending: list[tuple[Node, int | None]] = [(root, None)]
         while pending:
             node, start = pending.pop()
             if start is not None:
                 finished[start:] = [self._shared(node, finished[start:])]
+            elif id(node) in known:
+                finished.append(known[id(node)][1])
             elif node.name in rendering.OPENSCAD_ONLY:
                 finished.append(self._build(node, ()))
             elif node.name == "hull" and _has_flattened_solid(node, self._folder):
@@ -137,6 +134,8 @@ class _Assembler:
                 rendering.require_known(node)
                 pending.append((node, len(finished)))
                 pending += [(child, None) for child in reversed(counted(node))]
+                continue
+            known[id(node)] = node, finished[-1]
         return finished[0]
 
     def _dialect_of(self, nodes: list[Node]) -> Dialect:
@@ -156,7 +155,8 @@ class _Assembler:
 
     def _source_of(self, node: Node) -> str:
         if not self._origin.exported and program.is_installed() and any(map(differs, walk(node))):
-            smooth, self._smooth, built, self._built = self._smooth, False, self._built, {}
+            before = self._smooth, self._built, self._by_node
+            self._smooth, self._built, self._by_node = False, {}, {}
             try:
                 node = ported(node, self._dialect, installed(), self._own_geometry)
             except RecursionError:
@@ -164,7 +164,7 @@ class _Assembler:
                     "it is nested too deeply to be rewritten for the installed OpenSCAD"
                 ) from None
             finally:
-                self._smooth, self._built = smooth, built
+                self._smooth, self._built, self._by_node = before
         return rendering.source_of(node, self._folder)
 
     def _own_geometry(self, node: Node) -> Geometry:

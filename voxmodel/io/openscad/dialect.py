@@ -31,7 +31,9 @@ def dialect_of(nodes: Iterable[Node]) -> Dialect:
         if '"$fe"' in node.arguments and "$fe" in _arguments(node):
             return Dialect(True, True)
         if node.name.endswith("_extrude") and "file" not in (given := _arguments(node)):
-            is_written = "$fa" in given  # By OpenSCAD, and not by hand.
+            is_written = (
+                given.keys() >= {"$fn", "$fa", "$fs"} and "0" not in given
+            )  # By OpenSCAD, and not by hand.
             is_plain = node.name == "rotate_extrude" or list(given)[:3] == _OLD_EXTRUSION
             is_recent |= bool(given.keys() & {"v", "segments", "start"}) or (is_written and not is_plain)
             is_old |= is_written and is_plain and node.name == "linear_extrude"

@@ -33,6 +33,8 @@ def read(
     preview: bool = False,
     defines: Mapping[str, object] | None = None,
     parts: bool = False,
+    split: object = None,
+    paints: bool = False,
 ) -> Solid | Assembly:
     source, defines = read_text(path).rstrip("\0"), defines or {}
     if "\0" in source:  # OpenSCAD would stop there without a word.
@@ -84,7 +86,7 @@ def read(
         raise FileError(
             path, "the model has no solid while $preview is false, as in an export. Try --preview."
         )
-    return csg.model_of(document, origin, smooth=smooth, parts=parts)
+    return csg.model_of(document, origin, smooth=smooth, parts=parts, split=split, paints=paints)
 
 
 def _restore_digits(document: Node, tree: bytes, traced: tracing.Trace | str) -> str:

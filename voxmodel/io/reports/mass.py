@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 from voxmodel.analysis.properties import MassProperties
 from voxmodel.io.atomic import check_writable
-from voxmodel.io.reports import spreadsheet, urdf
+from voxmodel.io.reports import spreadsheet
 from voxmodel.io.text import FilePath
 from voxmodel.io.transport import volumes
+from voxmodel.io.urdf import writing as urdf
 from voxmodel.runtime.errors import FileError
 
 _WRITERS = {

@@ -1,0 +1,65 @@
+"""The surfaces of thin walls, as solids that can be drawn."""
+
+import numpy as np
+
+from voxmodel.analysis.walls.chords import ACROSS, Chords
+from voxmodel.mesh import Mesh
+from voxmodel.query.boundary import Boundary
+from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.solids.polyhedron import Polyhedron
+
+# Two tetrahedra would leave a ragged skin, so each triangle gets a prism: its corners above, and then below.
+_PRISM = np.array([(0, 1, 2), (3, 5, 4), (0, 3, 4), (0, 4, 1), (1, 4, 5), (1, 5, 2), (2, 5, 3), (2, 3, 0)])
+_DOT = 4 * np.array([(1.0, 0, 0), (-0.5, 0.87, 0), (-0.5, -0.87, 0)])
+_MOSTLY = 0.8
+
+
+class Skins:
+    def __init__(self, boundary: Boundary, chords: Chords, thickness: float) -> None:
+        self._boundary, self._chords, self._thickness = boundary, chords, thickness
+
+    def boxes(self) -> tuple[Floats, Floats]:
+        """Around each chord and its polygon."""
+        rows = self._chords.rows
+        lows, highs = rows["ends"].min(axis=1), rows["ends"].max(axis=1)
+        counts = np.where(rows["kind"] == ACROSS, rows["end"] - rows["first"], 0)
+        owners, places = _counted(counts)
+        corners = self._chords.corners[rows["first"][owners] + places]
+        np.minimum.at(lows, owners, corners)
+        np.maximum.at(highs, owners, corners)
+        return lows, highs
+
+    def of(self, members: Ints) -> tuple[Polyhedron, Floats]:
+        """For some of the chords, with the corners of their polygons."""
+        rows, facets = self._chords.rows[members], self._boundary.facets
+        across = rows[rows["kind"] == ACROSS]
+        # A facet that is thin all over stands for its many polygons.
+        reached, owners = np.unique(across["facets"][:, 1], return_inverse=True)
+        whole, whose = _fans(self._boundary.corners, facets["first"][reached], facets["end"][reached])
+        areas = np.linalg.norm(np.cross(whole[:, 1] - whole[:, 0], whole[:, 2] - whole[:, 0]), axis=1) / 2
+        is_whole = np.bincount(owners, across["area"]) > _MOSTLY * np.bincount(whose, areas)
+        is_whole &= np.bincount(owners) > 3
+        rest = across[~is_whole[owners]]
+        triangles = np.concatenate(
+            [whole[is_whole[whose]], _fans(self._chords.corners, rest["first"], rest["end"])[0]]
+        )
+        thinnest = rows["ends"][rows["length"].argmin()]
+        corners = np.concatenate([triangles.reshape(-1, 3), rows["ends"].reshape(-1, 3)])
+        triangles = np.concatenate([triangles, [thinnest.mean(axis=0) + self._thickness * _DOT]])
+        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+        normals *= self._thickness / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        normals[-1] *= 3
+        vertices = np.concatenate([triangles + normals[:, None], triangles - normals[:, None]], axis=1)
+        faces = 6 * np.arange(len(triangles))[:, None, None] + _PRISM
+        return Polyhedron(Mesh(vertices.reshape(-1, 3), faces.reshape(-1, 3))), corners
+
+
+def _counted(counts: Ints) -> tuple[Ints, Ints]:
+    """Each index as often as its count, and a number from 0 for each time."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
+def _fans(corners: Floats, firsts: Ints, ends: Ints) -> tuple[Floats, Ints]:
+    owners, places = _counted(ends - firsts - 2)
+    return corners[firsts[owners, None] + np.column_stack([0 * places, places + 1, places + 2])], owners
