@@ -71,7 +71,7 @@ def _our_pairs(path: Path) -> tuple[float, list, float]:
     times = []
     for _ in range(3):
         assembly, start = vm.load(path), time.perf_counter()
-        report = vm.interference(assembly)
+        report = vm.interference(assembly, details=False)
         times.append(time.perf_counter() - start)
     return (
         min(times),

@@ -1,5 +1,6 @@
 """Checking assemblies for clashes, against OpenCascade doing the same."""
 
+import functools
 import itertools
 import json
 from collections import Counter
@@ -47,12 +48,17 @@ def _compared(
     clearance: float,
     goal: float = 1,
 ) -> Result:
-    vm.interference(ours(), clearance)
-    seconds, report = best_of(lambda: vm.interference(ours(), clearance), repeats=3)
+    detailed, _ = best_of(lambda: vm.interference(ours(), clearance), repeats=2)
+    seconds, report = best_of(lambda: vm.interference(ours(), clearance, details=False), repeats=3)
     their_seconds, statuses = best_of(lambda: opencascade_pairs(theirs(), clearance), repeats=3)
     check(Counter(pair.status for pair in report.pairs) == statuses, f"the statuses of {name}")
     return Result(
-        f"Clash check of {name}", seconds, "OpenCascade", their_seconds, goal, note=f"{dict(statuses)}."
+        f"Clash check of {name}",
+        seconds,
+        "OpenCascade",
+        their_seconds,
+        goal,
+        note=f"{dict(statuses)}. With depths and areas, {detailed:.3g} s.",
     )
 
 
@@ -100,5 +106,41 @@ def _scaling() -> list[Result]:
     ]
 
 
+def _tiles() -> list[Result]:
+    side = 100
+    floor = [vm.box((10, 10, 1)).translate((10 * x, 10 * y, 0)) for x in range(side) for y in range(side)]
+    seconds, report = best_of(lambda: vm.interference(floor), repeats=2)
+    areas = Counter(round(pair.area.value, 6) for pair in report.pairs if pair.area)
+    check(areas == {10: 2 * side * (side - 1), 0: 2 * (side - 1) ** 2}, "the contacts of the tiles")
+    shapes = [in_opencascade(recipe(tile)) for tile in floor[:10] + floor[side : side + 10]]
+    theirs, statuses = best_of(lambda: opencascade_pairs(shapes, 1e-3), repeats=2)
+    rival = f"OpenCascade, scaled up from {statuses.total()} pairs"
+    return [
+        Result(
+            "Clash check of 10,000 touching tiles",
+            seconds,
+            rival,
+            theirs / statuses.total() * len(report.pairs),
+            10,
+        ),
+        Result("The same", seconds, "the goal", 10, 1),
+    ]
+
+
+def _strokes() -> list[Result]:
+    gear, pin = vm.spur_gear(2, 20, 5, backlash=0.2), vm.cone(5, 30, 5.3)
+    hole = vm.box(30).translate((-15, -15, 0)) - pin
+    strokes = {
+        "Two gears through their backlash": (gear, gear.rotate(9).translate((40, 0, 0)), vm.Turn(5)),
+        "A 1:50 taper pin into its hole": (pin.translate((0, 0, 20)), hole, vm.Slide((0, 0, -25))),
+    }
+    results = []
+    for name, stroke in strokes.items():
+        seconds, contact = best_of(functools.partial(vm.first_contact, *stroke), repeats=2)
+        check(contact is not None and contact.status == "overlap", name)
+        results.append(Result(name, seconds, "the goal", 60, 1))
+    return results
+
+
 def rows() -> dict[str, Callable[[], list[Result]]]:
-    return {"pegboard": _pegboard, "as1": _as1, "many-parts": _scaling}
+    return {"pegboard": _pegboard, "as1": _as1, "many-parts": _scaling, "tiles": _tiles, "strokes": _strokes}

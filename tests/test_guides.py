@@ -61,9 +61,9 @@ def is_drawn(name):
     return np.asarray(Image.open(name)).std() > 20
 
 
-def test_the_step_assembly(follow):
+def test_guarding_an_assembly(follow):
     pytest.importorskip("OCP")
-    guide = follow("docs/guides/step-assembly.md")
+    guide = follow("docs/guides/guard-an-assembly.md")
     discs = (shapely.Point(x, 0).buffer(radius, 4096) for x, radius in ((0, 20), (22.5, 3)))
     shared = 12 * shapely.intersection(*discs).area
     steel = pi * (5**2 * 30 + 3**2 * 16) - shared  # The wheel comes first, so it owns what they share.
@@ -74,14 +74,23 @@ def test_the_step_assembly(follow):
     assert total["name"] == "total" and "acetal" in Path("mass.html").read_text("utf-8")
 
     verdicts = re.findall(r"^(\w+) +(\w+) +(overlap|close|contact|undecided)", guide.printed, re.MULTILINE)
-    assert sorted(map(" ".join, verdicts)) == [
+    assert sorted(map(" ".join, set(verdicts))) == [
         "base guard contact",
         "base shaft contact",
         "shaft wheel close",
         "wheel guard overlap",
     ]
     assert "exit status 1" in guide.printed and "wheel and guard" in Path("clash.html").read_text("utf-8")
-    assert guide.report.passed and 1 in guide.gap
+    assert re.findall(r"^(Passed|FAILED)", guide.printed, re.MULTILINE) == [
+        "FAILED",
+        "Passed",
+        "Passed",
+        "FAILED",
+    ]
+    assert "overlap, grown" in guide.printed and "moved by 0.2 mm" in guide.printed and is_drawn("change.png")
+    assert (
+        guide.report.passed and [each.parts for each in guide.gone] == [("guard", "wheel")] and 1 in guide.gap
+    )
 
 
 def test_the_solver_input(follow):

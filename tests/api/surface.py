@@ -19,12 +19,18 @@ from voxmodel.io import files, listing
 INTERNAL = {
     vm.Solid: {"describe"},
     vm.BspTree: {"describe", "facets", "make_facets", "solid", "triangles"},
+    vm.Sheet: {"describe", "chained_operands", "operands", "operation"},
+    vm.Assembly: {"subset"},
+    vm.TransportModel: {"subset"},
+    vm.Robot: {"subset", "driven", "moved_by", "source"},
+    vm.Baseline: {"clashes", "rules", "unproved"},
+    vm.Joint: {"matrix"},
     vm.Octree: {"links", "nodes", "key_offset", "voxels"},
     vm.Leaves: {"key_offset"},
     vm.Formula: {"op", "operands", "number"},
     vm.Curve: {"breaks"},
-    vm.Slide: {"place"},
-    vm.Turn: {"place"},
+    vm.Slide: {"place", "up_to"},
+    vm.Turn: {"place", "up_to"},
 }
 BUILT_BY_USERS = (vm.Assembly, vm.Part, vm.Grid, vm.Mesh, vm.Estimate, vm.Slide, vm.Turn)
 OPERATORS = (
@@ -43,14 +49,25 @@ OPERATORS = (
     "len",
 )
 
+_LINK = '<link name="{}"><visual><geometry><box size="1 1 1"/></geometry></visual></link>'
 FILES = {
     "a.csg": "cube([2, 4, 6]);",
     "b.csg": "multmatrix([[1, 0, 0, 1]]) cube([2, 4, 6]);",
+    "c.csg": "multmatrix([[1, 0, 0, 2]]) cube(1);",
+    "d.csg": "multmatrix([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 7]]) cube(1);",
+    "one.urdf": f"<robot>{_LINK.format('a')}</robot>",
+    "two.urdf": f"<robot>{_LINK.format('a')}{_LINK.format('b')}"
+    '<joint name="j" type="fixed"><parent link="a"/><child link="b"/></joint></robot>',
     "deck": "two balls\n1 1 -1 -1\n2 0 -2\n\n1 so 1\n2 sx 1 1\n",
 }
 RUNS = (
     "mass a.csg b.csg --material steel",
-    "clash a.csg b.csg",
+    "clash a.csg b.csg --write-baseline known.toml",
+    "clash a.csg c.csg d.csg --baseline known.toml --move d.csg --slide 0,0,-9",
+    "diff a.csg b.csg",
+    "diff one.urdf two.urdf",
+    "walls a.csg --thickness 3",
+    "info two.urdf",
     "voxelize a.csg --voxel 1 -o a.vxm",
     "voxelize a.csg b.csg --voxel 1 --labels -o a.npz",
     "voxelize a.csg --voxel 1 --fractions",

@@ -111,8 +111,8 @@ def _totals(found: "vm.Difference", old: str, new: str) -> Table:
         for name, each, scale in (*named, ("Change in mass (g)", found.mass, found.old.mass.value))
     ]
     rows += [
-        (f"Change in centroid {axis} (mm)", *bracketed(*ends, volume ** (1 / 3)))
-        for axis, *ends in zip("xyz", shift.value, shift.lower, shift.upper)
+        (f"Change in centroid {axis} (mm)", *bracketed(value, lower, upper, volume ** (1 / 3)))
+        for axis, value, lower, upper in zip("xyz", shift.value, shift.lower, shift.upper)
     ]
     promise = "guaranteed" if found.guaranteed else "NOT guaranteed"
     return Table(rows, f"From {old} to {new}, brackets {promise}", ("", "value", "at least", "at most"))

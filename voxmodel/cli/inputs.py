@@ -75,7 +75,7 @@ def load_all(
         "skip_bad_parts": goes_on,
         "weighs": weighs,
     }
-    things, readings, box = [], [], box_of(common.box)
+    things, readings, box = list[Any](), [], box_of(common.box)
     for file in files:
         if len(files) > 1 and not revisions and selection.anywhere().drops(file):
             things.append(vm.union())

@@ -76,6 +76,10 @@ def _clash(solid: vm.Solid) -> None:
     vm.first_contact(solid, vm.box(1).translate((3, 0, 0)), vm.Slide((3, 0, 0)))
 
 
+def _walls(solid: vm.Solid) -> None:
+    vm.wall_report(solid & vm.box((0.6, 1, 1)).translate((0.6, 0.6, 0.6)), 0.5)
+
+
 def _surfaces(solid: vm.Solid) -> None:
     for how in ({}, {"sharp": True}, {"blocky": True}):
         vm.to_mesh(solid, resolution=16, **how)
@@ -174,7 +178,7 @@ def _seldom(solid: vm.Solid) -> None:
     nodes_of_chunk(np.ones((CHUNK,) * 3, bool), 0)
 
 
-_FOR_BOTH = (_mass, _clash, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
+_FOR_BOTH = (_mass, _clash, _walls, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
 JOBS = [
     *itertools.product(_FOR_BOTH, (False, True)),
     *((job, False) for job in (_octrees, _patterns, _files, _transport, _cad, _soups, _seldom)),

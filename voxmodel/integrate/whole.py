@@ -65,18 +65,22 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     )
     if found.least_volume == 0 and not 0 < found.width <= atol and holds_nothing(placed, domain.box):
         return Attempt(nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, errors, model, 0.0)
-    coarse = model
+    coarse, floor = model, atol
     while (
         placed.flat.refinable
         and placed.fineness > _FINEST
         and (finer := _finer_facets(model, found, aim, atol)) < 0.95
     ):
         placed = Instances(placed.solid, placed.fineness * finer, placed.merging)
-        errors, model = _lowered(domain._replace(placed=placed), zoned)
+        before, (errors, model) = model.facet_volume, _lowered(domain._replace(placed=placed), zoned)
+        if finer < 0.8 and model.facet_volume > before * finer**0.15:
+            # What is left is at the gaps of a CAD file. Cells need not be far finer than that.
+            floor = 2.4 * (model.facet_volume + model.stray_volume)
+            break
     if model is not coarse:
-        found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, atol)
-    if refinement is not None and not found.width <= aim * found.least_volume + atol:
-        refinement.narrow(aim, atol=atol)
+        found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, max(atol, floor))
+    if refinement is not None and not found.width <= aim * found.least_volume + max(atol, floor):
+        refinement.narrow(aim, atol=max(atol, floor))
         found = refinement.result()
     if len(placed.flat.steps):
         digits = swelling * (abs(found.moments[VOLUME]) + found.over) + 2 * errors.formula_shift * found.area

@@ -68,6 +68,7 @@ FACET = np.dtype(
         ("blur", "f8"),  # How far its edges may be from where they should, within its plane.
         ("width", "f8"),  # About its least extent.
         ("surface", "i8"),  # Its number in the scene if it is curved, and otherwise −1.
+        ("is_of_mesh", "?"),
     ],
     align=True,
 )
@@ -237,6 +238,7 @@ def _keep_faces(scene: Scene, walk: Walk, cell: Cell, room: _Room, rounding: flo
             min(slab.thickness, length(cell.half)),
             min(_tilt(slab, cell.half), math.pi),
         )
+        facet.is_of_mesh = cut > cell.tape.leaves
         facet.blur = _blur(room.clipper.slabs, cut, cell)
         facet.surface = walk.tapes.rows[cell.tape.base + cut, A] if slab.thickness else -1
         facets, corners = facets + 1, facet.end

@@ -75,7 +75,7 @@ class Rigid(Boolean):
     members: tuple[Part[Solid], ...] = ()
 
 
-def members_of(part: Part[Solid]) -> Part[Any]:
+def members_of(part: Part[Any]) -> Part[Any]:
     """A rigid part as the sub-assembly that it was, and any other as it is."""
     solid, steps = peeled(part.solid)
     if not isinstance(solid, Rigid):

@@ -124,7 +124,9 @@ def interference(
     firsts = sorted({repeat.first for repeat in repeats})
     job = _Judge(bodies, tolerance, budget, 1 if len(firsts) > 1 else None, details=details)
     with on_cluster(client):
-        asked = [(*candidates[first].tolist(), float(gaps[first])) for first in firsts]
+        asked = [
+            (int(candidates[first, 0]), int(candidates[first, 1]), float(gaps[first])) for first in firsts
+        ]
         verdicts = dict(zip(firsts, run_job(job, asked, "Checking pairs")))
     pairs = []
     for (a, b), repeat in zip(candidates.tolist(), repeats):

@@ -60,7 +60,7 @@ class Scope:
         return bool(self._is_in[part])
 
     def _is_checked(self, pairs: Ints) -> Bools:
-        return np.any([_joins(sides, pairs) for sides in self._groups], axis=0)
+        return np.asarray(np.any([_joins(sides, pairs) for sides in self._groups], axis=0))
 
     def among(self, pairs: Ints) -> Ints:
         return pairs[self._is_checked(pairs)] if self._groups else pairs

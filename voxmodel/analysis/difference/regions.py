@@ -8,11 +8,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from voxmodel.analysis.clash.facets import deviation_of
 from voxmodel.analysis.estimate import Estimate, between, exactly
 from voxmodel.analysis.moments import properties_of
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.integrate.tiling import domain_for
 from voxmodel.integrate.whole import attempt
+from voxmodel.octree.tree import Octree
 from voxmodel.query.extent import finite_box
 from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import VoxmodelWarning
@@ -20,6 +22,7 @@ from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.primitives import box
 from voxmodel.solids.solid import Solid
+from voxmodel.voxelize.grids import grid_of
 from voxmodel.voxelize.octrees import to_octree
 
 Change: TypeAlias = Literal["added", "removed"]
@@ -27,7 +30,7 @@ Change: TypeAlias = Literal["added", "removed"]
 _BUDGET = 20_000_000
 _RESOLUTION = 200
 _MOST_REGIONS = 100
-_REGION_RTOL = 0.01
+_REGION_RTOL, _LEAST_FRACTION = 0.01, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,12 @@ def regions_of(
         return []
     with warnings.catch_warnings(action="ignore", category=VoxmodelWarning):
         tree = to_octree(solid, resolution=_RESOLUTION, rule="outer")
+        if deviation_of(
+            Instances(solid)
+        ):  # Faces that both have may then seem to change, and would join all.
+            grid = grid_of(solid, None, None, "center", tree, True, False, False, 0, None, "part")
+            filled = Octree.from_grid(grid.with_data(grid.data > _LEAST_FRACTION))
+            tree = tree & filled.dilate(2, connectivity=26) or tree
     pieces, cropper = tree.components(connectivity=26), Cropper()
     if len(pieces) <= 1:
         return [ChangedRegion(change, whole, centroid, frozen(tree.bounds), solid)]
@@ -72,8 +81,8 @@ def regions_of(
         low, high = around = bounds + 0.37 * tree.voxel * OUTWARD
         own = cropper.near(solid, around) & box(high - low).translate(low)
         if ((boxes[:, 0] < high) & (low < boxes[:, 1])).all(axis=1).sum() > 1:
-            own -= (tree - piece) & to_octree(box(high - low).translate(low), tree.voxel, rule="outer")
-        volume, middle = volume_of(own, _REGION_RTOL, atol)
+            own &= piece
+        volume, middle = volume_of(own, _REGION_RTOL, max(atol, whole.width))
         if volume.lower or volume.value > atol:
             regions.append(ChangedRegion(change, volume, middle, frozen(bounds), own))
     return sorted(regions, key=lambda region: -region.volume.value)

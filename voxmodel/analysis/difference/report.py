@@ -1,6 +1,7 @@
 """The volume that a revision adds and removes, and what that does to its mass."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from voxmodel.analysis.difference.parts import PartChange, Revision, changes_between
 from voxmodel.analysis.difference.regions import ChangedRegion, regions_of, volume_of
@@ -44,7 +45,7 @@ def difference_report(old: object, new: object, density: float = 1.0, rtol: floa
     The brackets of the volumes are `rtol` of them wide, or a thousandth of that share of the whole.
     """
     rtol = arrays.positive(rtol, "rtol")
-    models = [with_parts(each) or each for each in (old, new)]
+    models: list[Any] = [with_parts(each) or each for each in (old, new)]
     models = in_one_frame(
         [without_sheets(each if isinstance(each, Assembly) else as_solid(each)) for each in models]
     )

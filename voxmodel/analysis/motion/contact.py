@@ -8,13 +8,14 @@ there is no gap to step by, and poses can only be sampled.
 import itertools
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from voxmodel.analysis.clash.distance import written_distance
 from voxmodel.analysis.clash.interference import interference, verdict_on
+from voxmodel.analysis.clash.pairs import Distance
 from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.analysis.estimate import Estimate
 from voxmodel.analysis.motion.lookahead import SlideAhead, TurnAhead
@@ -38,7 +39,7 @@ _BRIEF = 32  # Tolerances. Strides no longer than this are only the way into an 
 _STALLED = 0.6  # A gap that keeps this share of its width in a step is not being closed head on.
 _MARGIN = 1 + 1e-9  # For the rounding of steps.
 _NO_GAP = 1e-3  # The share of the tolerance to which a gap at the start is sought.
-_GLANCE = 20_000  # Cells for that search.
+_GLANCE = 20_000  # Cells for that search, and for the first look at each gap.
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +190,7 @@ class _Run:
         clear_until: float | None = None  # After a sample.
         while self.budget and len(self.undecided) < _MOST_UNDECIDED:
             self.budget -= 1
-            gap = written_distance(self._pose(self.travel), self._fixed, _RTOL, self._tolerance / 4)
+            gap = self._gap()
             free = gap.lower / self._speed
             is_apart = gap.upper > self._tolerance and gap.lower > self._tolerance / 4
             if clear_until is not None:
@@ -209,16 +210,31 @@ class _Run:
             else:
                 if self._sample(gap, before) or self.travel == stroke:
                     return True
-                if (
-                    not self.undecided
-                    and (slid := self._passage.sliding_until(self.travel, stroke) - self.travel) > free
-                ):
+                if not self.undecided and (slid := self._slide_on()) > free:
                     free, stride = min(slid, stroke), self.least
                 self._prove(self.travel + free)
                 step, stride = max(stride, free), min(2 * stride, stroke / _SAMPLES)
                 clear_until = self.travel + free
             before, self.travel = self.travel, min(self.travel + step, stroke)
         return False
+
+    def _gap(self) -> Distance:
+        """Between curved faces that nearly fit, hulls prove a gap far sooner than a search does."""
+        pose, tolerance = self._pose(self.travel), self._tolerance
+        gap = written_distance(pose, self._fixed, _RTOL, tolerance / 4, budget=_GLANCE)
+        if gap.width <= max(_RTOL * gap.lower, tolerance / 4) or (self.touched and gap.upper <= tolerance):
+            return gap
+        if lower := self._passage.gap_at(self.travel, gap.upper):
+            return replace(gap, lower=max(lower, gap.lower))
+        return gap if gap.upper <= tolerance else written_distance(pose, self._fixed, _RTOL, tolerance / 4)
+
+    def _slide_on(self) -> float:
+        """The travel for which parts that touch are proved not to overlap."""
+        if isinstance(self._ahead, TurnAhead):
+            ahead = self._ahead.free_travel(self.travel, self._tolerance) / _MARGIN
+            if ahead > self._motion.stroke / _SAMPLES:
+                return ahead
+        return self._passage.sliding_until(self.travel, self._motion.stroke) - self.travel
 
     def _prove(self, travel: float) -> None:
         if not (self.unproved or self.undecided):
@@ -239,10 +255,13 @@ class _Run:
                     return self.undecided.append(travel)
         self.unproved = []
 
-    def _sample(self, gap: Estimate[float], before: float) -> bool:
+    def _sample(self, gap: Distance, before: float) -> bool:
         """Judges the present pose, which has no gap to step by. True if the parts overlap."""
-        pair = self._pair(self.travel)
+        is_plain = gap.lower > 0 and gap.upper <= self._tolerance
+        pair = None if is_plain else self._pair(self.travel)
         status = pair.status if pair else None
+        if self.point is None and is_plain and gap.nearest is not None:
+            self.point = gap.nearest.mean(axis=0)
         if self.near is None:
             self.near = self.travel
         if self.point is None and pair:

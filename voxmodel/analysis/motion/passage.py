@@ -89,6 +89,16 @@ class Passage:
         found = self._advance(start, end, min(self._tolerance, gap / 4))
         return math.inf if found["pair"][0] < 0 else float(found["travel"]) / self._unit
 
+    def gap_at(self, travel: float, most: float) -> float:
+        """A lower bound, for solids that are at most `most` apart there."""
+        self._refine(max(most, self._tolerance) / 4)
+        if not all(self._found) or most == math.inf:
+            return 0.0
+        found = self._advance(travel, travel, 0.0, least=most)
+        return (
+            0.0 if found["pair"][0] >= 0 else max((1 - _RTOL) * float(found["least"]) - self._shortfall, 0.0)
+        )
+
     def sliding_until(self, start: float, end: float) -> float:
         """For solids in contact: before this they meet only within thin bands that the motion runs along."""
         if not all(self._found) or self._shortfall > self._tolerance / 20:

@@ -206,7 +206,7 @@ class _Mover:
             if found is not None:
                 touches[a, b] = found.travel.lower
                 if found.free < end:
-                    collision = found.collision and found.collision.upper
+                    collision = found.collision.upper if found.collision else None
                     stop = Stop(
                         a,
                         b,
@@ -222,7 +222,7 @@ class _Mover:
     def _nearest(
         self, ways: list[tuple[float, float, dict[tuple[int, int], Passage]]], start: float
     ) -> Approach | None:
-        def box_gap(ends: tuple[int, int]) -> float:
+        def box_gap(ends: tuple[int, ...]) -> float:
             one, other = (self._solids[each].bounds for each in ends)
             return float(np.linalg.norm(np.maximum(np.maximum(one[0] - other[1], other[0] - one[1]), 0)))
 

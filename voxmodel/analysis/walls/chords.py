@@ -79,6 +79,12 @@ def chords_of(boundary: Boundary, search: Search) -> Chords:
 
 
 @inlined
+def _reach(limit: float, deviation: float, tilt: float) -> float:
+    """No chord between facets that is longer can stand for one within the limit."""
+    return limit * (1 + 4 * min(tilt, 0.1)) + 8 * deviation
+
+
+@inlined
 def _next_row(found: Chords, counts: Ints, kind: int, one: int, other: int) -> Record:
     """Once there is no room, the last row takes them all."""
     chord = found.rows[min(counts[0], len(found.rows) - 1)]
@@ -103,7 +109,13 @@ def _along_normal(
     first, end = copied(other, boundary.corners, scratch)
     first, end = within_prism(one, boundary.corners, scratch, first, end, deviation)
     first, end = behind(scratch, first, end, normal, corner)
-    first, end = behind(scratch, first, end, scaled(normal, -1.0), along(corner, normal, -search.limit))
+    first, end = behind(
+        scratch,
+        first,
+        end,
+        scaled(normal, -1.0),
+        along(corner, normal, -_reach(search.limit, deviation, one.tilt)),
+    )
     if end - first < 3:
         return
     area, perimeter, middle = measure_polygon(scratch, first, end)
@@ -171,7 +183,8 @@ def _find(
         one = boundary.facets[index]
         if one.width <= search.least_width:
             continue
-        low, high = prism_box(one, -search.limit, 0.0, one.deviation + search.deviation)
+        deviation = one.deviation + search.deviation
+        low, high = prism_box(one, -_reach(search.limit, deviation, one.tilt), 0.0, deviation)
         leaf = next_leaf(boxes, 0, len(boxes), low, high)
         while leaf < len(boxes):
             for rival in range(boxes[leaf].first, boxes[leaf].first + boxes[leaf].count):

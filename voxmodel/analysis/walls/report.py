@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.analysis.clash.digits import digits_between
-from voxmodel.analysis.clash.facets import deviation_of
 from voxmodel.analysis.clash.pairs import Body
 from voxmodel.analysis.estimate import Estimate, between
 from voxmodel.analysis.walls.chords import ACROSS, Chords
@@ -31,6 +30,7 @@ from voxmodel.solids.solid import Solid, as_solid
 _SHARE_OF_DIAGONAL = 1e-5
 _RTOL = 0.01
 _FINEST_FACETS = 2e-5
+_MANY_FACETS = 20_000
 _SKIN = 1e-3  # Of the part's diagonal: how thick a region is drawn.
 _NO_WALL = Estimate(math.inf, math.inf, math.inf)
 
@@ -149,27 +149,28 @@ class _Part:
         found = between(float(best["length"]), lower, float(uppers.min()) * (1 + stretch) + digits)
         return _Least(found, frozen((survey.model.origin + best["ends"].mean(axis=0)) @ self._to_world))
 
-    def _narrowed(self, survey: Survey, rows: Array, limit: float) -> _Least:
+    def _narrowed(self, survey: Survey, rows: Array, limit: float, rounds: int = 2) -> _Least:
         """With finer facets around the chords that may be the shortest."""
         least = self._least(survey, rows)
         if least.length.upper > limit and len(rows):
             least = self._least(survey, rows := survey.chords(min(least.length.upper, self._size)).rows)
         wanted = max(_RTOL * least.length.value, 4 * self._tolerance)
-        if not len(rows) or least.length.width <= wanted or least.length.upper == math.inf:
+        if not (rounds and len(rows)) or least.length.width <= wanted or least.length.upper == math.inf:
             return least
         rows = rows[rows["length"] - rows["error"] <= least.length.upper]
         ends = survey.model.origin + rows["ends"].reshape(-1, 3)
         facets = survey.boundary.facets[rows["facets"].ravel()]
         region = survey.model.origin + np.array([facets["low"].min(axis=0), facets["high"].max(axis=0)])
         region += (least.length.upper + np.ptp(ends, axis=0) / 100) * OUTWARD
-        now = survey.deviation + deviation_of(Instances(self._solid)) * (not survey.deviation)
+        now = float(facets["deviation"].max())
         try:
             finer = self._survey(
                 region, max(now * wanted / least.length.width / 3, now / 100, self._tolerance / 10)
             )
         except LimitError:
             return least
-        again = self._least(finer, finer.chords(least.length.upper).rows)
+        rounds = rounds - 1 if len(finer.boundary.facets) < _MANY_FACETS else 0
+        again = self._narrowed(finer, finer.chords(least.length.upper).rows, math.inf, rounds)
         return again if again.point is not None and again.length.width < least.length.width else least
 
     def _regions(self, survey: Survey, chords: Chords, thickness: float) -> list[ThinRegion]:
@@ -181,16 +182,16 @@ class _Part:
             return []
         skins = Skins(survey.boundary, Chords(rows, chords.corners), _SKIN * self._size)
         lows, highs = skins.boxes()
-        numbers = box_components(lows - 4 * survey.deviation - self._tolerance, highs + 4 * survey.deviation)
+        numbers = box_components(lows - thickness / 2, highs + thickness / 2)
         order, regions = numbers.argsort(kind="stable"), []
         for members in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
             own = rows[members]
             length, point = self._least(survey, own)
             assert point is not None
-            skin, corners = skins.of(members)
+            prisms, corners = skins.of(members)
             corners = (survey.model.origin + corners) @ self._to_world
             bounds = frozen(np.array([corners.min(axis=0), corners.max(axis=0)]))
-            skin = skin.translate(survey.model.origin).transform(affine(self._to_world.T))
+            skin = prisms.translate(survey.model.origin).transform(affine(self._to_world.T))
             area = float(own["area"][own["kind"] == ACROSS].sum()) / 2
             regions.append(
                 ThinRegion(self._name, length, point, bounds, area, length.upper < thickness, skin)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.analysis.walls.chords import ACROSS, Chords
+from voxmodel.analysis.walls.chords import ACROSS, NECK, Chords
 from voxmodel.mesh import Mesh
 from voxmodel.query.boundary import Boundary
 from voxmodel.runtime.arrays import Floats, Ints
@@ -22,6 +22,14 @@ class Skins:
         """Around each chord and its polygon."""
         rows = self._chords.rows
         lows, highs = rows["ends"].min(axis=1), rows["ends"].max(axis=1)
+        # A neck runs along the edges that its two facets have side by side.
+        necks = np.flatnonzero(rows["kind"] == NECK)
+        facets = self._boundary.facets[rows["facets"][necks]]
+        ends = facets["low"].max(axis=1), facets["high"].min(axis=1)
+        lows[necks], highs[necks] = (
+            np.minimum(lows[necks], np.minimum(*ends)),
+            np.maximum(highs[necks], np.maximum(*ends)),
+        )
         counts = np.where(rows["kind"] == ACROSS, rows["end"] - rows["first"], 0)
         owners, places = _counted(counts)
         corners = self._chords.corners[rows["first"][owners] + places]

@@ -152,7 +152,7 @@ class _Reader:
         ball = primitives.sphere(sizes[0])
         if shape.tag == "sphere" or not sizes[1]:
             return ball
-        rod = primitives.cylinder(*sizes, center=True)
+        rod = primitives.cylinder(sizes[0], sizes[1], center=True)
         ends = (ball.translate((0, 0, side * sizes[1] / 2)) for side in (-1, 1))
         return rod if shape.tag == "cylinder" else union(rod, *ends)
 

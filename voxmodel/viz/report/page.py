@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import importlib.resources
-import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -52,15 +51,6 @@ def _add(parent: Element, tag: str, text: str = "", kind: str = "", **attributes
     return child
 
 
-def _add_name(parent: Element, tag: str, text: str, kind: str = "") -> Element:
-    """A line may break after a separator, and never within a word."""
-    first, *others = re.split(r"(?<=[/_\\])(?=.)", text)
-    child = _add(parent, tag, first, kind)
-    for piece in others:
-        SubElement(child, "span", {"class": "break"}).tail = printable(piece)
-    return child
-
-
 def _resource(name: str) -> str:
     return importlib.resources.files(__package__).joinpath(name).read_text("utf-8")
 
@@ -87,7 +77,7 @@ class Page:
         header = _add(self._main, "header")
         names = _add(header, "div")
         _add(names, "p", kind, "kind")
-        _add_name(names, "h1", title)
+        _add(names, "h1", title)
         _add(header, "span", verdict.text, f"badge {verdict.mood}")
 
     def summary(
@@ -119,7 +109,7 @@ class Page:
             for cells in lines:
                 line = _add(section, "tr")
                 for column, cell in enumerate([*cells, *[""] * (len(headings) - len(cells))]):
-                    _add_name(line, tag, cell, "text") if column < text_columns else _add(line, tag, cell)
+                    _add(line, tag, cell, "text" if column < text_columns else "")
 
     def sortable_table(self, headings: Sequence[str], groups: Sequence[RowGroup], text_columns: int) -> None:
         """A page can have one. Without scripts, it shows all its rows in their order."""
@@ -139,7 +129,7 @@ class Page:
             for cells in rows:
                 line = _add(body, "tr")
                 for column, cell in enumerate([*cells, *[""] * (len(headings) - len(cells))]):
-                    _add_name(line, "td", cell, "text") if column < text_columns else _add(line, "td", cell)
+                    _add(line, "td", cell, "text" if column < text_columns else "")
             status = body[0][text_columns - 1]
             status.text = ""
             _add(status, "span", badge.text, f"badge {badge.mood}")
@@ -147,9 +137,9 @@ class Page:
                 _add(status, "button", f"× {size:,}", "fold", type="button")
             if note:
                 _add(status, "small", note)
-            for cell, key in zip(body[0][text_columns:], keys):
-                if key is not None and cell.text:
-                    cell.set("data-key", repr(float(key)))
+            for number, key in zip(body[0][text_columns:], keys):
+                if key is not None and number.text:
+                    number.set("data-key", repr(float(key)))
         self._script = _resource("table.js")
         digest = base64.b64encode(hashlib.sha256(self._script.encode()).digest()).decode()
         self._policy.set("content", f"{_POLICY}; script-src 'sha256-{digest}'")
@@ -159,7 +149,7 @@ class Page:
         for title, badge, pictures, caption in closeups:
             figure = _add(grid, "figure", kind="card")
             heading = _add(figure, "div", kind="heading")
-            _add_name(heading, "h3", title)
+            _add(heading, "h3", title)
             _add(heading, "span", badge.text, f"badge {badge.mood}")
             views = _add(figure, "div", kind="views")
             for picture in pictures:

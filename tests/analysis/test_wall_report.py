@@ -1,0 +1,78 @@
+import math
+
+import pytest
+
+import voxmodel as vm
+from tests.poses import posed
+
+POCKET = vm.box((10, 10, 9))
+VEE = vm.extrude(vm.polygon([(0, 0), (1, 5), (-1, 5)]), 30, center=True)
+TRAY = vm.box((100, 60, 20)) - vm.box((98.5, 57, 20)).translate((0.7, 1.5, 2))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("solid", "thinnest", "regions"),
+    [
+        (vm.box((10, 20, 3)), 3, 0),
+        (vm.box((10, 20, 1)), 1, 0),
+        (vm.cylinder(10, 20) - vm.cylinder(9, 20), 1, 0),
+        (vm.cylinder(10, 20) - vm.cylinder(9.03, 20), 0.97, 1),
+        (vm.cylinder(10, 20) - vm.cylinder(8, 30).translate((1.2, 0.9, -3)), 0.5, 1),
+        (vm.cylinder(0.4, 20), 0.8, 1),
+        (vm.box(20) - vm.cylinder(3, 30).translate((3.3, 10, -1)), 0.3, 1),
+        (
+            vm.box(40, center=True)
+            - vm.sphere(4).translate((4.1, 0, 0))
+            - vm.sphere(4).translate((-4.1, 0, 0)),
+            0.2,
+            1,
+        ),
+        (vm.box(20) - vm.sphere(5).translate((10, 10, 5.002)), 0.002, 1),
+        (TRAY, 0.7, 2),
+        (vm.box((20, 4, 10), center=True).translate((0, 1.6, 0)) - VEE, 0.4, 1),
+        (
+            vm.box((20, 20, 5)) - POCKET.translate((-0.15, -0.2, -1)) - POCKET.translate((10.15, 10.2, -1)),
+            0.5,
+            1,
+        ),
+        (vm.box(10) | vm.box(10).translate((10.1, 0, 9.9)), 10, 0),
+        (vm.wedge((20, 10, 3)), 0, 1),
+    ],
+)
+def test_the_thinnest_wall_holds_its_closed_form(solid, thinnest, regions, seed):
+    found = vm.wall_report(posed(solid, seed), 1)
+    assert thinnest in found.thinnest
+    assert found.thinnest.width <= max(0.02 * thinnest, 4 * found.tolerance)
+    assert (len(found.regions), found.passed) == (regions, not regions)
+
+
+def test_a_hollow_ball():
+    assert 0.5 in vm.wall_report(vm.sphere(3) - vm.sphere(2.5)).thinnest
+
+
+def test_regions_have_their_place_and_their_area():
+    first, second = vm.wall_report(TRAY, 1).regions
+    assert (0.7 in first.thickness, 0.8 in second.thickness, first.is_proved) == (True, True, True)
+    assert first.bounds.ravel() == pytest.approx([0, 1.5, 2, 0.7, 58.5, 20])
+    assert (first.area, second.point[0]) == pytest.approx((57 * 18, 99.6))
+
+
+def test_a_solid_with_no_opposed_faces_has_no_wall():
+    found = vm.wall_report(vm.hull((1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)), 1)
+    assert (found.thinnest.lower, found.point, found.passed) == (math.inf, None, True)
+
+
+def test_parts_are_measured_one_by_one():
+    stack = vm.Assembly(
+        [vm.Part(vm.box((9, 9, 0.5)), "shim"), vm.Part(vm.box(9).translate((0, 0, 0.5)), "block")]
+    )
+    assert [region.part for region in vm.wall_report(stack, 1).regions] == ["shim"]
+    assert vm.wall_report(stack.union(), 1).passed
+
+
+def test_a_guess_does_not_pass():
+    cube = vm.to_mesh(vm.box(4), 1, blocky=True)
+    with pytest.warns(vm.VoxmodelWarning):
+        found = vm.wall_report(vm.polyhedron(cube.vertices, cube.faces[1:]), 1)
+    assert (found.regions, found.guaranteed, found.passed) == ((), False, False)
