@@ -12,6 +12,8 @@ from tests.fuzz.mutations import of_bytes, of_json, of_text, within_zip, zipped
 from tests.io.meshes import test_gltf as gltf
 from tests.io.meshes import test_surface_formats as surfaces
 from tests.io.meshes import test_threemf as threemf
+from tests.io.meshes.test_scenes import COLLADA
+from tests.io.test_urdf import TEXT as CRANE
 from tests.meshes import CORNERS, QUADS, TRIANGLES, cube, reversed_, stl_bytes, stl_text
 from tests.outside import program
 
@@ -105,6 +107,11 @@ def toml_samples(folder):
     (folder / "pair.toml").write_text('[[part]]\nfile = "cube.stl"\n' * 2)
     np.save(folder / "scan.npy", np.ones((2, 2, 2)))
     return encoded(TOML)
+
+
+def urdf_samples(folder):
+    (folder / "hook.stl").write_bytes(stl_bytes(HOLLOW))
+    return encoded(CRANE.replace("package://crane/meshes/", ""))
 
 
 def obj_samples(_):
@@ -232,6 +239,9 @@ FORMATS = {
     "vtp": Format(".vtp", vtp_samples, of_text),
     "3mf": Format(".3mf", threemf_samples, within_zip(of_text)),
     "toml": Format(".toml", toml_samples, of_text),
+    "dae": Format(".dae", lambda _: encoded(COLLADA), of_text),
+    "xyz": Format(".xyz", lambda _: encoded("# x y z\n0 0 0 9\n1 2 3 9\n4 5.5 -6e1 9\n"), of_text),
+    "urdf": Format(".urdf", urdf_samples, of_text, measure),
     "step": Format(".step", step_samples, of_text, measure, quick=30),
     "iges": Format(".igs", cad_samples("write_iges"), of_text, measure, quick=15),
     "brep": Format(".brep", cad_samples("write_brep"), of_text, measure, quick=15),

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import zipfile
 
 import DracoPy
@@ -196,3 +197,15 @@ def test_an_assembly_keeps_its_names_and_colours(tmp_path, suffix):
     assert (
         model.parts[0].color == pytest.approx(np.array([32, 128, 192]) / 255) and model.parts[1].color is None
     )
+
+
+def test_a_broken_or_textured_material_costs_no_body(tmp_path):
+    binding = (
+        '<bind_material><technique_common><instance_material symbol="m" target="#lost"/></technique_common>'
+    )
+    text, count = re.subn(
+        r"(<instance_geometry [^>]*)/>", rf"\1>{binding}</bind_material></instance_geometry>", COLLADA
+    )
+    (tmp_path / "a.dae").write_text(text)
+    (tmp_path / "b.dae").write_text(COLLADA)
+    assert count and (vm.load(tmp_path / "a.dae").bounds == vm.load(tmp_path / "b.dae").bounds).all()

@@ -24,6 +24,7 @@ from voxmodel.solids.solid import Solid
 _DECLARATION = re.compile(r"^\s*<\?xml[^>]*>")
 # Looks often fail to parse, and shapes do not need them.
 _LOOKS = re.compile(r"<(library_(?:images|animations|animation_clips))\b(?:[^>]*/>|.*?</\1>)", re.DOTALL)
+_MATERIALS = re.compile(r"<(bind_material)\b(?:[^>]*/>|.*?</\1>)", re.DOTALL)
 _SHAPING = ("geometry", "node", "controller")
 
 
@@ -33,13 +34,20 @@ def read(path: FilePath, sheets: bool = False) -> Solid | Assembly:
         raise FileError(path, "COLLADA does not need a DOCTYPE or XML entities, and they are not read")
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            data = io.BytesIO(_LOOKS.sub("", _DECLARATION.sub("", text)).encode())
-            document = collada.Collada(data, ignore=[collada.DaeError], aux_file_loader=lambda _: None)
+            document = _parsed(text := _LOOKS.sub("", _DECLARATION.sub("", text)))
+            if document.errors:  # A body is dropped if its material is broken, as one with a texture now is.
+                document = _parsed(_MATERIALS.sub("", text))
         return _Scene(path, document).model(sheets)
     except (VoxmodelError, MemoryError, Warning):
         raise
     except Exception as error:  # It lets many kinds through.
         raise FileError(path, f"the file is cut off, or is not valid COLLADA: {error!s:.200}") from None
+
+
+def _parsed(text: str) -> Any:
+    return collada.Collada(
+        io.BytesIO(text.encode()), ignore=[collada.DaeError], aux_file_loader=lambda _: None
+    )
 
 
 def _tag(element: Any) -> str:

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from voxmodel.io.outside import warn_if_outside
 from voxmodel.runtime.errors import InputError
 
-_IN_PACKAGE = re.compile(r"(?:(?:package|model)://|(?:file://)?\$\(find\s+)([^/)]+)\)?/+(.*)", re.DOTALL)
+_IN_PACKAGE = re.compile(r"(?:(?:package|model)://+|(?:file://)?\$\(find\s+)([^/)]+)\)?/+(.*)", re.DOTALL)
 _LEVELS_UP = 6
 
 

@@ -23,7 +23,7 @@ from voxmodel.solids.selection import Selection
 from voxmodel.solids.solid import Solid, as_solid, union
 
 _METRE = 1000.0
-_KINDS = (*TURNING, *SLIDING, "fixed", "floating", "planar")
+_KINDS = (*TURNING, *SLIDING, "fixed", "floating", "planar", "spherical")
 _NOT_MESHES = (".urdf", ".toml", ".py", ".scad")  # These run code, or may name this file again.
 
 
@@ -211,7 +211,14 @@ class _Reader:
                 found = Mimic(leader.get("name", ""), factor * scale / _scale_of(leader), offset * scale)
                 return None if leader is joint else found
             if (name := mimic.get("joint", "")) not in self._joints:
-                raise self._error(mimic, f"it mimics {name!r:.80}, which is no joint")
+                warn(
+                    str(
+                        self._error(
+                            mimic, f"it mimics {name!r:.80}, which is no joint, so it moves by itself"
+                        )
+                    )
+                )
+                return None
             offset += factor * float(self._numbers(mimic, "offset", [0])[0])
             factor, leader = factor * float(self._numbers(mimic, "multiplier", [1])[0]), self._joints[name]
         raise self._error(joint, "the joint mimics itself")
