@@ -127,18 +127,16 @@ def test_a_stroke_that_ends_in_contact():
     assert (found.status, 45 in found.travel) == ("contact", True)
 
 
-def test_sliding_in_contact_finds_the_stop_and_says_what_is_not_proved():
-    with pytest.warns(vm.VoxmodelWarning, match="only sampled"):
-        found = vm.first_contact(vm.box(5), FLOOR | WALL, vm.Slide((80, 0, 0)))
+def test_sliding_in_contact_finds_the_stop():
+    found = vm.first_contact(vm.box(5), FLOOR | WALL, vm.Slide((80, 0, 0)))
     assert (found.status, found.travel.upper, found.collision.lower) == ("overlap", 0, 0)
     assert 45 <= found.collision.upper < 45.01
     assert found.collision.value == pytest.approx(45, abs=0.01)
 
 
-def test_a_short_touch_in_a_long_stroke_does_not_leap_a_wall_in_silence():
+def test_a_short_touch_in_a_long_stroke_does_not_leap_a_wall():
     pad, wall = vm.box((5, 3, 1)).translate((0, -1, -1)), vm.box((0.3, 3, 3)).translate((3, -1, 0))
-    with pytest.warns(vm.VoxmodelWarning, match="only sampled"):
-        vm.first_contact(vm.box((0.3, 1, 1)), pad | wall, vm.Slide((1000, 0, 0)))
+    assert 2.7 in vm.first_contact(vm.box((0.3, 1, 1)), pad | wall, vm.Slide((1000, 0, 0))).collision
 
 
 def test_a_gap_that_is_lost_in_rounding_is_not_blamed_on_the_budget():
@@ -148,11 +146,10 @@ def test_a_gap_that_is_lost_in_rounding_is_not_blamed_on_the_budget():
 
 
 def test_running_out_of_poses_is_undecided_and_never_clear():
-    hovering = vm.box(5).translate((0, 0, 0.01))
     with pytest.warns(vm.VoxmodelWarning, match="budget"):
-        found = vm.first_contact(hovering, FLOOR, vm.Turn(90), budget=5)
+        found = vm.first_contact(vm.box(5), WALL, vm.Slide((80, 0, 0)), budget=1)
     assert (found.status, found.travel.upper) == ("undecided", math.inf)
-    assert 0 < found.travel.lower < 90
+    assert 0 < found.travel.lower <= 45
 
 
 def ball_on_a_slant():
@@ -197,10 +194,10 @@ def test_a_near_miss_within_the_tolerance_does_not_hide_the_touch_that_follows()
 
 
 def test_a_contact_that_was_only_sampled_is_not_guaranteed():
-    pin = vm.box(0.1).translate((20.2, 0, 0))
+    bush = vm.box((4, 4, 9), center=True) - vm.cylinder(1, 9, center=True)
     with pytest.warns(vm.VoxmodelWarning, match="only sampled"):
-        found = vm.first_contact(vm.box(0.1), FLOOR | pin, vm.Slide((80, 0, 0)))
-    assert found.status == "overlap" or not found.guaranteed
+        found = vm.first_contact(vm.cylinder(1, 1), bush, vm.Slide((0, 0, 3)))
+    assert (found.status, found.guaranteed, found.free < 0.1) == ("contact", False, True)
 
 
 def test_a_brief_touch_is_proved_or_its_overlap_found():

@@ -160,7 +160,7 @@ def test_scans_in_lps_and_in_ras(run):
     lps = nrrd("space: LPS\nspace directions: (1,0,0) (0,1,0) (0,0,1)\nspace origin: (-9,-9,0)\n")
     result = run(f"clash {lps} {nifti(sform=(2, 2, 2))}")
     assert "1 overlap" in result.out and "NOT guaranteed" not in result.out
-    assert sum("brought into the first one's" in line for line in result.err) == 1
+    assert result.err == []
 
 
 def test_the_channels_of_one_slice_are_refused(run):

@@ -77,7 +77,7 @@ def test_clash_report_in_a_browser(rig, run, folder):
         "--dump-dom",
         (folder / "out.html").as_uri(),
     ]
-    shown = subprocess.run(browser + page, capture_output=True, text=True, timeout=120, check=True)
+    shown = subprocess.run(browser + page, capture_output=True, encoding="utf-8", timeout=120, check=True)
     document = Document(shown.stdout)
     assert all(
         text in "".join(document.texts)
@@ -156,7 +156,7 @@ def test_a_thousand_pairs_are_folded_sorted_and_filtered(run, folder):
         text.replace("</main>", f"</main><script>{DRIVER}</script>"), encoding="utf-8"
     )
     command = [*browser_in(folder), "--window-size=400,800", "--dump-dom", (folder / "out.html").as_uri()]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
     (first, _, falling, rising, _, filtered, cleared, unfolded), lines = json.loads(
         re.search("<title>(.*)</title>", shown)[1]
     )

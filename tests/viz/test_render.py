@@ -108,8 +108,9 @@ def test_a_clash_report_shows_the_overlap():
 def test_a_clash_report_marks_parts_that_are_too_close():
     parts = vm.Assembly([vm.sphere(4), vm.sphere(4).translate((8.2, 0, 0))])
     picture = shot(vm.interference(parts, clearance=0.5), view="front")
-    x, _, z = picture.camera.rays()[0][reddish(picture)].mean(axis=0)
-    assert (x, z) == pytest.approx((4.1, 0), abs=0.2)
+    red, green, blue = picture.image.astype(int).transpose(2, 0, 1)[:3]
+    x, _, z = picture.camera.rays()[0][(red > 1.8 * blue) & (green > 1.3 * blue)].mean(axis=0)
+    assert (x, z) == pytest.approx((4.1, 0), abs=0.2) and not reddish(picture).any()
 
 
 @MODES

@@ -111,8 +111,7 @@ def _sheet_report(mesh: "vm.Mesh") -> Report:
 
 def _facet_error(thing: Any) -> float:
     """A box is grown by the deviation of a part's facets, which may themselves lie outside by as much."""
-    from voxmodel.analysis.clash.facets import deviation_of
-    from voxmodel.engine.lowering.instances import Instances
+    from voxmodel.engine.lowering.instances import Instances, deviation_of
     from voxmodel.solids.expansion import one_of_each
 
     placed = Instances(one_of_each(vm.as_solid(thing)))

@@ -1,6 +1,8 @@
 """`voxmodel mesh`"""
 
-from typing import Any
+from typing import Annotated, Any
+
+from cyclopts import Parameter
 
 import voxmodel as vm
 from voxmodel.cli.digits import point
@@ -15,6 +17,8 @@ from voxmodel.cli.options import (
     Resolution,
     Switch,
     VoxelSides,
+    above_zero,
+    length,
     sides_of,
 )
 from voxmodel.cli.output import Report, Table, title_for
@@ -23,6 +27,9 @@ from voxmodel.runtime.errors import InputError
 
 def mesh(
     *files: Files,
+    tolerance: Annotated[
+        float | None, Parameter(converter=length, validator=above_zero, metavar="MM")
+    ] = None,
     voxel: VoxelSides = None,
     resolution: Resolution = None,
     parts: Parts = False,
@@ -33,11 +40,15 @@ def mesh(
 ) -> Report:
     """Turn a model or a scan into a closed triangle mesh.
 
-    Give --voxel or --resolution, except for a volume or an octree. Several files stand for their union.
+    It is the true boundary to within a tolerance, unless --voxel or --resolution asks for samples.
+
+    Several files stand for their union.
 
     In a .glb or .3mf file, the parts of an assembly and the labels of a volume keep their names and colours.
 
     Args:
+        tolerance: How far the mesh may be from the surface; by default 1/5000 of the diagonal. A scan's contour is
+            simplified only if this is given.
         voxel: The distance between samples in mm, or three, as in 0.1,0.1,0.5.
         resolution: The number of samples along the model's longest side.
         sharp: Keep edges and corners.
@@ -52,6 +63,8 @@ def mesh(
     sides = None if voxel is None else sides_of(voxel, "--voxel")
     if sides is not None and resolution is not None:
         raise InputError("give --voxel or --resolution, not both")
+    if tolerance is not None and (sides is not None or resolution is not None or blocky):
+        raise InputError("--tolerance takes the place of --voxel, --resolution and --blocky")
     if sharp and blocky:
         raise InputError("give --sharp or --blocky, not both")
     if output is not None and writer_for(output).holds != "mesh":
@@ -60,14 +73,15 @@ def mesh(
 
     model = joined(load_all(files, common, parts))
     options: dict[str, Any] = {"voxel": sides, "resolution": resolution, "sharp": sharp, "blocky": blocky}
+    options["tolerance"] = tolerance
     has_parts = isinstance(model, vm.Assembly) or (isinstance(model, vm.Grid) and plain_labels_in(model))
     with about(*files):
         if has_parts and output is not None and writer_for(output).module in PART_WRITERS:
             meshes = save_parts(model, output, **options)
             surface = with_doubts(stacked(meshes), (doubt for each in meshes for doubt in each.warnings))
         else:
-            if sides is None and resolution is None and kind_of(model) not in ("grid", "octree"):
-                raise InputError("say how fine the mesh is, with --voxel SIZE or --resolution COUNT")
+            if blocky and sides is None and resolution is None and kind_of(model) not in ("grid", "octree"):
+                raise InputError("say how fine the voxels are, with --voxel SIZE or --resolution COUNT")
             surface = vm.to_mesh(model, **options)
             if output is not None:
                 vm.save(surface, output)

@@ -116,7 +116,11 @@ def _table(name: str, travel: "vm.Travel", passed: bool, found: "vm.Interference
     ends = f"{inward(travel.free[0], -1)} to {inward(travel.free[1], 1)} {travel.unit}"
     rows = [
         ("Range", f"{travel.range[0]:z.6g} to {travel.range[1]:z.6g} {travel.unit}"),
-        ("Free", (ends if travel.stops else "all of it") + ", for the pairs that were followed" * bool(travel.stuck)),
+        (
+            "Free",
+            (ends if travel.stops else "all of it")
+            + ", for the pairs that were followed" * bool(travel.stuck),
+        ),
     ]
     for stop in travel.stops:
         what = "overlap" if stop.status == "overlap" else "touch, and nothing is proved"
@@ -132,5 +136,8 @@ def _table(name: str, travel: "vm.Travel", passed: bool, found: "vm.Interference
         for each in travel.touching
         if each not in [stop[:2] for stop in travel.stops]
     ]
-    rows += [("Not followed", f"{pair(*each)}, which clash from the start. A wider --tolerance may help") for each in travel.stuck]
+    rows += [
+        ("Not followed", f"{pair(*each)}, which clash from the start. A wider --tolerance may help")
+        for each in travel.stuck
+    ]
     return Table(rows, f"Moving {name}: {'passed' if passed else 'FAILED'}")

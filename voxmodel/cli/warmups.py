@@ -78,6 +78,7 @@ def _clash(solid: vm.Solid) -> None:
 
 def _walls(solid: vm.Solid) -> None:
     vm.wall_report(solid & vm.box((0.6, 1, 1)).translate((0.6, 0.6, 0.6)), 0.5)
+    vm.wall_report(vm.box((1, 1, 0.1)), 0.5)
 
 
 def _surfaces(solid: vm.Solid) -> None:

@@ -35,7 +35,7 @@ _KEYS: dict[str, dict[str, str | None]] = {
     "unproved": {"part": TEXT, "reason": TEXT},
 }
 _HEADER = """\
-# Known clashes, for `voxmodel clash --baseline`. Lengths are in mm and volumes in mm³.
+# Known clashes, for `voxmodel clash --baseline`. Lengths are in mm and volumes in cubic mm.
 # Each may be no larger than its overlap and depth, and no nearer than its gap.
 """
 

@@ -43,11 +43,11 @@ def _of_solid(solid: Solid, options: dict[str, Any]) -> Mesh:
     body, steps = peeled(solid)
     is_sized = options.get("voxel") is not None or options.get("resolution") is not None
     if isinstance(body, Sheet) or (
-        isinstance(body, Polyhedron | CadSolid) and not is_sized and not options.get("blocky")
+        isinstance(body, Polyhedron | CadSolid)
+        and not (is_sized or options.get("blocky") or options.get("tolerance"))
     ):
         doubts = [doubt for each in (*steps, body) for doubt in getattr(each, "doubts", ())]
         return with_doubts(placed_mesh(body.mesh, product_of(steps)), doubts)
     return to_mesh(
-        solid,
-        **options if is_sized else options | {"resolution": _RESOLUTION, "sharp": not options.get("blocky")},
+        solid, **options | ({"resolution": _RESOLUTION} if options.get("blocky") and not is_sized else {})
     )

@@ -123,6 +123,22 @@ def boundary_of(model: Model, region: Floats, fineness: Fineness) -> Boundary | 
     return Boundary(facets[order], corners, boxes)
 
 
+def triangles_of(boundary: Boundary) -> tuple[Floats, Ints]:
+    """Shape (n, 3, 3), with the facet of each."""
+    return fans(boundary.corners, boundary.facets["first"], boundary.facets["end"])
+
+
+def fans(corners: Floats, firsts: Ints, ends: Ints) -> tuple[Floats, Ints]:
+    owners, places = counted(ends - firsts - 2)
+    return corners[firsts[owners, None] + np.column_stack([0 * places, places + 1, places + 2])], owners
+
+
+def counted(counts: Ints) -> tuple[Ints, Ints]:
+    """Each index as often as its count, and a number from 0 for each time."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
 def _of_tile(model: Model, tile: Tile, fineness: Fineness) -> tuple[Array, Floats] | None:
     room, facets, corners, used = _rooms.get(), [], [], 0
     rounding = float(model.scene.surfaces["rounding_error"].min(initial=fineness.finest))

@@ -5,7 +5,7 @@ import numpy as np
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.mesh.nearest import drums_around, find_distances
-from voxmodel.meshing.meshes import mesh_of
+from voxmodel.meshing.sampling import mesh_of
 from voxmodel.query.extent import tight_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import warn

@@ -17,11 +17,6 @@ from voxmodel.runtime.vectors import add, highest, lowest, row, scaled, sub
 from voxmodel.solids.polyhedron import Polyhedron
 
 
-def deviation_of(placed: Instances) -> float:
-    leaves = zip(placed.flat.leaves, placed.flat.norms.tolist())
-    return max((leaf.deviation * norm for leaf, norm in leaves if isinstance(leaf, Polyhedron)), default=0.0)
-
-
 class Facets:
     """The triangles of a part that stray, and that reach into `region`. They are kept about `origin`."""
 

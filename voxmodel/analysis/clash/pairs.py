@@ -13,11 +13,11 @@ from voxmodel.analysis.clash.cells import ClashWorkspace
 from voxmodel.analysis.clash.contact_area import contact_area
 from voxmodel.analysis.clash.depth import Depth, Limits, probe_depth
 from voxmodel.analysis.clash.digits import Digits, digits_between, digits_within
-from voxmodel.analysis.clash.facets import Facets, deviation_of
+from voxmodel.analysis.clash.facets import Facets
 from voxmodel.analysis.clash.gap import GapSearch
 from voxmodel.analysis.clash.inscribed import largest_ball
 from voxmodel.analysis.estimate import Estimate, between, exactly
-from voxmodel.engine.lowering.instances import Instances
+from voxmodel.engine.lowering.instances import Instances, deviation_of
 from voxmodel.engine.lowering.model import Model, lower
 from voxmodel.integrate.surface_errors import SurfaceErrors, box_with_films, hull_of
 from voxmodel.query.extent import close_box, holds_nothing

@@ -8,10 +8,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from voxmodel.analysis.clash.facets import deviation_of
 from voxmodel.analysis.estimate import Estimate, between, exactly
 from voxmodel.analysis.moments import properties_of
-from voxmodel.engine.lowering.instances import Instances
+from voxmodel.engine.lowering.instances import Instances, deviation_of
 from voxmodel.integrate.tiling import domain_for
 from voxmodel.integrate.whole import attempt
 from voxmodel.octree.tree import Octree

@@ -17,9 +17,8 @@ from voxmodel.analysis.clash.cells import (
     clip_cell,
     new_clash_workspace,
 )
-from voxmodel.analysis.clash.facets import deviation_of
 from voxmodel.engine.clipping.slabs import TOO_MANY
-from voxmodel.engine.lowering.instances import Instances
+from voxmodel.engine.lowering.instances import Instances, deviation_of
 from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
 from voxmodel.engine.surfaces.record import OUTSIDE

@@ -4,7 +4,7 @@ import numpy as np
 
 from voxmodel.analysis.walls.chords import ACROSS, NECK, Chords
 from voxmodel.mesh import Mesh
-from voxmodel.query.boundary import Boundary
+from voxmodel.query.boundary import Boundary, counted, fans
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.solids.polyhedron import Polyhedron
 
@@ -31,7 +31,7 @@ class Skins:
             np.maximum(highs[necks], np.maximum(*ends)),
         )
         counts = np.where(rows["kind"] == ACROSS, rows["end"] - rows["first"], 0)
-        owners, places = _counted(counts)
+        owners, places = counted(counts)
         corners = self._chords.corners[rows["first"][owners] + places]
         np.minimum.at(lows, owners, corners)
         np.maximum.at(highs, owners, corners)
@@ -43,13 +43,13 @@ class Skins:
         across = rows[rows["kind"] == ACROSS]
         # A facet that is thin all over stands for its many polygons.
         reached, owners = np.unique(across["facets"][:, 1], return_inverse=True)
-        whole, whose = _fans(self._boundary.corners, facets["first"][reached], facets["end"][reached])
+        whole, whose = fans(self._boundary.corners, facets["first"][reached], facets["end"][reached])
         areas = np.linalg.norm(np.cross(whole[:, 1] - whole[:, 0], whole[:, 2] - whole[:, 0]), axis=1) / 2
         is_whole = np.bincount(owners, across["area"]) > _MOSTLY * np.bincount(whose, areas)
         is_whole &= np.bincount(owners) > 3
         rest = across[~is_whole[owners]]
         triangles = np.concatenate(
-            [whole[is_whole[whose]], _fans(self._chords.corners, rest["first"], rest["end"])[0]]
+            [whole[is_whole[whose]], fans(self._chords.corners, rest["first"], rest["end"])[0]]
         )
         thinnest = rows["ends"][rows["length"].argmin()]
         corners = np.concatenate([triangles.reshape(-1, 3), rows["ends"].reshape(-1, 3)])
@@ -60,14 +60,3 @@ class Skins:
         vertices = np.concatenate([triangles + normals[:, None], triangles - normals[:, None]], axis=1)
         faces = 6 * np.arange(len(triangles))[:, None, None] + _PRISM
         return Polyhedron(Mesh(vertices.reshape(-1, 3), faces.reshape(-1, 3))), corners
-
-
-def _counted(counts: Ints) -> tuple[Ints, Ints]:
-    """Each index as often as its count, and a number from 0 for each time."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-
-
-def _fans(corners: Floats, firsts: Ints, ends: Ints) -> tuple[Floats, Ints]:
-    owners, places = _counted(ends - firsts - 2)
-    return corners[firsts[owners, None] + np.column_stack([0 * places, places + 1, places + 2])], owners

@@ -52,3 +52,9 @@ class Instances:
         points = np.concatenate([anchors - radii, anchors + radii, self.boxes.reshape(-1, 3)])
         points = points[np.isfinite(points).all(axis=1)]
         return np.array([points.min(axis=0), points.max(axis=0)] if len(points) else [[-1.0] * 3, [1.0] * 3])
+
+
+def deviation_of(placed: Instances) -> float:
+    """The most that any of its facets stray."""
+    leaves = zip(placed.flat.leaves, placed.flat.norms.tolist())
+    return max((leaf.deviation * norm for leaf, norm in leaves if isinstance(leaf, Polyhedron)), default=0.0)
