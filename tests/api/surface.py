@@ -19,6 +19,7 @@ from voxmodel.io import files, listing
 INTERNAL = {
     vm.Solid: {"describe"},
     vm.BspTree: {"describe", "facets", "make_facets", "solid", "triangles"},
+    vm.Brep: {"describe", "facets", "make_facets", "of"},
     vm.Sheet: {"describe", "chained_operands", "operands", "operation"},
     vm.Assembly: {"subset"},
     vm.TransportModel: {"subset"},
@@ -32,7 +33,7 @@ INTERNAL = {
     vm.Slide: {"place", "up_to"},
     vm.Turn: {"place", "up_to"},
 }
-BUILT_BY_USERS = (vm.Assembly, vm.Part, vm.Grid, vm.Mesh, vm.Estimate, vm.Slide, vm.Turn)
+BUILT_BY_USERS = (vm.Assembly, vm.Part, vm.Grid, vm.Mesh, vm.Estimate, vm.Slide, vm.Turn, vm.EulerBuilder)
 OPERATORS = (
     "or",
     "and",
@@ -73,6 +74,9 @@ RUNS = (
     "voxelize a.csg --voxel 1 --fractions",
     "voxelize a.csg --voxel 1 -o a.inp",
     "mesh a.csg --voxel 1 -o a.stl",
+    "section a.csg",
+    "drawing a.csg",
+    "pores a.vxm",
     "voxelize a.csg --voxel 1 -o a.zarr",
     "render a.csg -o a.png",
     "boolean union a.vxm b.csg",

@@ -55,6 +55,12 @@ def test_a_shaken_soup_with_faces_turned_at_random():
     )
 
 
+def test_a_soup_shaken_by_a_third_of_its_triangles():
+    triangles = ball() + np.random.default_rng(1).normal(0, 0.45, (1280, 1, 3))
+    whole = trimesh.creation.icosphere(3, 10).volume
+    assert volume_of(triangles, "winding number") == pytest.approx(whole, rel=0.03)
+
+
 def test_a_closed_body_beside_a_soup_stays_as_it_is():
     triangles = np.concatenate([shrunk(ball(), 0.08), cube(0.05, 30)])
     with pytest.warns(vm.VoxmodelWarning):

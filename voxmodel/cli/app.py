@@ -18,8 +18,10 @@ from voxmodel.cli.mesh import mesh
 from voxmodel.cli.messages import gathering, has_skipped_parts, warnings_so_far
 from voxmodel.cli.options import DEFAULTS, Common
 from voxmodel.cli.output import Report, as_json, as_tables, tell
+from voxmodel.cli.pores import pores
 from voxmodel.cli.progress import showing_progress
 from voxmodel.cli.render import render
+from voxmodel.cli.section import drawing, section
 from voxmodel.cli.view import view
 from voxmodel.cli.voxelize import voxelize
 from voxmodel.cli.walls import walls
@@ -34,8 +36,11 @@ COMMANDS: tuple[Callable[..., Report], ...] = (
     check,
     diff,
     walls,
+    pores,
     voxelize,
     mesh,
+    section,
+    drawing,
     render,
     view,
     info,

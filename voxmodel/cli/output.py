@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, TextIO
 _ASCII_FORMS = {
     "²": "^2",
     "³": "^3",
+    "⁴": "^4",
+    "∫": "integral of ",
     "·": "*",
     "×": "x",
     "−": "-",

@@ -7,6 +7,7 @@ from cyclopts import Parameter
 import voxmodel as vm
 from voxmodel.cli.cells import cell_report, cell_writer, saved, saved_fractions
 from voxmodel.cli.cluster import HERE, Where
+from voxmodel.cli.coarseness import warn_if_coarse
 from voxmodel.cli.digits import MOST_DIGITS, roughly, to_size
 from voxmodel.cli.inputs import assembled, joined, load_all, lone_transport
 from voxmodel.cli.messages import about, warn_ignored
@@ -44,6 +45,7 @@ def voxelize(
     by: By = "part",
     distance: Switch = False,
     grey: Switch = False,
+    apertures: Switch = False,
     padding: Annotated[int, Parameter(metavar="CELLS", show_default=False)] = 0,
     output: Output = None,
     common: Common = DEFAULTS,
@@ -65,6 +67,7 @@ def voxelize(
         labels: Store the number of the part or file in each cell. The first listed owns shared space.
         distance: Store the distance to the surface in mm, negative inside.
         grey: Resample the values of a scan, in place of which cells are solid.
+        apertures: For a cut-cell solver: the fractions, the open share of each face and the walls, as .npz.
         padding: Add this many cells on every side.
         output: A grid (.vti, .nrrd, .nii, .mha, .tif, .npy, .vdb and others), finite elements (.inp, .vtu),
             an octree (.vxm, .bt), or a store (.zarr), which may be larger than the memory and is resumed if it
@@ -82,6 +85,15 @@ def voxelize(
     dense = _given(
         fractions=fractions, labels=labels, distance=distance, grey=grey, padding=padding, cells=cells
     )
+    if apertures:
+        from voxmodel.io.volumes.cut_cells import check_path
+
+        if other := _given(labels=labels, distance=distance, grey=grey, rule=rule != "center"):
+            raise InputError(f"--apertures is for the whole solid's fractions, so leave out {other[0]}")
+        if output is None:
+            raise InputError("--apertures needs a file to write, as in -o cells.npz")
+        check_path(output)
+        dense.append("--apertures")
     writer = cell_writer(output)
     holds = writer and writer.holds
     if holds == "octree" and isinstance(sides, list):
@@ -120,8 +132,19 @@ def voxelize(
                 is_picked = isinstance(own, vm.Grid) and (common.threshold, common.label) != (None, None)
                 return saved(own.with_data(own.occupied) if is_picked else own, output)
             mesh = things[0]
+        if apertures:
+            cut = vm.to_cut_cells(model, sides, resolution, like=mesh, padding=padding)
+            vm.save(cut, str(output))  # type: ignore[arg-type]
+            return cell_report(cut.fractions, title_for(output))
+        # Only voxels that were sampled, and that hold all of the model, should have its volume.
+        is_sampled = rule == "center" and not (
+            fractions or distance or mesh is not None or transport or is_label_map
+        )
         if not (holds == "grid" or isinstance(sides, list) or dense or like or labels):
-            return saved(vm.to_octree(model, sides, resolution, rule), output)
+            tree = vm.to_octree(model, sides, resolution, rule)
+            if is_sampled and tree:
+                warn_if_coarse(model, [tree.volume], tree.voxel**3)
+            return saved(tree, output)
         how: dict[str, Any] = {"like": mesh, "fractions": fractions, "labels": labels, "padding": padding}
         how["by"] = by if labels else "part"
         if grey or (is_label_map and labels and not fractions):
@@ -144,6 +167,8 @@ def voxelize(
 
             grid = vm.to_grid(model, sides, resolution, rule, distance=distance, **how)
             report, volumes = saved(grid, output), part_volumes(grid) if fractions or labels else ()
+            if is_sampled and by == "part" and grid.count:
+                warn_if_coarse(model, volumes or [grid.volume], float(grid.spacing.prod()))
     if transport is not None:
         from voxmodel.analysis.transport.model import Groups
 

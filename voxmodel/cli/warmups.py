@@ -86,6 +86,11 @@ def _surfaces(solid: vm.Solid) -> None:
         vm.to_mesh(solid, resolution=16, **how)
 
 
+def _boundaries(solid: vm.Solid) -> None:
+    vm.to_mesh(solid, tolerance=0.1)
+    vm.section(solid, offset=0.4, rtol=0.1)
+
+
 def _pictures(solid: vm.Solid) -> None:
     vm.render(solid, size=64, section="y")
     vm.render(solid, size=64, style="lines", highlight=vm.sphere(1))
@@ -179,7 +184,7 @@ def _seldom(solid: vm.Solid) -> None:
     nodes_of_chunk(np.ones((CHUNK,) * 3, bool), 0)
 
 
-_FOR_BOTH = (_mass, _clash, _walls, _fractions, _voxels, _labels, _pictures, _queries, _surfaces)
+_FOR_BOTH = (_mass, _clash, _walls, _fractions, _voxels, _labels, _pictures, _queries, _surfaces, _boundaries)
 JOBS = [
     *itertools.product(_FOR_BOTH, (False, True)),
     *((job, False) for job in (_octrees, _patterns, _files, _transport, _cad, _soups, _seldom)),

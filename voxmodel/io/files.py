@@ -32,7 +32,9 @@ from voxmodel.solids.sheets import split_sheets, thicken, within_box
 from voxmodel.solids.solid import Solid, as_solid
 
 if TYPE_CHECKING:
+    from voxmodel.analysis.section import Section
     from voxmodel.octree.tree import Octree
+    from voxmodel.viz.drawing import Drawing
 
 
 class Reader(NamedTuple):
@@ -294,14 +296,22 @@ def zarr_reading(path: FilePath) -> Any:
     return _module(READERS[ZARR].module)
 
 
-def save(thing: Grid | Octree | Mesh | Assembly | MassProperties | Fractions, path: FilePath) -> None:
+def save(
+    thing: Grid | Octree | Mesh | Assembly | MassProperties | Fractions | Section | Drawing, path: FilePath
+) -> None:
     """Write `thing` in the format that the suffix names; a path with none is a folder of PNG slices.
 
     Grids and octrees stand in for each other. An assembly or a label map goes to `.glb` or `.3mf` as named parts.
-    A failure leaves any old file whole.
+    A section or a drawing goes to `.svg` or `.dxf`. A failure leaves any old file whole.
     """
     if isinstance(thing, MassProperties):
         _module("reports.mass").mass_writer(path)(thing, path)
+        return
+    if hasattr(thing, "apertures"):
+        _module("volumes.cut_cells").write(thing, path)
+        return
+    if hasattr(thing, "outlines") or hasattr(thing, "visible"):
+        _module("drawings").write(thing, path)
         return
     writer = writer_for(path)
     with _laid_to(path):

@@ -20,6 +20,7 @@ from voxmodel.solids.assembly import Assembly, By
 from voxmodel.solids.label_maps import labels_in
 from voxmodel.solids.sheets import split_sheets
 from voxmodel.solids.solid import as_solid
+from voxmodel.voxelize.apertures import CutCells, cut_cells_of
 from voxmodel.voxelize.grids import as_assembly, cells_over, fractions_of, grid_of
 from voxmodel.voxelize.surfaces import FillRule
 
@@ -139,6 +140,18 @@ def to_fractions(
         if model := as_transport(assembly):
             return Meshed.of(model, voxel, resolution, _cells(like), padding, by, True).fractions()
         return fractions_of(assembly, voxel, resolution, _cells(like), padding, by)
+
+
+def to_cut_cells(
+    solid: object,
+    voxel: ArrayLike | None = None,
+    resolution: int | None = None,
+    *,
+    like: object = None,
+    padding: ArrayLike = 0,
+) -> CutCells:
+    """Volume fractions, the open share of each face, and each cell's wall. Cells are chosen as for `to_grid`."""
+    return cut_cells_of(as_solid(solid), voxel, resolution, _cells(like), padding)
 
 
 def to_zarr(

@@ -67,7 +67,7 @@ def _fit(found: Drums) -> None:
 
 
 @inlined
-def _square_to_box(box: Record, point: Vec) -> float:
+def square_to_box(box: Record, point: Vec) -> float:
     gap = highest(highest(sub(vec(box.low), point), sub(point, vec(box.high))), (0.0, 0.0, 0.0))
     return dot(gap, gap)
 
@@ -82,16 +82,24 @@ def _square_to_drum(drum: Record, point: Vec) -> float:
 
 
 @inlined
-def square_to_triangle(triangle: Triangle, point: Vec) -> float:
+def step_from_triangle(triangle: Triangle, point: Vec) -> Vec:
+    """From its nearest point."""
     a, b, c = triangle
-    normal, least = cross(sub(b, a), sub(c, a)), math.inf
+    normal, least, best = cross(sub(b, a), sub(c, a)), math.inf, (0.0, 0.0, 0.0)
     for start, end in ((a, b), (b, c), (c, a)):
         side, offset = sub(end, start), sub(point, start)
         if dot(cross(side, offset), normal) <= 0:
             share = dot(offset, side) / dot(side, side)
             gap = along(offset, side, -min(share, 1.0) if share > 0 else 0.0)
-            least = min(least, dot(gap, gap))
-    return least if least < math.inf else dot(sub(point, a), normal) ** 2 / dot(normal, normal)
+            if dot(gap, gap) < least:
+                least, best = dot(gap, gap), gap
+    return best if least < math.inf else scaled(normal, dot(sub(point, a), normal) / dot(normal, normal))
+
+
+@inlined
+def square_to_triangle(triangle: Triangle, point: Vec) -> float:
+    step = step_from_triangle(triangle, point)
+    return dot(step, step)
 
 
 @kernel
@@ -104,7 +112,7 @@ def find_distances(found: Drums, points: Floats, distances: Floats) -> None:
         least = square_to_triangle(corners(triangles, nearest), point)
         while index < len(boxes):
             box = boxes[index]
-            if _square_to_box(box, point) >= least or _square_to_drum(found.drums[index], point) >= least:
+            if square_to_box(box, point) >= least or _square_to_drum(found.drums[index], point) >= least:
                 index = box.after
                 continue
             for triangle in range(box.first, box.first + box.count):

@@ -18,6 +18,7 @@ from voxmodel.mesh.wording import counted
 from voxmodel.runtime.arrays import Floats, Ints
 
 _PROBES = 31
+_NEAR, _FAR = 1e-3, 2.0  # Their depths, in sizes of a triangle.
 _ONE_PATCH = 0.8  # Of the open area. With that much in one, the rest are only its fragments.
 _CLOSED = 0.1  # How far the mean of the winding numbers on both sides of a closed surface may be from a half.
 _WIDEST_GAP = 2e-3  # Of the mesh's size.
@@ -52,7 +53,8 @@ def without_soup(welded: Welded) -> Welded:
     if _rim_length(wide.surface) <= _LEFT_OPEN * _rim_length(surface):
         doubt = f"{start}, which were joined by moving them up to {wide.leeway.farthest:.2g}"
         return welded._replace(surface=wide.surface, leeway=NO_LEEWAY, doubts=(doubt,))
-    together = _openness(surface, loose, probes)
+    # Just behind a piece that is far out of line with its neighbours, the gaps around it dominate.
+    together = min((_openness(surface, loose, probes, depth) for depth in (_NEAR, _FAR)), key=np.mean)
     if np.median(together) > 2 * _CLOSED or together.mean() > alone.mean() / 2:
         return welded
     found, cell = enclosure(Surface(surface.vertices, surface.faces[loose]))
@@ -73,9 +75,9 @@ def _lone_sides(surface: Surface) -> Ints:
     return np.asarray(firsts[counts == 1])
 
 
-def _openness(surface: Surface, faces: Ints, probes: Ints) -> Floats:
+def _openness(surface: Surface, faces: Ints, probes: Ints, depth: float = _NEAR) -> Floats:
     """At each of the faces `probes`: 0 if `faces` enclose one side of it, and up to a half if they enclose neither."""
-    depths = 1e-3 * np.sqrt(surface.areas[probes])
+    depths = depth * np.sqrt(surface.areas[probes])
     points = points_behind(surface, np.tile(probes, 2), np.concatenate([depths, -depths]))
     means = WindingField(surface.vertices[surface.faces[faces]])(points).reshape(2, -1).mean(axis=0)
     return np.asarray(np.abs(means % 1 - 0.5))

@@ -62,6 +62,8 @@ def to_mesh(
         solid = without_sheets(as_solid(solid))
         if not len((mesh := evaluated(solid, tolerance)).faces):
             warn("the mesh is empty: so is the solid")
+        for doubt in mesh.warnings:
+            warn(doubt)
         return with_frame(mesh, solid.frame)
     choice = CellChoice.of(voxel, resolution)
     placed, box = prepare(without_sheets(as_solid(solid)), choice, tight=voxel is None)

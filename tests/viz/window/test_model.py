@@ -45,7 +45,7 @@ def test_an_uneven_grid_keeps_its_cells_and_its_materials():
 def test_a_clash_report_has_its_overlaps():
     parts = [vm.Part(vm.box(2), "a"), vm.Part(vm.box(2).translate((1.5, 0, 0)), "b")]
     window_model = WindowModel(vm.interference(parts), None)
-    (overlap,) = window_model.overlaps
+    (overlap,) = window_model.marks
     assert overlap.name == "overlap of a and b"
     assert window_model.surface_of(overlap).cap(ACROSS_Z).area == pytest.approx(1, rel=0.01)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.engine.surfaces import formula, function, mesh, plane, quadric, torus, voxels
+from voxmodel.engine.surfaces import formula, function, layer, mesh, plane, quadric, torus, voxels
 from voxmodel.engine.surfaces.contract import Kind
 from voxmodel.runtime.arrays import Array, Bools
 
@@ -14,6 +14,7 @@ RARE = (
     voxels.KIND,
     formula.KIND,
     function.KIND,
+    layer.KIND,
 )
 
 _registered: list[Kind] = []

@@ -13,7 +13,7 @@ from voxmodel.meshing.evaluation.primitives import manifold_of
 from voxmodel.query.extent import close_box, finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.doubts import with_doubts
-from voxmodel.runtime.errors import LimitError, warn
+from voxmodel.runtime.errors import LimitError
 from voxmodel.runtime.progress import Task
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.cad.solid import CadSolid
@@ -31,8 +31,10 @@ _MOST_TRIES = 6
 _FLOAT32_STEP = 2.0**-23
 
 
-def evaluated(solid: Solid, tolerance: float | None, is_checked: bool = True) -> Mesh:
-    """With no `tolerance`, it is a small share of the solid's size. Doubts are warned of, and kept in the mesh."""
+def evaluated(
+    solid: Solid, tolerance: float | None, is_checked: bool = True, keeps_apart: bool = True
+) -> Mesh:
+    """With no `tolerance`, it is a small share of the solid's size. Doubts are kept in the mesh, and not issued."""
     inner, steps = peeled(solid)
     matrix, coarse = product_of(steps), Instances(inner, as_triangles=True)
     doubts = [*coarse.doubts, *(doubt for step in steps for doubt in step.doubts)]
@@ -60,9 +62,8 @@ def evaluated(solid: Solid, tolerance: float | None, is_checked: bool = True) ->
                 else "not the solid's"
             )
             doubts.append(f"the mesh is {how}, where the tolerance is {own * stretch:.2g} mm")
-    for doubt in dict.fromkeys(doubts):
-        warn(doubt)
-    return with_doubts(apart_in_float32(placed_mesh(mesh, matrix)), doubts)
+    mesh = placed_mesh(mesh, matrix)
+    return with_doubts(apart_in_float32(mesh) if keeps_apart else mesh, doubts)
 
 
 def is_flat_leaf(leaf: object) -> bool:

@@ -11,7 +11,7 @@ from voxmodel.runtime.matrices import affine
 from voxmodel.solids.nearby import moved_box
 from voxmodel.solids.shapes import Curved, Shape
 
-_MOST_SIDES, _MOST_HALVINGS = 6144, 10
+_MOST_SIDES, _MOST_HALVINGS = 8192, 10
 _NO_AXIS = np.array([0.0, 1e-3, 1.0])  # It breaks ties the same way, whatever rounding does.
 
 
@@ -48,7 +48,7 @@ def _sides(radius: float, deviation: float) -> int:
     """Few counts are in use, so that the two sides of a thin wall nearly always get the same."""
     least = math.pi / math.acos(max(1 - deviation / radius, 0.0)) if deviation > 1e-15 * radius else math.inf
     return next(
-        (count << power for power in range(10) for count in (8, 12) if count << power >= least), _MOST_SIDES
+        (count << power for power in range(9) for count in (24, 32) if count << power >= least), _MOST_SIDES
     )
 
 

@@ -7,38 +7,34 @@ import numpy as np
 import pyvista
 import shapely
 
-from voxmodel.analysis.clash.interference import Interference
-from voxmodel.analysis.clash.verdict import Pair
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.grid import Grid
 from voxmodel.mesh import Mesh
-from voxmodel.meshing.meshes import to_mesh
+from voxmodel.meshing.evaluation.boundaries import evaluated
+from voxmodel.meshing.sampling import mesh_of, mesh_of_voxels
 from voxmodel.octree.tree import Octree
-from voxmodel.query.extent import tight_box
+from voxmodel.query.extent import close_box, finite_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, LimitError
-from voxmodel.solids.assembly import Assembly
+from voxmodel.solids.assembly import Assembly, grouped
 from voxmodel.solids.changes import same_solid
 from voxmodel.solids.foreign import from_foreign
+from voxmodel.solids.label_maps import plain_labels_in
 from voxmodel.solids.polyhedron import Polyhedron, placed_mesh
 from voxmodel.solids.solid import Solid, peeled, product_of
-from voxmodel.viz.closeups import overlap_of
 from voxmodel.viz.drawables import shown_voxels
-from voxmodel.viz.palette import RED
 from voxmodel.viz.planes import Plane
 from voxmodel.viz.scene import scene_of
 from voxmodel.viz.window.cubes import Cubes
+from voxmodel.viz.window.findings import Finding, result_of
+from voxmodel.viz.window.values import Values, has_values
 from voxmodel.voxelize.cells import CellChoice
-from voxmodel.voxelize.octrees import to_octree, voxels_of
+from voxmodel.voxelize.octrees import to_octree
 from voxmodel.voxelize.update import update
 
 _VOXELS_ACROSS = 64
-# Samples for a surface: along the whole model, and the fewest and the most along one part.
-_SAMPLES, _FEWEST, _MOST = 160, 24, 500
-_THINNEST = 4  # Samples through a sheet.
+_ROUGH, _FINE = 3e-3, 3e-4  # Tolerances, as shares of a piece's diagonal.
 _USUAL_FACES, _MOST_FACES = 400_000, 6_000_000
-_FEW_FACES = 20_000
-_FILM = 0.75  # Voxels for each exposed face, below which a wall is too thin for them and would look torn.
 _STRAIGHT = 1e-5  # Of an outline's size.
 _CREASE = 30  # Degrees.
 
@@ -72,12 +68,14 @@ class Surface:
 
 
 class Piece:
-    """A part, or the overlap of a pair. `thing` is a solid, an octree or a grid."""
+    """A part, or the solid of a finding. `thing` is a solid, an octree or a grid."""
 
-    def __init__(self, name: str, thing: Any, color: Floats, pair: Pair | None = None) -> None:
-        self.name, self.thing, self.color, self.pair = name, thing, color, pair
-        self.box = tight_box(Instances(thing)) if isinstance(thing, Solid) else thing.bounds
-        self._surface: tuple[float, Surface] | None = None
+    def __init__(self, name: str, thing: Any, color: Any, finding: Finding | None = None) -> None:
+        self.name, self.thing, self.color, self.finding = name, thing, np.array(color), finding
+        self.box = _box_of(thing) if isinstance(thing, Solid) else thing.bounds
+        self.surface: Surface | None = None  # The best so far.
+        self.made_with: tuple[object, bool] | None = None  # Its step, and whether it is fine.
+        self.error = ""
         self._cubes: tuple[Any, Cubes] | None = None  # With the thing that they were made of.
 
     def take_over(self, earlier: "Piece") -> None:
@@ -85,13 +83,7 @@ class Piece:
         if isinstance(self.thing, Solid) and isinstance(earlier.thing, Solid):
             self._cubes = earlier._cubes
             if same_solid(earlier.thing, self.thing):
-                self._surface = earlier._surface
-
-    def surface(self, step: float, most_faces: float = 0) -> Surface:
-        """Thin walls get a finer step, as far as `most_faces` allows."""
-        if self._surface is None or self._surface[0] != step:
-            self._surface = step, Surface(self._mesh(step, most_faces))
-        return self._surface[1]
+                self.surface, self.made_with = earlier.surface, earlier.made_with
 
     def cubes(self, voxel: float) -> Cubes:
         """For a grid, `voxel` counts its own cells."""
@@ -114,48 +106,52 @@ class Piece:
         if isinstance(self.thing, Solid):
             # An overlap is often a film, which would pass between the centres of voxels.
             return (
-                to_octree(self.thing, voxel, rule="outer") if self.pair else shown_voxels(self.thing, voxel)
+                to_octree(self.thing, voxel, rule="outer")
+                if self.finding
+                else shown_voxels(self.thing, voxel)
             )
         own = _own_tree(self.thing)
         return own if voxel == own.voxel else own.coarsen(round(voxel / own.voxel), "outer")
 
-    def _mesh(self, step: float, most_faces: float) -> Mesh:
+    def mesh(self, step: float | None, is_fine: bool) -> tuple[Mesh, bool]:
+        """Sampled if there is a `step`. Also says whether it is final."""
         if isinstance(self.thing, Grid):
-            return to_mesh(self.thing)
+            return mesh_of_voxels(self.thing, blocky=False), True
         if isinstance(self.thing, Octree):
-            return to_mesh(self._tree(step))
+            return mesh_of_voxels(self._tree(step or self.thing.voxel), blocky=False), True
         solid, steps = peeled(self.thing)
         if isinstance(solid, Polyhedron):
-            return placed_mesh(solid, product_of(steps))
+            return placed_mesh(solid, product_of(steps)), True
         if self.box is None:
-            return Mesh([], [])
-        placed = Instances(self.thing)
-        while most_faces and step > np.ptp(self.box, axis=0).max() / _MOST:
-            tree = voxels_of(placed, CellChoice.of(step, None).voxel_range(self.box), "center")
-            exposed = tree.area / step**2
-            if tree.count > _FILM * exposed or 4 * exposed > most_faces:
-                break
-            step /= 2
-        return to_mesh(self.thing, step, sharp=True)
+            return Mesh([], []), True
+        if step is not None:
+            return mesh_of(Instances(self.thing), CellChoice.of(step, None).voxel_range(self.box), True), True
+        # Only the check makes sure that no thin wall is lost.
+        return evaluated(self.thing, (_FINE if is_fine else _ROUGH) * math.dist(*self.box), is_fine), is_fine
 
 
 class WindowModel:
     """`voxel` is the size that voxels start at, and `finest` the least that they can have."""
 
     def __init__(self, thing: Any, choice: CellChoice | None, earlier: "WindowModel | None" = None) -> None:
-        self.choice, self.report = choice, thing if isinstance(thing, Interference) else None
-        model = thing.assembly if self.report else from_foreign(thing) or thing
-        subject = scene_of(thing if self.report else model, None, None)
+        self.choice, self.result = choice, result_of(thing)
+        model = self.result.model if self.result else from_foreign(thing) or thing
+        self.values = Values(model) if has_values(model) and not plain_labels_in(model) else None
+        subject = scene_of(model, None, None)
         names = (
             [part.name for part in model.parts] if isinstance(model, Assembly) else map(_name, subject.parts)
         )
         self.parts = list(map(Piece, map(str, names), subject.parts, subject.colors))
-        self.overlaps = [
-            Piece(f"overlap of {self.names_of(pair)}", overlap_of(self.report, pair), np.array(RED), pair)
-            for pair in (self.report.pairs if self.report else ())
-            if self.report and pair.status == "overlap" and not pair.allowed
+        self.materials = grouped(model, "material") if isinstance(model, Assembly) else None
+        self.findings = self.result.findings if self.result else []
+        self.marks = [
+            Piece(f"{each.note} of {each.label}", each.solid, each.color, each)
+            for each in self.findings
+            if each.solid
         ]
-        corners = [part.box for part in self.parts if part.box is not None and np.ptp(part.box, axis=0).all()]
+        corners = [
+            each.box for each in self.pieces if each.box is not None and np.ptp(each.box, axis=0).all()
+        ]
         if not corners:
             raise InputError("there is nothing to show: it is empty")
         self.box = np.array([np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))])
@@ -171,18 +167,19 @@ class WindowModel:
 
     @property
     def pieces(self) -> list[Piece]:
-        return self.parts + self.overlaps
+        return self.marks + self.parts
 
-    def names_of(self, pair: Pair) -> str:
-        return f"{self.parts[pair.a].name} and {self.parts[pair.b].name}"
+    def surface_of(self, piece: Piece, is_fine: bool = True) -> Surface:
+        step = self.voxel if self.has_cells or (self.choice and not piece.finding) else None
+        if piece.surface is None or piece.made_with not in ((step, True), (step, is_fine)):
+            mesh, is_final = piece.mesh(step, is_fine)
+            piece.surface, piece.made_with = Surface(mesh), (step, is_final)
+        return piece.surface
 
-    def surface_of(self, piece: Piece) -> Surface:
-        if self.has_cells or piece.box is None or (self.choice and not piece.pair):
-            return piece.surface(self.voxel)
-        sides = np.ptp(piece.box, axis=0)
-        wanted = min(self._longest / _SAMPLES, sides.max() / _FEWEST, sides.min() / _THINNEST)
-        step = _rounded(max(wanted, sides.max() / _MOST) or self.voxel)
-        return piece.surface(step, max(_USUAL_FACES / len(self.pieces), _FEW_FACES))
+    def set_threshold(self, threshold: float) -> None:
+        (old,) = self.parts
+        self.parts = [Piece(old.name, old.thing.replace(threshold=threshold), old.color)]
+        self.finest, self.voxel = self._voxel_sizes()
 
     def _voxel_sizes(self) -> tuple[float, float]:
         if self.has_cells:
@@ -194,6 +191,12 @@ class WindowModel:
         if self.choice is None:
             return 0.0, _rounded(self._longest / _VOXELS_ACROSS)
         return 0.0, float(self.choice.voxel_range(self.box).spacing[0])
+
+
+def _box_of(solid: Solid) -> Floats | None:
+    placed = Instances(solid, as_triangles=True)
+    box = finite_box(placed)
+    return None if box is None else close_box(placed, box)
 
 
 def _rounded(length: float) -> float:

@@ -13,7 +13,7 @@ from voxmodel.viz.lettering import printable
 Action: TypeAlias = Callable[[], None]
 
 WIDTH, ROW = 264, 26
-ALERT, AMBER = "#c62f26", "#e39a12"
+ALERT = "#c62f26"
 _PAPER, _INK, _MUTED, _LINE, _ACCENT, _TINT = "#1d242e", "#e9edf2", "#8f9bab", "#313b49", "#4a8fe7", "#2a3a52"
 _MARGIN = 16
 _FINE = 2  # Drawn this much larger and then shrunk, for smooth corners.
@@ -33,6 +33,8 @@ class Row(NamedTuple):
     is_chosen: bool
     action: Action
     note: str = ""
+    depth: int = 0
+    on_label: Action | None = None  # If a click there does something else.
 
 
 @functools.cache
@@ -63,6 +65,7 @@ class Panel:
         self._draw = ImageDraw.Draw(self._image)
         self._top, self._bottom = _MARGIN, height - _MARGIN // 2
         self._targets: list[tuple[Sequence[float], Action]] = []
+        self._slider: tuple[int, Callable[[float, bool], None]] | None = None  # With its top.
 
     def image(self) -> Image.Image:
         return self._image.reduce(_FINE)
@@ -71,6 +74,12 @@ class Panel:
         return next(
             (act for box, act in self._targets if box[0] <= x < box[2] and box[1] <= y < box[3]), None
         )
+
+    def slide_from(self, pressed: tuple[int, int], now: tuple[int, int], is_final: bool) -> Action | None:
+        if self._slider is None or not -8 <= pressed[1] - self._slider[0] < 24:
+            return None
+        share = min(max((now[0] - _MARGIN) / (WIDTH - 2 * _MARGIN), 0.0), 1.0)
+        return functools.partial(self._slider[1], share, is_final)
 
     @property
     def rows_left(self) -> int:
@@ -105,19 +114,44 @@ class Panel:
             self._text(label, left + step / 2 - 1, self._top + 18, _MUTED, _font(10), "mm")
         self._top += 22
 
+    def slider(
+        self, colors: Any, ends: tuple[str, str], share: float, slide: Callable[[float, bool], None]
+    ) -> None:
+        """A colour bar with a knob."""
+        top, step = self._top, (WIDTH - 2 * _MARGIN) / len(colors)
+        for index, color in enumerate(colors):
+            self._box((_MARGIN + index * step, top, _MARGIN + (index + 1) * step, top + 14), color, radius=0)
+        knob = _MARGIN + min(max(share, 0), 1) * (WIDTH - 2 * _MARGIN)
+        self._box((knob - 4, top - 4, knob + 4, top + 18), _ACCENT, radius=3)
+        self._text(ends[0], _MARGIN, top + 28, _MUTED, _font(10))
+        self._text(ends[1], WIDTH - _MARGIN, top + 28, _MUTED, _font(10), "rm")
+        self._slider, self._top = (top, slide), top + 32
+
+    def field(self, text: str, prompt: str, is_typing: bool, action: Action, at_bottom: bool = False) -> None:
+        top = self._bottom - ROW - 8 if at_bottom else self._top + 6
+        box = _MARGIN, top, WIDTH - _MARGIN, top + ROW
+        self._box(box, _ACCENT if is_typing else _LINE)
+        self._box((box[0] + 1, top + 1, box[2] - 1, box[3] - 1), _PAPER)
+        shown = text + "▏" * is_typing if text else prompt
+        self._text(
+            shown, _MARGIN + 8, top + ROW / 2, _INK if text else _MUTED, _font(12), room=WIDTH - 3 * _MARGIN
+        )
+        self._targets.append((box, action))
+        self._top = self._top if at_bottom else box[3]
+
     def rows(self, rows: Sequence[Row]) -> None:
         for row in rows:
-            top, middle = self._top, self._top + ROW / 2
+            top, middle, left = self._top, self._top + ROW / 2, _MARGIN + 12 * min(row.depth, 6)
             box = _MARGIN - 6, top, WIDTH - _MARGIN + 6, top + ROW
             if row.is_chosen:
                 self._box(box, _TINT)
-            self._box((_MARGIN, middle - 7, _MARGIN + 14, middle + 7), row.color, radius=4)
+            self._box((left, middle - 7, left + 14, middle + 7), row.color, radius=4)
             if not row.is_on:
-                self._box((_MARGIN + 2, middle - 5, _MARGIN + 12, middle + 5), _PAPER, radius=2)
-            room = WIDTH - 2 * _MARGIN - 30 - _font(11).getlength(row.note) / _FINE
-            self._text(row.label, _MARGIN + 24, middle, _INK if row.is_on else _MUTED, _font(12), room=room)
-            self._text(row.note, WIDTH - _MARGIN, middle, _MUTED, _font(11), "rm")
-            self._targets.append((box, row.action))
+                self._box((left + 2, middle - 5, left + 12, middle + 5), _PAPER, radius=2)
+            room = max(WIDTH - _MARGIN - left - 30 - _font(11).getlength(row.note) / _FINE, 40)
+            self._text(row.label, left + 24, middle, _INK if row.is_on else _MUTED, _font(12), room=room)
+            self._text(row.note, WIDTH - _MARGIN, middle, _MUTED, _font(11), "rm", room=WIDTH / 2)
+            self._targets += [((left + 20, *box[1:]), row.on_label or row.action), (box, row.action)]
             self._top += ROW
 
     def footer(self, hints: Sequence[tuple[str, str]]) -> None:

@@ -15,9 +15,9 @@ _IDLE = 0.008  # Seconds between looks at the events.
 
 
 def show(thing: object, *, voxel: float | None = None, resolution: int | None = None) -> None:
-    """Open a window on a solid, an assembly, a clash report, an octree or a grid, until it is closed.
+    """Open a window on a solid, an assembly, an octree, a grid or the result of a check, until it is closed.
 
-    `voxel` or `resolution` says how finely solids are sampled, for their surface and for their voxels.
+    `voxel` or `resolution` is for solids' voxels. If one is given, their surface is sampled at those too.
     """
     from voxmodel.viz.scene import colored_by
 

@@ -28,14 +28,17 @@ _MOST_LINED_FACES = 250_000
 
 
 class Event(NamedTuple):
-    """A "key", a "click" at (x, y) from the top left, a "wheel" over the panel, "dragged", "resized" or "closed"."""
+    """A "key" with its name and character, a "click" at (x, y) from the top left, "dragged", "resized" or "closed".
+
+    Over the panel there are also "wheel", and "slid" and "dropped" with where the button went down and where it is.
+    """
 
     kind: str
     value: Any = None
 
 
 class Figure(NamedTuple):
-    """A mesh to draw. With no `color`, it is coloured by level."""
+    """A mesh to draw. With no `color`, it is coloured by level or by its own colours."""
 
     mesh: pyvista.PolyData
     color: Any
@@ -43,6 +46,7 @@ class Figure(NamedTuple):
     lined: bool = False
     is_cap: bool = False
     owner: Any = None
+    is_unlit: bool = False
 
 
 class Stage:
@@ -185,6 +189,8 @@ class Stage:
         look.SetDiffuse(0.3 if figure.is_cap else 0.75)
         look.SetSpecular(0 if figure.is_cap or figure.lined else 0.22)
         look.SetSpecularPower(40)
+        look.SetLighting(not figure.is_unlit)
+        look.SetLineWidth(2 if figure.is_unlit else 1)
         look.SetEdgeVisibility(figure.lined and lined and figure.opacity == 1)
         look.SetEdgeColor(0.1, 0.13, 0.18)
         look.SetEdgeOpacity(0.4 if figure.is_cap else 0.22)
@@ -228,6 +234,7 @@ class Stage:
 
         for name in ("KeyPress", "Char", "LeftButtonPress", "LeftButtonRelease", "Configure", "Exit"):
             on(f"{name}Event")
+        on("MouseMoveEvent")
         on("MouseWheelForwardEvent")
         on("MouseWheelBackwardEvent")
         # Once the camera or the plane has taken a press, it alone hears of the release.
@@ -239,16 +246,27 @@ class Stage:
         x, up = self._input.GetEventPosition()
         return x, self.size[1] - 1 - up
 
+    def _character(self) -> str:
+        try:
+            return str(self._input.GetKeyCode() or "")
+        except UnicodeDecodeError:  # VTK gives one byte.
+            return ""
+
     def _release(self) -> None:
         if self._pressed is not None and np.abs(np.subtract(self._pointer, self._pressed)).max() <= _CLICK:
             self.events.append(Event("click", self._pressed))
+        if self._pressed is not None and self._pressed[0] < panel.WIDTH:
+            self.events.append(Event("dropped", (self._pressed, self._pointer)))
         self._pressed = None
 
     def _takes(self, name: str) -> bool:
         """Queues an event of ours, and says whether to keep it from VTK, whose keys would clash with ours."""
         x = self._pointer[0]
         if name == "KeyPressEvent":
-            self.events.append(Event("key", self._input.GetKeySym()))
+            self.events.append(Event("key", (self._input.GetKeySym() or "", self._character())))
+        elif name == "MouseMoveEvent":
+            if self._pressed is not None and self._pressed[0] < panel.WIDTH:
+                self.events.append(Event("slid", (self._pressed, self._pointer)))
         elif name in ("ConfigureEvent", "ExitEvent"):
             self.events.append(Event("closed" if name == "ExitEvent" else "resized"))
         elif name == "LeftButtonPressEvent":

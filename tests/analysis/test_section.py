@@ -1,0 +1,55 @@
+import math
+
+import numpy as np
+import pytest
+
+import voxmodel as vm
+from tests.models import rigid_motion
+
+CASES = {
+    "ball": (vm.sphere(5), (1, 2, 3), 3, 16 * math.pi, [64 * math.pi] * 2),
+    "slanted rod": (
+        vm.cylinder(2, 40, center=True),
+        (0, 1, 1),
+        0,
+        4 * math.pi * 2**0.5,
+        np.array([4, 8]) * math.pi * 2**0.5,
+    ),
+    "torus": (vm.torus(5, 1), (0, 0, 1), 0, 20 * math.pi, [(6**4 - 4**4) * math.pi / 4] * 2),
+    "box": (vm.box((2, 3, 4)), (0, 0, 1), 1, 6, [2, 4.5]),
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", CASES)
+def test_closed_forms_in_any_pose(name, seed):
+    solid, normal, offset, area, moments = CASES[name]
+    matrix = rigid_motion(np.random.default_rng(seed), 20)
+    normal = matrix[:3, :3] @ normal / np.linalg.norm(normal)
+    found = vm.section(solid.transform(matrix), normal, offset + normal @ matrix[:3, 3])
+    assert found.guaranteed and area in found.area and found.area.width < 1e-4 * area
+    assert found.principal_moments == pytest.approx(moments, rel=1e-3)
+    assert len(found.outlines) == 1 + (name == "torus")
+
+
+def test_an_angle_has_its_centroid_and_product_of_area():
+    found = vm.section(vm.box((4, 1, 9)) | vm.box((1, 4, 9)), offset=2)
+    middle = 9.5 / 7
+    assert found.centroid == pytest.approx([middle, middle, 2]) and found.perimeter == pytest.approx(16)
+    assert found.second_moments[0, 1] == pytest.approx(7.75 - 7 * middle**2)
+    assert [len(each) for each in found.outlines] == [6]
+
+
+def test_many_holes():
+    found = vm.section(
+        vm.box((60, 60, 2)) - vm.grid_pattern(vm.cylinder(1, 2), (19, 19), 3).translate((3, 3, 0)),
+        offset=1,
+        rtol=1e-3,
+    )
+    assert 3600 - 361 * math.pi in found.area and len(found.outlines) == 362 and not found.warnings
+
+
+def test_a_face_in_the_plane_counts_on_the_side_of_the_normal():
+    assert 4 in vm.section(vm.box(2)).area
+    with pytest.warns(vm.VoxmodelWarning, match="misses"):
+        assert 0 in vm.section(vm.box(2), offset=2).area
