@@ -109,6 +109,7 @@ def _scaling() -> list[Result]:
 def _tiles() -> list[Result]:
     side = 100
     floor = [vm.box((10, 10, 1)).translate((10 * x, 10 * y, 0)) for x in range(side) for y in range(side)]
+    vm.interference(floor[:2])  # Compiles.
     seconds, report = best_of(lambda: vm.interference(floor), repeats=2)
     areas = Counter(round(pair.area.value, 6) for pair in report.pairs if pair.area)
     check(areas == {10: 2 * side * (side - 1), 0: 2 * (side - 1) ** 2}, "the contacts of the tiles")
@@ -136,7 +137,7 @@ def _strokes() -> list[Result]:
     }
     results = []
     for name, stroke in strokes.items():
-        seconds, contact = best_of(functools.partial(vm.first_contact, *stroke), repeats=2)
+        seconds, contact = best_of(functools.partial(vm.first_contact, *stroke), repeats=2, patience=60)
         check(contact is not None and contact.status == "overlap", name)
         results.append(Result(name, seconds, "the goal", 60, 1))
     return results

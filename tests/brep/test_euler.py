@@ -69,7 +69,9 @@ def test_random_operators_keep_the_formula(seed):
             **dict.fromkeys(("kvfs", "kev", "kef", "kemr"), (half,)),
             **dict.fromkeys(("mef", "mekr"), (half, other)),
             **dict.fromkeys(("mev", "split"), (half, point)),
-            "mvfs": (point,), "kfmrh": (face, any_of(builder.faces)), "mfkrh": (half.loop,),
+            "mvfs": (point,),
+            "kfmrh": (face, any_of(builder.faces)),
+            "mfkrh": (half.loop,),
         }
         name, before = any_of(list(calls)), counts(builder)
         try:

@@ -44,7 +44,7 @@ def test_a_distance_field_lends_its_cells(facts):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("mesh a.csg", "--voxel SIZE"),
+        ("mesh a.csg --blocky", "--voxel SIZE"),
         ("mesh a.csg --voxel 1 -o a.vti", "holds no mesh"),
         ("voxelize a.csg --voxel 1 -o a.stl", "voxmodel mesh"),
         ("voxelize a.csg --voxel 1 --fractions -o a.vxm", "--fractions needs a grid"),

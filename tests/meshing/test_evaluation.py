@@ -74,6 +74,12 @@ def test_a_gap_far_thinner_than_the_tolerance_stays():
     assert sorted(each.volume for each in mesh.to_trimesh().split()) == pytest.approx([400, 599.9])
 
 
+def test_nothing_is_left_of_a_leaf_that_reaches_beyond_the_solid():
+    spike = vm.box((4, 4, 1), center=True) | vm.box((1, 1, 20), center=True)
+    mesh = vm.to_mesh(spike - vm.cylinder(1, 30, center=True), tolerance=0.001)
+    assert mesh.guaranteed and mesh.to_trimesh().volume == pytest.approx(16 - math.pi, rel=1e-3)
+
+
 def test_voxels_are_a_leaf_like_any_other():
     cells = vm.to_octree(vm.box(4).translate((1, 2, 3)), 0.5)
     mesh = vm.to_mesh(vm.as_solid(cells) - vm.box(2).translate((1, 2, 3)), tolerance=0.01)

@@ -125,7 +125,7 @@ def test_an_empty_mesh_comes_with_a_warning():
 @pytest.mark.parametrize(
     ("thing", "options", "words"),
     [
-        (vm.box(1), {}, "give either"),
+        (vm.box(1), {"blocky": True}, "give either"),
         (vm.box(1), {"voxel": 1, "sharp": True, "blocky": True}, "not both"),
         (vm.Grid(np.ones((1, 1, 1))), {"sharp": True}, "cannot be sharp"),
     ],

@@ -52,7 +52,7 @@ def porosity(scan: Grid | Octree) -> Porosity:
         warn(doubt)
     labels, count = ndimage.label(~solid)
     sides = [[np.unique(labels.take(end, axis)) for end in (0, -1)] for axis in range(3)]
-    x, y, z = (bool(np.intersect1d(*ends).any()) for ends in sides)
+    x, y, z = (bool(np.intersect1d(low, high).any()) for low, high in sides)
     is_closed = ~np.isin(
         np.arange(count + 1), np.concatenate([[0], *(each for ends in sides for each in ends)])
     )
@@ -64,7 +64,7 @@ def porosity(scan: Grid | Octree) -> Porosity:
     return Porosity(
         float(1 - solid.mean()),
         float(sizes.sum() / (sizes.sum() + grid.count)),
-        frozen(cell * sizes[order]),
+        frozen(cell * sizes[order].astype(float)),
         frozen(grid.positions(middles[order])),
         (x, y, z),
         _area(grid),
@@ -77,7 +77,11 @@ def porosity(scan: Grid | Octree) -> Porosity:
 def _area(grid: Grid) -> float:
     """A mask is blurred for its normals alone: each exposed face counts by how squarely the surface faces it."""
     solid, total = grid.occupied, 0.0
-    values = grid.values if grid.data.dtype.kind == "f" or np.ptp(grid.values) > 1 else solid
+    values = (
+        grid.values
+        if grid.data.dtype.kind == "f" or float(grid.values.max()) - float(grid.values.min()) > 1
+        else solid
+    )
     field = ndimage.gaussian_filter(
         np.nan_to_num(values if grid.label is None else solid).astype(np.float32),
         _SMOOTHING * (1 + (values is solid)),

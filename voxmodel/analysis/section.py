@@ -130,9 +130,11 @@ def _outlines(found: Cut, region: Floats, deviation: float) -> tuple[list[Floats
     pieces = shapely.convex_hull(shapely.multipoints(found.corners, indices=numbers))
     pieces, crack = pieces[shapely.area(pieces) > 0], _CRACK * region[1, 2]
     whole = shapely.union_all(shapely.buffer(pieces, crack, join_style="mitre"))
-    step = crack if found.upper == found.lower else max(deviation / 2, crack)
+    step = crack if found.upper == found.lower else max(deviation, crack)
     shape = shapely.orient_polygons(shapely.simplify(whole.buffer(-crack, join_style="mitre"), step))
     rings = shapely.get_rings(shapely.get_parts(shape))
+    # Midplanes leave specks where they step from one cell to the next.
+    rings = rings[shapely.area(shapely.polygons(rings)) > 4 * step**2]
     return [frozen(shapely.get_coordinates(ring)[:-1]) for ring in rings], float(shapely.area(pieces).sum())
 
 

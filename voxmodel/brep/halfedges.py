@@ -123,7 +123,7 @@ class Face:
     @property
     def normal(self) -> Floats:
         """Outward."""
-        return np.asarray(sum(vector_area(loop.points) for loop in self.loops)) / (self.area or 1.0)
+        return np.asarray(sum(vector_area(loop.points) for loop in self.loops) / (self.area or 1.0))
 
 
 def vector_area(points: Floats) -> Floats:

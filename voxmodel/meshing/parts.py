@@ -48,6 +48,6 @@ def _of_solid(solid: Solid, options: dict[str, Any]) -> Mesh:
     ):
         doubts = [doubt for each in (*steps, body) for doubt in getattr(each, "doubts", ())]
         return with_doubts(placed_mesh(body.mesh, product_of(steps)), doubts)
-    return to_mesh(
-        solid, **options | ({"resolution": _RESOLUTION} if options.get("blocky") and not is_sized else {})
-    )
+    if options.get("blocky") and not is_sized:
+        options = {**options, "resolution": _RESOLUTION}
+    return to_mesh(solid, **options)

@@ -38,9 +38,11 @@ class Brep(Refinable):
         )
         outlines = tuple(
             tuple(
-                tuple((vertices[half.vertex], edges.get(half.edge, -1)) for half in loop.half_edges)
+                tuple(
+                    (vertices[half.vertex], edges[half.edge] if half.edge else -1) for half in loop.half_edges
+                )
                 for loop in face.loops
-            )  # type: ignore[arg-type]
+            )
             for face in builder.faces
         )
         points = np.array([vertex.point for vertex in builder.vertices], float).reshape(-1, 3)

@@ -32,27 +32,20 @@ class CutCells:
 def cut_cells_of(
     solid: object, voxel: ArrayLike | None, resolution: int | None, like: object, padding: ArrayLike
 ) -> CutCells:
-    def fractions_in(cells: object, *sizes: Any) -> Grid:
-        return grid_of(
-            solid,
-            *(sizes or (None, None)),
-            "center",
-            cells,
-            True,
-            False,
-            False,
-            padding if sizes else 0,
-            None,
-            "part",
-        )
+    def fractions_in(cells: object, voxel: Any = None, resolution: Any = None, padding: Any = 0) -> Grid:
+        return grid_of(solid, voxel, resolution, "center", cells, True, False, False, padding, None, "part")
 
-    grid = fractions_in(like, voxel, resolution)
+    grid = fractions_in(like, voxel, resolution, padding)
     widths, apertures, vectors = [np.diff(ends) for ends in grid.edges], [], []
     for axis in range(3):
         edges = list(grid.edges)
         edges[axis] = (edges[axis][:, None] + _HAIR * widths[axis].min() * np.array([-1, 0, 1])).ravel()
         layers = np.moveaxis(
-            fractions_in(Grid(blank([len(each) - 1 for each in edges]), axes=grid.axes, edges=edges)).data,
+            fractions_in(
+                Grid(
+                    blank([len(each) - 1 for each in edges]), origin=grid.origin, axes=grid.axes, edges=edges
+                )
+            ).data,
             axis,
             0,
         )

@@ -21,6 +21,7 @@ def write(cells: CutCells, path: FilePath) -> None:
         "fractions": grid.data,
         "normals": cells.normals,
         "wall_areas": cells.wall_areas,
+        "origin": grid.origin,
         "axes": grid.axes,
     }
     for name, own in (("aperture", cells.apertures), ("edges", grid.edges)):

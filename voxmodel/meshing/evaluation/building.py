@@ -86,12 +86,9 @@ def built(placed: Instances, region: Floats, effort: Effort) -> Manifold:
             made[key] = Manifold.batch_boolean(bodies, OpType.Intersect) - holes if bodies else holes
         checkpoint()
     whole = block(region) - made[root] if root[0] != flat.result else made[root]
-    # What is beyond the region, of leaves that have no end, means nothing.
-    return (
-        whole
-        if np.isfinite(placed.boxes).all()
-        else whole ^ block(region - np.ptp(region, axis=0) / 200 * OUTWARD)
-    )
+    # Leaves are right only within the region, so what is left beyond it means nothing.
+    inner, own = region - np.ptp(region, axis=0) / 200 * OUTWARD, np.reshape(whole.bounding_box(), (2, 3))
+    return whole if ((own - inner) * OUTWARD < 0).all() else whole ^ block(inner)
 
 
 def _grown(solid: Manifold, distance: float) -> Manifold:

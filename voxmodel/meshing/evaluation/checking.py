@@ -35,9 +35,12 @@ class Reference:
     @classmethod
     def of_solid(cls, placed: Instances, region: Floats, deviation: float) -> "Reference | None":
         """The engine's own facets, which keep layers far thinner than their `deviation`. None if they are too many."""
-        model, finest = lower(placed, region), min(deviation, 1e-6 * math.dist(*region))
-        boundary = boundary_of(model, region, Fineness(deviation, 0.5, finest, _MOST_CELLS))
-        if boundary is None:
+        model = lower(placed, region)
+        # Where a formula has no slope, cells are halved down to the finest size, so that may have to give.
+        for finest in (min(deviation, 1e-6 * math.dist(*region)), deviation):
+            if boundary := boundary_of(model, region, Fineness(deviation, 0.5, finest, _MOST_CELLS)):
+                break
+        else:
             return None
         triangles, owners = triangles_of(boundary)
         # The steps between cells are not the solid's, nor is a facet that is no wider than its edges are in doubt.

@@ -127,7 +127,7 @@ def _outline(square: Floats, low: float, high: float, matrix: Floats, deviation:
         # A cosine spaces them evenly round a pole.
         heights = np.where(at == 1, high, low + (high - low) * np.sin(np.pi / 2 * at) ** 2)
         squares, sizes = np.polyval(square, heights), np.polyval(np.abs(square), np.abs(heights))
-        return np.c_[np.sqrt(np.where(squares > 1e-14 * sizes, squares, 0)), heights]
+        return np.column_stack([np.sqrt(np.where(squares > 1e-14 * sizes, squares, 0)), heights])
 
     for _ in range(_MOST_HALVINGS):
         middles, corners = (shares[1:] + shares[:-1]) / 2, points(shares) * scale

@@ -13,7 +13,7 @@ from voxmodel.mesh import Mesh
 from voxmodel.meshing.evaluation.boundaries import evaluated
 from voxmodel.meshing.sampling import mesh_of, mesh_of_voxels
 from voxmodel.octree.tree import Octree
-from voxmodel.query.extent import close_box, finite_box
+from voxmodel.query.extent import close_box, finite_box, is_empty
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import InputError, LimitError
 from voxmodel.solids.assembly import Assembly, grouped
@@ -135,7 +135,7 @@ class WindowModel:
 
     def __init__(self, thing: Any, choice: CellChoice | None, earlier: "WindowModel | None" = None) -> None:
         self.choice, self.result = choice, result_of(thing)
-        model = self.result.model if self.result else from_foreign(thing) or thing
+        model: Any = self.result.model if self.result else from_foreign(thing) or thing
         self.values = Values(model) if has_values(model) and not plain_labels_in(model) else None
         subject = scene_of(model, None, None)
         names = (
@@ -152,7 +152,7 @@ class WindowModel:
         corners = [
             each.box for each in self.pieces if each.box is not None and np.ptp(each.box, axis=0).all()
         ]
-        if not corners:
+        if not corners or (len(self.pieces) == 1 and _is_empty(self.parts[0].thing)):
             raise InputError("there is nothing to show: it is empty")
         self.box = np.array([np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))])
         self._longest, self.has_cells = (
@@ -197,6 +197,10 @@ def _box_of(solid: Solid) -> Floats | None:
     placed = Instances(solid, as_triangles=True)
     box = finite_box(placed)
     return None if box is None else close_box(placed, box)
+
+
+def _is_empty(thing: object) -> bool:
+    return isinstance(thing, Solid) and not isinstance(peeled(thing)[0], Polyhedron) and is_empty(thing)
 
 
 def _rounded(length: float) -> float:

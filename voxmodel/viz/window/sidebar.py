@@ -33,7 +33,11 @@ def filled(
     side: Panel, title: str, model: WindowModel, state: State, plane: Plane | None, do: Actions
 ) -> int:
     """Gives the first row that it shows."""
-    side.title(title, " × ".join(f"{each:.4g}" for each in np.ptp(model.box, axis=0)) + " mm")
+    side.title(
+        title,
+        " × ".join(f"{each:.4g}" if each < 1000 else f"{each:,.0f}" for each in np.ptp(model.box, axis=0))
+        + " mm",
+    )
     side.footer(_HINTS)
     _show(side, model, state, do)
     along = None if plane is None or np.count_nonzero(plane.normal) > 1 else int(abs(plane.normal).argmax())

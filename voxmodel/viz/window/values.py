@@ -51,7 +51,10 @@ class Values:
         if plane is None:
             return [self._slice(axis, grid.shape[axis] // 2, threshold) for axis in range(3)]
         axis = int(np.abs(grid.axes @ plane.normal).argmax())
-        index = np.searchsorted(grid.edges[axis], np.linalg.solve(grid.axes.T, plane.point)[axis]) - 1
+        index = (
+            np.searchsorted(grid.edges[axis], np.linalg.solve(grid.axes.T, plane.point - grid.origin)[axis])
+            - 1
+        )
         return [self._slice(axis, int(np.clip(index, 0, grid.shape[axis] - 1)), threshold)]
 
     def _slice(self, axis: int, index: int, threshold: float | None) -> pyvista.PolyData:

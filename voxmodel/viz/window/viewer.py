@@ -96,7 +96,8 @@ class Viewer:
             is_on_panel = event.value[0] < panel.WIDTH
             action = self._panel.action_at(*event.value) if is_on_panel else partial(self._pick, *event.value)
         elif event.kind in ("slid", "dropped"):
-            action = self._panel.slide_from(*event.value, event.kind == "dropped")
+            pressed, now = event.value
+            action = self._panel.slide_from(pressed, now, event.kind == "dropped")
         elif event.kind == "wheel":
             self._state = replace(self._state, first_row=self._state.first_row + _SCROLL * event.value)
         else:
