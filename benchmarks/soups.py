@@ -47,4 +47,4 @@ def _row(shake: float) -> Result:
 
 
 def rows() -> dict[str, Callable[[], list[Result]]]:
-    return {"soup": lambda: [_row(0.001), _row(0.03)]}
+    return {"soup": lambda: [_row(0.001)], "rough-soup": lambda: [_row(0.03)]}

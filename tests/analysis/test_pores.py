@@ -21,3 +21,10 @@ def test_the_area_and_thickness_of_a_hollow_ball(how):
     assert found.area == pytest.approx(4 * math.pi * 149, rel=0.02)
     assert found.closed_porosity == pytest.approx(0.343, rel=0.02)
     assert found.mean_thickness == pytest.approx(3, abs=0.4)
+
+
+def test_a_sheared_scan_has_true_pore_volumes_and_a_warning():
+    cells = np.pad(np.zeros((2, 2, 2), bool), 2, constant_values=True)
+    with pytest.warns(vm.VoxmodelWarning, match="sheared"):
+        found = vm.porosity(vm.Grid(cells, axes=[(1, 0, 0), (0, 1, 0), (0, 0.6, 0.8)]))
+    assert found.pore_volumes == pytest.approx([6.4])

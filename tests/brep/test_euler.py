@@ -20,6 +20,20 @@ def test_a_block_with_a_square_hole():
     assert counts(brep) == counts(pickle.loads(pickle.dumps(brep))) == (16, 24, 10, 2, 1, 1)
     assert sorted(face.area for face in brep.faces) == pytest.approx([40] * 4 + [84] * 2 + [100] * 4)
     assert 840 in vm.mass_properties(brep).volume
+    assert vm.mass_properties(vm.to_brep(brep.edit())).volume.value == pytest.approx(840)
+
+
+def test_faces_are_joined_through_the_digits_of_an_stl_file(tmp_path):
+    vm.save(vm.to_mesh(posed(HOLED, 1)), tmp_path / "a.stl")
+    brep = vm.to_brep(vm.load(tmp_path / "a.stl"))
+    assert counts(brep) == (16, 24, 10, 2, 1, 1) and 840 in vm.mass_properties(brep).volume
+
+
+def test_a_bent_face_is_refused():
+    builder = vm.to_brep(vm.box(1)).edit()
+    builder.vertices[0].point = builder.vertices[0].point + 0.1
+    with pytest.raises(vm.VoxmodelError, match="not flat"):
+        vm.mass_properties(vm.to_brep(builder))
 
 
 def test_coplanar_pieces_join_and_a_cavity_is_a_shell():

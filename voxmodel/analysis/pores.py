@@ -13,6 +13,7 @@ from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.progress import Task
 
 _MOST_RADII = 16
+_SQUARE = 1e-3
 _SMOOTHING = 0.8  # Cells.
 
 
@@ -42,12 +43,14 @@ def porosity(scan: Grid | Octree) -> Porosity:
     grid = scan.to_grid() if isinstance(scan, Octree) else scan
     if not isinstance(grid, Grid):
         raise InputError("pores are found in a scan, or another grid. Voxelize a model first")
-    if not grid.is_even or grid.is_oblique:
-        raise InputError("the cells must be even and square. Resample the scan with a voxel size first")
+    if not grid.is_even:
+        raise InputError("the cells must be even. Resample the scan with a voxel size first")
     require_memory(16 * grid.occupied.size, "finding the pores", "Crop the scan, or resample it")
-    solid, cell = grid.occupied, float(grid.spacing.prod())
+    solid, cell = grid.occupied, float(abs(np.linalg.det(grid.matrix)))
     if not solid.any():
         raise InputError("no cell is solid. Try another threshold")
+    if np.abs(grid.axes @ grid.axes.T - np.eye(3)).max() > _SQUARE:
+        warn("the cells are sheared, which the area and the thickness ignore. Resample the scan to mend that")
     for doubt in grid.warnings:
         warn(doubt)
     labels, count = ndimage.label(~solid)

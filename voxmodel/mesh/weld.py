@@ -129,7 +129,7 @@ class _Welder:
         reach = np.minimum(self._limits, width)
         np.minimum.at(reach, surface.starts, limits)
         np.minimum.at(reach, surface.ends, limits)
-        chosen = np.union1d(surface.starts[surface.open_sides], surface.ends[surface.open_sides])
+        chosen = np.flatnonzero(_are_open(surface))
         return chosen, np.maximum(reach[chosen], self._noise)
 
     def _merge_near(self, width: float) -> None:

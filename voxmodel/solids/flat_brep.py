@@ -17,9 +17,9 @@ from voxmodel.solids.refinable import Refinable
 from voxmodel.solids.solid import Solid, union
 from voxmodel.solids.sweeps.described import with_doubt_about
 
-Outline = tuple[
-    tuple[int, int], ...
-]  # The vertex and the edge at each step of a loop. A lone vertex has the edge −1.
+_FLAT, _BENT = 1e-9, 1e-3  # Of the size.
+# The vertex and the edge at each step of a loop. A lone vertex has the edge −1.
+Outline = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +29,7 @@ class Brep(Refinable):
     _points: Floats
     _outlines: tuple[tuple[Outline, ...], ...]  # By face.
     genus: int  # The handles of all its shells.
-    _doubts: tuple[str, ...] = ()
+    _source: Solid | None = None  # It stands for this, whose faces may be flat only to within their digits.
 
     @classmethod
     def of(cls, builder: EulerBuilder) -> Brep:
@@ -88,30 +88,31 @@ class Brep(Refinable):
         return self._boundary.shells
 
     def make_facets(self, fineness: float) -> Solid:
-        return self._polyhedron
+        return self._polyhedron if self._source is None else self._source
 
     @functools.cached_property
     def _polyhedron(self) -> Solid:
         from manifold3d import triangulate
 
-        triangles = []
+        triangles, doubts, size = [], [], np.ptp(self._points, axis=0).max() if len(self._points) else 0.0
         for number, (face, outlines) in enumerate(zip(self.faces, self._outlines)):
             if not (loops := [[vertex for vertex, _ in each] for each in outlines if len(each) > 2]):
                 continue
             corners, first = np.concatenate(loops), self._points[loops[0][0]]
             heights = (self._points[corners] - first) @ face.normal
-            if np.ptp(heights) > 1e-6 * np.ptp(self._points, axis=0).max():
-                raise InputError(
-                    f"face {number} of the b-rep is not flat: its corners differ by {np.ptp(heights):.2g}"
-                )
+            problem = f"face {number} of the b-rep is not flat: its corners differ by {np.ptp(heights):.2g}"
+            if np.ptp(heights) > _BENT * size:
+                raise InputError(problem)
+            if np.ptp(heights) > _FLAT * size:
+                doubts.append(f"{problem}, and its triangles were guessed")
             across = np.linalg.svd(face.normal[None]).Vh[1]
             axes = np.array([across, np.cross(face.normal, across)])
             triangles.append(corners[triangulate([(self._points[each] - first) @ axes.T for each in loops])])
         solid = polyhedron(self._points, np.concatenate(triangles)) if triangles else union()
-        return with_doubt_about(solid, self._doubts) if self._doubts else solid
+        return with_doubt_about(solid, tuple(doubts[:1])) if doubts else solid
 
     def describe(self, depth: int, budget: list[int]) -> str:
         return f"<b-rep of {len(self._outlines):,} faces>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("_points", "_outlines", "genus", "_doubts")}
+        return {name: getattr(self, name) for name in ("_points", "_outlines", "genus", "_source")}

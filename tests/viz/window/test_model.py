@@ -68,3 +68,17 @@ def test_an_edit_keeps_other_surfaces_and_updates_the_voxels():
 def test_what_cannot_be_shown(thing, words):
     with pytest.raises(vm.InputError, match=words):
         WindowModel(thing, None)
+
+
+def test_a_slice_of_a_grid_lies_at_the_section():
+    data = np.arange(10.0)[None, None] * np.ones((4, 4, 1))
+    values = WindowModel(vm.Grid(data, origin=(0, 0, -7)), None).values
+    (cut,) = values.slices(ACROSS_Z, None)
+    assert cut.points[:, 2] == pytest.approx(0.5)
+    assert cut.cell_data["color"] == pytest.approx(255 * 7 / 9, abs=1.5)
+
+
+def test_a_wall_far_thinner_than_a_voxel_is_shown():
+    window_model = WindowModel(vm.box(1000) - vm.box((1000, 999, 999)).translate((0, 0.5, 0.5)), None)
+    cap = window_model.surface_of(window_model.parts[0]).cap(Plane(np.full(3, 300.0), np.array([1.0, 0, 0])))
+    assert cap.area == pytest.approx(1000**2 - 999**2, rel=1e-3)

@@ -17,7 +17,7 @@ from voxmodel.runtime.errors import InputError, warn
 from voxmodel.solids.flat_brep import Brep
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.sheets import without_sheets
-from voxmodel.solids.solid import as_solid
+from voxmodel.solids.solid import Solid, as_solid
 
 _EXACT = 1e-9  # Of the size.
 
@@ -41,10 +41,10 @@ def to_brep(solid: object) -> Brep:
     mesh = evaluated(solid, None, keeps_apart=False)
     for doubt in mesh.warnings:
         warn(doubt)
-    return _of_mesh(mesh, noise) if len(mesh.faces) else Brep(np.empty((0, 3)), (), 0, mesh.warnings)
+    return _of_mesh(mesh, noise, solid) if len(mesh.faces) else Brep(np.empty((0, 3)), (), 0, solid)
 
 
-def _of_mesh(mesh: Mesh, noise: float) -> Brep:
+def _of_mesh(mesh: Mesh, noise: float, source: Solid) -> Brep:
     starts, ends = mesh.faces.ravel(), np.roll(mesh.faces, -1, axis=1).ravel()
     keys = starts * len(mesh.vertices) + ends
     order = keys.argsort()
@@ -80,7 +80,7 @@ def _of_mesh(mesh: Mesh, noise: float) -> Brep:
         0
     ]
     genus = shells - (len(mesh.vertices) - len(mesh.faces) // 2) // 2
-    return Brep(frozen(mesh.vertices[is_corner]), tuple(outlines), int(genus), mesh.warnings)
+    return Brep(frozen(mesh.vertices[is_corner]), tuple(outlines), int(genus), source)
 
 
 def _flat_patches(triangles: Floats, neighbours: Ints, noise: float) -> Ints:
@@ -96,7 +96,7 @@ def _flat_patches(triangles: Floats, neighbours: Ints, noise: float) -> Ints:
         for member in members:
             for other in (each for each in beside[member] if patches[each] < 0):
                 arms = triangles[other] - triangles[seed, 0]
-                is_level = np.abs(arms @ normal).max() <= noise + tilt * np.abs(arms).max()
+                is_level = np.abs(arms @ normal).max() <= min(noise + tilt * np.abs(arms).max(), 8 * noise)
                 if is_level and normals[other] @ normal >= -noise * lengths[other]:
                     patches[other] = seed
                     members.append(other)
