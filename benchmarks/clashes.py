@@ -96,7 +96,7 @@ def _board(pins: int) -> vm.Assembly:
 def _scaling() -> list[Result]:
     def seconds(pins: int) -> float:
         board = _board(pins)
-        taken, report = best_of(lambda: vm.interference(board, 0.5, tolerance=3e-3), repeats=2)
+        taken, report = best_of(lambda: vm.interference(board, 0.5, tolerance=3e-3, details=False), repeats=2)
         statuses = [pair.status for pair in sorted(report.pairs, key=lambda pair: pair.b)]
         check(statuses == (["close", "contact", "overlap"] * pins)[:pins], f"the statuses of {pins} pins")
         return taken

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from voxmodel.analysis.clash.digits import digits_within
 from voxmodel.analysis.difference.regions import volume_of
@@ -71,6 +70,8 @@ def changes_between(olds: list[Revision], news: list[Revision]) -> list[PartChan
 
 
 def _matched(olds: list[Revision], news: list[Revision]) -> Iterator[tuple[int, int]]:
+    from scipy.optimize import linear_sum_assignment  # Slow to import.
+
     by_stem: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for side, revisions in enumerate((olds, news)):
         for number, each in enumerate(revisions):

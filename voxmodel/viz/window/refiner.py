@@ -15,6 +15,9 @@ class Refiner:
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
+    def wait(self, seconds: float) -> None:
+        self._thread.join(seconds)
+
     def stop(self) -> None:
         self._stopping.append(InterruptedError())
         self._thread.join(_PATIENCE)

@@ -24,12 +24,13 @@ from voxmodel.viz.window.state import Mode, State, figures_of
 
 _NUDGE = 1.37e-4  # Of the model's size. A cut through the very middle would often lie in faces.
 _SCROLL = 3
+_FIRST_SURFACES = 0.25  # Seconds.
 _REDRAW = 0.4  # Seconds between pictures while surfaces arrive.
 
 
 class Viewer:
     def __init__(self, model: WindowModel, title: str) -> None:
-        self._model, self._title, self._refiner = model, title, Refiner(model)
+        self._model, self._title = model, title
         mode: Mode = "Values" if model.values else "Voxels" if model.has_cells else "Surface"
         self._state = State(mode, lists_findings=bool(model.findings))
         self._message = self._error = ""
@@ -39,6 +40,9 @@ class Viewer:
         self._stage.draw(figures)
         self._stage.open()
         self._stage.frame(model.box, "iso")
+        # Opening is slow while another thread wants the interpreter, so surfaces start only now.
+        self._refiner = Refiner(model)
+        self._refiner.wait(_FIRST_SURFACES)
         self._catch_up()
         self._present()
 
