@@ -53,3 +53,12 @@ def test_a_face_in_the_plane_counts_on_the_side_of_the_normal():
     assert 4 in vm.section(vm.box(2)).area
     with pytest.warns(vm.VoxmodelWarning, match="misses"):
         assert 0 in vm.section(vm.box(2), offset=2).area
+
+
+def test_a_face_that_digits_may_put_on_either_side_widens_the_bracket(tmp_path):
+    (tmp_path / "a.csg").write_text("multmatrix([[1,0,0,0],[0,1,0,0],[0,0,1,3.33333],[0,0,0,1]]) cube(2);")
+    solid = vm.load(tmp_path / "a.csg")
+    with pytest.warns(vm.VoxmodelWarning, match="digits"):
+        area = vm.section(solid, offset=3.333331).area
+    assert 0 in area and 4 in area
+    assert vm.section(solid, offset=4).area.width < 1e-3

@@ -47,3 +47,9 @@ def test_the_points_of_an_offset_are_those_within_the_distance():
     points = np.random.default_rng(1).uniform(-2, 4, (3000, 3))
     truth = np.linalg.norm((np.abs(points - 1) - 1).clip(0), axis=1) < 1.5
     assert (vm.contains(vm.offset(vm.box(2), 1.5), points) == truth).all()
+
+
+@pytest.mark.filterwarnings("ignore:the distance is known only")
+def test_the_gap_to_an_offset_of_facets_is_bracketed():
+    grown = vm.offset(vm.ellipsoid((1, 1, 2)), 2)
+    assert 1 in vm.distance(grown, vm.box(2, center=True).translate((5, 0, 0)), budget=20_000)

@@ -19,6 +19,7 @@ from voxmodel.runtime.arrays import Floats, frozen
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.matrices import affine
 from voxmodel.solids.bounds import OUTWARD
+from voxmodel.solids.digits import WORLD, relative_errors
 from voxmodel.solids.layer import Layer
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.polyhedron import Polyhedron
@@ -83,6 +84,7 @@ def section(solid: object, normal: ArrayLike = (0, 0, 1), offset: float = 0.0, r
         # The cut is a hair above the plane, where a face that only grazes the plane has moved far.
         length, hair = _length(outlines), region[1, 2]
         low, high, allowance = 0.0, math.inf, (_CRACK * length + 10 * size) * hair
+        allowance += _grazed(placed_near, region, deviation, size)
         for attempt in range(3):
             error = allowance + 2 * length * shift + _under_facets(placed_near, region)
             low, high = max(low, found.lower - error), min(high, found.upper + error)
@@ -115,11 +117,28 @@ def _cut(placed: Instances, region: Floats, deviation: float, size: float) -> tu
     """With how far its surfaces may be from the true ones."""
     model = lower(placed, region + size / 1000 * OUTWARD)
     shift = float(model.written.moved.max(initial=0))
-    if len(placed.flat.steps):
-        shift += digits_within(placed, region)
+    shift += digits_within(placed, region)
     leaves = zip(placed.flat.leaves, placed.flat.norms)
     shift += max((leaf.deviation * norm for leaf, norm in leaves if isinstance(leaf, Layer)), default=0)
     return cut_of(model, region, deviation), shift
+
+
+def _grazed(placed: Instances, region: Floats, deviation: float, size: float) -> float:
+    """The area that changes if digits move surfaces across the plane, as they may a face that nearly lies in it."""
+    flat = placed.flat
+    if not len(flat.steps):
+        return 0.0
+    steps = np.unique(flat.last_steps)
+    boxes = np.broadcast_to(region, (len(steps), 2, 3))
+    lift = float(relative_errors(flat.steps, steps, np.full(len(steps), WORLD), boxes)[:, 2].max())
+    if lift <= region[0, 2]:
+        return 0.0
+    shapes = []
+    for height in (-2 * lift - 2 * region[1, 2], 2 * lift):
+        found, _ = _cut(placed, region + (0, 0, height), deviation, size)
+        outlines, _ = _outlines(found, region, deviation)
+        shapes.append(shapely.build_area(shapely.GeometryCollection(list(map(shapely.LinearRing, outlines)))))
+    return float(shapely.symmetric_difference(*shapely.make_valid(shapes)).area)
 
 
 def _outlines(found: Cut, region: Floats, deviation: float) -> tuple[list[Floats], float]:
