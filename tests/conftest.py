@@ -1,3 +1,4 @@
+import locale
 import signal
 from collections import Counter
 
@@ -30,3 +31,11 @@ def pytest_terminal_summary(terminalreporter):
 def pytest_make_parametrize_id(val, argname):
     """Packed bytes hold a time stamp, and parallel workers must agree on the names of tests."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture(autouse=True)
+def _locale():
+    """A native library may leave the C locale behind, in which later tests would read text as ASCII."""
+    before = locale.setlocale(locale.LC_CTYPE)
+    yield
+    locale.setlocale(locale.LC_CTYPE, before)

@@ -26,7 +26,8 @@ def test_a_block_with_a_square_hole():
 def test_faces_are_joined_through_the_digits_of_an_stl_file(tmp_path):
     vm.save(vm.to_mesh(posed(HOLED, 1)), tmp_path / "a.stl")
     brep = vm.to_brep(vm.load(tmp_path / "a.stl"))
-    assert counts(brep) == (16, 24, 10, 2, 1, 1) and 840 in vm.mass_properties(brep).volume
+    assert counts(brep) == (16, 24, 10, 2, 1, 1)
+    assert vm.mass_properties(brep).volume.value == pytest.approx(840)
 
 
 def test_a_bent_face_is_refused():

@@ -145,7 +145,7 @@ def arm():
     return (
         vm.load(path),
         yourdfpy.URDF.load(str(path)),
-        json.loads(path.with_name("reference.json").read_text()),
+        json.loads(path.with_name("reference.json").read_text(encoding="utf-8")),
     )
 
 

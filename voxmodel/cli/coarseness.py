@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import voxmodel as vm
 from voxmodel.runtime.errors import warn
+from voxmodel.solids.sheets import split_sheets
 
 _FEW_VOXELS = 5000  # More than this make up their errors between them, unless they are one or two thick.
 _FAR_OFF = 0.15
@@ -22,6 +23,8 @@ def warn_if_coarse(model: object, volumes: Sequence[float], cell: float) -> None
     missed = []
     for number in doubtful[:_MOST_PARTS]:
         solid = parts[number].solid
+        if split_sheets(solid)[1]:  # Sheets and points have voxels, and no volume.
+            return
         low, high = solid.bounds
         before = (part.solid for part in parts[:number])
         owners = [each for each in before if ((each.bounds[0] < high) & (low < each.bounds[1])).all()]

@@ -71,7 +71,7 @@ def test_what_cannot_be_shown(thing, words):
 
 
 def test_a_slice_of_a_grid_lies_at_the_section():
-    data = np.arange(10.0)[None, None] * np.ones((4, 4, 1))
+    data = np.arange(0.5, 10)[None, None] * np.ones((4, 4, 1))
     values = WindowModel(vm.Grid(data, origin=(0, 0, -7)), None).values
     (cut,) = values.slices(ACROSS_Z, None)
     assert cut.points[:, 2] == pytest.approx(0.5)
