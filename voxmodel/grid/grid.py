@@ -19,6 +19,7 @@ from voxmodel.runtime.doubts import Doubtful, with_doubts
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.frames import HALF_TURN, InFrame, PatientFrame, checked_frame
 from voxmodel.runtime.notebook import ShowsItself
+from voxmodel.runtime.parallel.threads import run_tiles
 
 Edges: TypeAlias = tuple[Floats, ...]
 
@@ -26,6 +27,7 @@ _LEAST_INDEPENDENCE = 1e-6
 _STRAIGHT = 1e-12
 _MOST_LABELS = 2**53
 _NAMES_SHOWN = 12
+_COPIED = 1 << 21  # Cells at a time.
 
 
 class Grid(Doubtful, InFrame, ShowsItself):
@@ -241,13 +243,15 @@ class Grid(Doubtful, InFrame, ShowsItself):
     @functools.cached_property
     def occupied(self) -> Bools:
         """Which cells are solid."""
-        values = self.values
+        return frozen(self._occupied_among(self.values))
+
+    def _occupied_among(self, values: Array) -> Bools:
         if self._label is not None and self._data.ndim == 3:
-            return frozen(np.asarray(values == self._label))
+            return np.asarray(values == self._label)
         if values.dtype == bool and 0 <= self._threshold < 1 and not self._below:
-            return frozen(values.view())
-        level = np.float64(self._threshold)  # A Python float would be rounded to the type of the values.
-        return frozen(values < level if self._below else values > level)
+            return values.view()
+        level = _comparable(self._threshold, values.dtype, self._below)
+        return np.asarray(values < level if self._below else values > level)
 
     @functools.cached_property
     def labels(self) -> Array:
@@ -339,8 +343,25 @@ def _cells(data: ArrayLike) -> Array:
     if array.ndim not in (3, 4) or array.dtype.kind not in "biuf":
         raise InputError(f"a grid needs a 3D array of numbers, not {array.dtype} of shape {array.shape}")
     if array.flags.writeable or not array.dtype.isnative:
-        return frozen(array.astype(array.dtype.newbyteorder("="), order="C"))
+        copy, step = (
+            np.empty(array.shape, array.dtype.newbyteorder("=")),
+            max(_COPIED * len(array) // max(array.size, 1), 1),
+        )
+        layers = [slice(first, first + step) for first in range(0, len(array), step)]
+        run_tiles(lambda some: np.copyto(copy[some], array[some]), layers, "Copying the grid")
+        return frozen(copy)
     return array
+
+
+def _comparable(threshold: float, dtype: np.dtype[Any], below: bool) -> Any:
+    """A level that parts the values as `threshold` does. One of their own type spares converting them all."""
+    if dtype == np.float32 and abs(threshold) < 1e38:
+        level = np.float32(threshold)
+        is_past = float(level) < threshold if below else float(level) > threshold
+        return np.nextafter(level, np.float32(np.inf if below else -np.inf)) if is_past else level
+    if dtype.kind in "iu" and dtype.itemsize < 8 and np.iinfo(dtype).min <= threshold <= np.iinfo(dtype).max:
+        return dtype.type(np.ceil(threshold) if below else np.floor(threshold))
+    return np.float64(threshold)
 
 
 def _directions(axes: ArrayLike) -> Floats:

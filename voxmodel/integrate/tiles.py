@@ -17,17 +17,18 @@ from voxmodel.engine.clipping.slabs import (
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene, patch_of
 from voxmodel.engine.surfaces.patch import curve_reach
 from voxmodel.engine.surfaces.record import is_faceted
-from voxmodel.engine.tape import FALSE, TRUE, A
+from voxmodel.engine.tape import FALSE, TRUE, A, fits_table
 from voxmodel.engine.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
 from voxmodel.integrate.columns import column_error, integrate_columns, stand_upright
 from voxmodel.integrate.junctions import integrate_junction, junction_error
+from voxmodel.integrate.mesh_cells import DONE, UNSUITED, integrate_meshes
+from voxmodel.integrate.prisms import Prisms, new_prisms
 from voxmodel.integrate.totals import EXACT, TOTALS, ErrorBound, box_area, box_volume, commit, set_box
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import largest_axis
 
-_SETTLED = -1  # In place of an axis along which to halve.
 _SAME_AXES = np.eye(3)
 _SMALLEST_CELL = 64  # In units of the rounding tolerance.
 
@@ -41,10 +42,11 @@ class Goal(NamedTuple):
 class Workspace(NamedTuple):
     clipper: Clipper
     faces: Array  # One record.
+    prisms: Prisms
 
 
 def new_workspace() -> Workspace:
-    return Workspace(new_clipper(), np.empty(1, FACES))
+    return Workspace(new_clipper(), np.empty(1, FACES), new_prisms())
 
 
 def integrate_tile(
@@ -96,7 +98,7 @@ def _lone_surface(
         _settle(totals, cell, bound)
     else:
         _give_up(totals, cell)
-    return _SETTLED
+    return DONE
 
 
 @subkernel
@@ -125,11 +127,11 @@ def _junction(
             scene, walk.tapes, clipper, workspace.faces[0], cell, count, tolerance, totals
         ):
             commit(totals, cell.centre, cell.half, bound)
-            return _SETTLED, payload
+            return DONE, payload
     if may_halve:
         return busiest_axis(clipper.slabs, count, cell.half), payload
     _give_up(totals, cell)
-    return _SETTLED, payload
+    return DONE, payload
 
 
 @inlined
@@ -138,7 +140,7 @@ def integrate_cell(
 ) -> None:
     """Adds a cell from `next_cell` to `totals`, or pushes its halves."""
     totals.cells += 1
-    axis, payload = _SETTLED, cell.payload
+    axis, payload = DONE, cell.payload
     if cell.tape.leaves:
         is_last = totals.cells > goal.most_cells or min(cell.half) < _SMALLEST_CELL * goal.tolerance
         allowed = goal.threshold if can_divide(walk) and not is_last else np.inf
@@ -146,11 +148,17 @@ def integrate_cell(
         if cell.tape.size == 1 and not is_faceted(surface):
             axis = _lone_surface(scene, surface, cell, allowed, workspace.faces[0], totals)
         else:
-            axis, payload = _junction(scene, walk, workspace, cell, allowed, goal.tolerance, totals)
+            axis = UNSUITED
+            if cell.tape.leaves <= 2 and fits_table(cell.tape):
+                axis = integrate_meshes(scene, walk.tapes, cell, goal.tolerance, workspace.prisms, totals)
+            if axis == DONE:
+                commit(totals, cell.centre, cell.half, EXACT)
+            elif axis == UNSUITED or allowed == np.inf:
+                axis, payload = _junction(scene, walk, workspace, cell, allowed, goal.tolerance, totals)
     elif cell.tape.result == TRUE:
         set_box(totals.local, cell.half, 1.0)
         commit(totals, cell.centre, cell.half, EXACT)
-    if axis != _SETTLED:
+    if axis != DONE:
         push_halves(walk, cell, axis, -1.0, payload)
     elif cell.tape.result != FALSE:
         totals.rounding += goal.tolerance * box_area(cell.half) / 2

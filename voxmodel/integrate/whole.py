@@ -51,7 +51,7 @@ def integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tup
 
 
 def _lowered(domain: Domain, zoned: bool) -> tuple[SurfaceErrors, Model]:
-    errors = SurfaceErrors(domain.placed, lower(domain.placed, domain.box), domain.box)
+    errors = SurfaceErrors(domain.placed, lower(domain.placed, domain.box, surveyed=True), domain.box)
     return errors, errors.charged(errors.zones() if zoned else None)
 
 

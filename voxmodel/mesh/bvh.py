@@ -1,11 +1,14 @@
 """A hierarchy of boxes over triangles, and finding the triangles that reach into a cell."""
 
+import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import (
     Vec,
     add,
@@ -23,7 +26,21 @@ from voxmodel.runtime.vectors import (
 )
 
 LEAF_TRIANGLES = 4
-BOX = np.dtype([("low", "f8", 3), ("high", "f8", 3), ("after", "i4"), ("first", "i4"), ("count", "i4")], True)
+BOX = np.dtype(
+    [
+        ("low", "f8", 3),
+        ("high", "f8", 3),
+        ("after", "i4"),
+        ("first", "i4"),
+        ("count", "i4"),
+        ("bounding", "u2"),  # In a leaf, a bit for each triangle that is known to part solid from void,
+        ("unsure", "u2"),  # and for each of which that is not known either way. Higher up, whether any is.
+    ],
+    align=True,
+)
+ALL_UNSURE = (1 << LEAF_TRIANGLES) - 1
+_AFTER, _FIRST, _COUNT = range(3)
+_TILE = 1 << 15
 
 Triangle = tuple[Vec, Vec, Vec]
 
@@ -38,90 +55,153 @@ class Bvh(NamedTuple):
     triangles: Floats  # Shape (n, 3, 3).
 
 
+class Hierarchy(NamedTuple):
+    """A tree without its boxes, which therefore serves for any pose."""
+
+    order: Ints  # The order that its things must be put in.
+    nodes: Array  # Rows of `after`, `first` and `count`.
+
+
+def hierarchy_of(centres: Floats) -> Hierarchy:
+    """Sorts along the Morton curve, and splits at the highest bit that differs (a linear BVH)."""
+    count = len(centres)
+    index_bits, keys = count.bit_length(), np.empty(count, np.int64)
+    _morton_keys(centres, index_bits, keys)
+    keys.sort()
+    order, nodes = keys & (1 << index_bits) - 1, np.empty((2 * count, 3), np.int32)
+    keys >>= index_bits
+    used = _partition(centres, keys, order, nodes, np.empty((count + 1, 2), np.int64))
+    return Hierarchy(order, nodes[:used].copy())
+
+
+def planted(hierarchies: list[Hierarchy], triangles: Floats) -> tuple[Bvh, Ints]:
+    """One tree for each, all in the same arrays, and their roots. `triangles` are in their orders already."""
+    roots = np.array([0, *itertools.accumulate(len(each.nodes) for each in hierarchies)])
+    tree, first = Bvh(np.empty(roots[-1], BOX), triangles), 0
+    for root, (order, nodes) in zip(roots.tolist(), hierarchies):
+        starts = range(0, len(nodes), _TILE)
+        if len(starts) > 1:
+            run_tiles(functools.partial(_fit_leaves, tree, nodes, root, first), starts, "Placing triangles")
+        else:
+            _fit_leaves(tree, nodes, root, first, 0)
+        first += len(order)
+    _fit_branches(tree.boxes)
+    return tree, roots[:-1]
+
+
 def build_bvhs(soups: list[Floats]) -> tuple[Bvh, Ints]:
-    """One tree for each non-empty array of triangles, all in the same arrays, and the root box of each."""
+    """`planted`, for non-empty arrays of triangles in any order."""
     if not soups:
         return Bvh(np.empty(0, BOX), np.empty((0, 3, 3))), np.empty(0, np.int64)
-    triangles = np.concatenate(soups)
-    starts = np.cumsum([0, *map(len, soups)])
-    boxes, roots = np.empty(2 * len(triangles), BOX), np.empty(len(soups), np.int64)
-    order = np.arange(len(triangles))
-    centres = triangles[:, 0] + triangles[:, 1] + triangles[:, 2]
-    used = _partition(centres, order, starts, boxes, roots, np.empty((len(triangles) + 1, 2), np.int64))
-    tree = Bvh(boxes[:used], triangles.take(order, axis=0))
-    _fit_boxes(tree)
-    return tree, roots
+    hierarchies = [hierarchy_of(np.ascontiguousarray(soup[:, 0] + soup[:, 1] + soup[:, 2])) for soup in soups]
+    ordered = [soup.take(each.order, axis=0) for soup, each in zip(soups, hierarchies)]
+    return planted(hierarchies, np.concatenate(ordered) if len(ordered) > 1 else ordered[0])
 
 
 def box_tree(lows: Floats, highs: Floats) -> tuple[Array, Ints]:
     """The `Bvh.boxes` for things that have these boxes, and the order that the things must be put in."""
-    count, order = len(lows), np.arange(len(lows))
-    boxes, stack = np.empty(2 * count, BOX), np.empty((count + 1, 2), np.int64)
-    if count:
-        boxes = boxes[
-            : _partition(lows + highs, order, np.array([0, count]), boxes, np.empty(1, np.int64), stack)
-        ]
-        _fit_boxes(Bvh(boxes, np.stack([lows, highs, lows], axis=1)[order]))
-    return boxes, order
+    if not len(lows):
+        return np.empty(0, BOX), np.empty(0, np.int64)
+    found = hierarchy_of(np.ascontiguousarray(lows + highs))
+    return planted([found], np.stack([lows, highs, lows], axis=1).take(found.order, axis=0))[
+        0
+    ].boxes, found.order
+
+
+@inlined
+def _spread_bits(bits: int) -> int:
+    """Puts two zeros between each of 21 bits and the next."""
+    bits = (bits | bits << 32) & 0x1F00000000FFFF
+    bits = (bits | bits << 16) & 0x1F0000FF0000FF
+    bits = (bits | bits << 8) & 0x100F00F00F00F00F
+    bits = (bits | bits << 4) & 0x10C30C30C30C30C3
+    return (bits | bits << 2) & 0x1249249249249249
 
 
 @kernel
-def _partition(centres: Floats, order: Ints, starts: Ints, boxes: Array, roots: Ints, stack: Ints) -> int:
-    used = 0
-    for soup in range(len(roots)):
-        roots[soup] = used
-        stack[0, 0], stack[0, 1] = starts[soup], starts[soup + 1]
-        waiting = 1
-        while waiting:
-            waiting -= 1
-            first, end = stack[waiting, 0], stack[waiting, 1]
-            boxes[used].first = first
-            boxes[used].count = end - first if end - first <= LEAF_TRIANGLES else 0
-            if boxes[used].count == 0:
-                middle = _divide(centres, order, first, end)
-                stack[waiting, 0] = middle
-                stack[waiting + 1, 0], stack[waiting + 1, 1] = first, middle
-                waiting += 2
-            used += 1
+def _morton_keys(centres: Floats, index_bits: int, keys: Ints) -> None:
+    """Each has its own index in its lowest bits."""
+    low = high = row(centres, 0)
+    for index in range(len(keys)):
+        low, high = lowest(low, row(centres, index)), highest(high, row(centres, index))
+    steps = (1 << (63 - index_bits) // 3) - 1
+    scale = steps / max(sub(high, low))
+    for index in range(len(keys)):
+        key = 0
+        for offset in sub(row(centres, index), low):
+            step = offset * scale  # Not a number if all are in one place, or if one is infinitely far.
+            key = key << 1 | _spread_bits(int(step) if step <= steps else steps)
+        keys[index] = key << index_bits | index
+
+
+@kernel
+def _partition(centres: Floats, keys: Ints, order: Ints, nodes: Array, stack: Ints) -> int:
+    used, waiting = 0, 1
+    stack[0, 0], stack[0, 1] = 0, len(order)
+    while waiting:
+        waiting -= 1
+        first, end = stack[waiting, 0], stack[waiting, 1]
+        nodes[used, _FIRST], nodes[used, _COUNT] = first, end - first if end - first <= LEAF_TRIANGLES else 0
+        if end - first > LEAF_TRIANGLES:
+            is_crowd = keys[first] == keys[end - 1]
+            middle = _divide(centres, order, first, end) if is_crowd else _next_bit(keys, first, end)
+            stack[waiting, 0] = middle
+            stack[waiting + 1, 0], stack[waiting + 1, 1] = first, middle
+            waiting += 2
+        used += 1
+    for node in range(used - 1, -1, -1):
+        nodes[node, _AFTER] = node + 1 if nodes[node, _COUNT] else nodes[nodes[node + 1, _AFTER], _AFTER]
     return used
 
 
 @inlined
+def _next_bit(keys: Ints, first: int, end: int) -> int:
+    """The first key that is nearer in its leading bits to the last than to the first."""
+    least, most, size = keys[first], keys[end - 1], end - first
+    while size > 1:
+        step = size >> 1
+        first += step * (keys[first + step] ^ least < keys[first + step] ^ most)
+        size -= step
+    return first + 1
+
+
+@inlined
 def _divide(centres: Floats, order: Ints, first: int, end: int) -> int:
-    """Moves the triangles on the low side of the middle to the front, and says where they end."""
-    low = high = row(centres, first)
+    """For things too close for their keys: moves those on the low side to the front, and says where they end."""
+    low = high = row(centres, order[first])
     for index in range(first + 1, end):
-        low, high = lowest(low, row(centres, index)), highest(high, row(centres, index))
+        low, high = lowest(low, row(centres, order[index])), highest(high, row(centres, order[index]))
     axis = largest_axis(sub(high, low))
-    threshold = (low[axis] + high[axis]) / 2
-    middle = first
+    threshold, middle = (low[axis] + high[axis]) / 2, first
     for index in range(first, end):
-        # Swapping every time costs less than a branch that cannot be predicted.
-        centre = row(centres, index)
-        store_row(centres, index, row(centres, middle))
-        store_row(centres, middle, centre)
         order[index], order[middle] = order[middle], order[index]
-        middle += centre[axis] < threshold
+        middle += centres[order[middle], axis] < threshold
     return middle if first < middle < end else (first + end) // 2
 
 
 @kernel
-def _fit_boxes(tree: Bvh) -> None:
-    for index in range(len(tree.boxes) - 1, -1, -1):
-        box = tree.boxes[index]
-        if box.count:
-            low, high = triangle_box(corners(tree.triangles, box.first))
-            for triangle in range(box.first + 1, box.first + box.count):
-                least, most = triangle_box(corners(tree.triangles, triangle))
-                low, high = lowest(low, least), highest(high, most)
-            box.after = index + 1
-        else:
-            left = tree.boxes[index + 1]
-            right = tree.boxes[left.after]
-            low, high = lowest(vec(left.low), vec(right.low)), highest(vec(left.high), vec(right.high))
-            box.after = right.after
+def _fit_leaves(tree: Bvh, nodes: Array, root: int, first_triangle: int, start: int) -> None:
+    for node in range(start, min(start + _TILE, len(nodes))):
+        box = tree.boxes[root + node]
+        box.after, box.first = root + nodes[node, _AFTER], first_triangle + nodes[node, _FIRST]
+        box.count, box.bounding, box.unsure = nodes[node, _COUNT], 0, ALL_UNSURE
+        low, high = triangle_box(corners(tree.triangles, box.first))
+        for triangle in range(box.first + 1, box.first + box.count):
+            least, most = triangle_box(corners(tree.triangles, triangle))
+            low, high = lowest(low, least), highest(high, most)
         store(box.low, low)
         store(box.high, high)
+
+
+@kernel
+def _fit_branches(boxes: Array) -> None:
+    for index in range(len(boxes) - 1, -1, -1):
+        box = boxes[index]
+        if not box.count:
+            left = boxes[index + 1]
+            right = boxes[left.after]
+            store(box.low, lowest(vec(left.low), vec(right.low)))
+            store(box.high, highest(vec(left.high), vec(right.high)))
 
 
 @inlined

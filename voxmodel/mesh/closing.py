@@ -45,8 +45,7 @@ def body_of(given: Surface, welded: Welded, doubts: list[str]) -> Body:
         surface = Surface(surface.vertices, np.vstack([body.surface.faces, cells.faces]))
         body = _audited(surface, np.pad(body.votes, (0, len(cells.faces))), body.sheets, depth)
         body = body._replace(guesses=np.vstack([body.guesses, cells.guesses]))
-    shells = body.surface.shells
-    if not (np.abs(body.surface.shell_volumes) > welded.noise * shells.total(body.surface.areas)).any():
+    if not (np.abs(body.surface.shell_volumes) > welded.noise * body.surface.shell_areas).any():
         raise SheetError("the mesh is a sheet that encloses nothing. Give it a thickness, or close it")
     return body
 
@@ -54,8 +53,11 @@ def body_of(given: Surface, welded: Welded, doubts: list[str]) -> Body:
 def _audited(surface: Surface, votes: Floats, left_out: Ints, depth: float) -> Body:
     """Turns the shells, and holds whatever was dropped or left to cancel against the outcome."""
     shells = surface.shells
-    is_flat = np.abs(surface.shell_volumes) <= depth * shells.total(surface.areas) / 2
-    if (flat := (is_flat & (shells.total(surface.may_be_doubled) > 0))[shells.labels]).any():
+    is_flat = np.abs(surface.shell_volumes) <= depth * surface.shell_areas / 2
+    if (
+        is_flat.any()
+        and (flat := (is_flat & (shells.total(surface.may_be_doubled) > 0))[shells.labels]).any()
+    ):
         left_out = np.vstack([left_out, surface.faces[flat]])
         surface, votes = Surface(surface.vertices, surface.faces[~flat]), votes[~flat]
     if not len(surface.faces):

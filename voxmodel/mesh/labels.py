@@ -18,6 +18,8 @@ class Groups(NamedTuple):
 
     def total(self, values: Array) -> Array:
         """The sum of `values` within each group."""
+        if len(self.firsts) == 1:
+            return np.array([values.sum()], float)
         return np.bincount(self.labels, values, len(self.firsts))
 
     def boxes(self, points: Floats) -> tuple[Floats, Floats]:
@@ -73,6 +75,8 @@ def signed_components(count: int, first: Ints, second: Ints, opposed: Bools) -> 
     """Also says which items are opposed to the first of their group. Links that contradict are ignored."""
     parents, flips = np.arange(count), np.zeros(count, bool)
     _link(np.ascontiguousarray(first), np.ascontiguousarray(second), opposed, parents, flips)
+    if count and not parents.any():
+        return Groups(parents, parents[:1].copy()), flips
     is_root = parents == np.arange(count)
     return Groups((is_root.cumsum() - 1)[parents], np.flatnonzero(is_root)), flips
 

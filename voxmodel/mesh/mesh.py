@@ -25,7 +25,8 @@ class Mesh(Doubtful, InFrame, ShowsItself):
             vertices = frozen(points_of(vertices, "vertices").reshape(-1, 3))
         self._vertices: Floats = np.asarray(vertices)
         if not _is_ready(faces, np.int64, 0, len(self._vertices) - 1):
-            corners = points_of(faces, "faces").reshape(-1)
+            is_whole = isinstance(faces, np.ndarray) and faces.dtype.kind in "iu" and faces.shape[-1:] == (3,)
+            corners = (np.asarray(faces) if is_whole else points_of(faces, "faces")).reshape(-1)
             faces = frozen(vertex_numbers(corners, 3, len(self._vertices)).reshape(-1, 3))
         self._faces: Ints = np.asarray(faces)
 
@@ -86,6 +87,8 @@ def _is_ready(rows: object, dtype: type, least: float, most: float) -> bool:
 
 def vertex_numbers(corners: Array, sizes: Ints | int, vertex_count: int) -> Ints:
     """Checks `corners`, which lists one face after another, and returns them as integers."""
+    if corners.dtype.kind in "iu" and corners.size and 0 <= corners.min() <= corners.max() < vertex_count:
+        return corners.astype(np.int64)
     wrong = ~((corners >= 0) & (corners < vertex_count) & (corners == np.floor(corners)))
     if wrong.any():
         first = int(wrong.argmax())

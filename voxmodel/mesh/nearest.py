@@ -4,6 +4,7 @@ Boxes fit a slanted surface so loosely that a distant point would open hundreds 
 also gets a drum, which lies flat on its triangles.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from voxmodel.mesh.bvh import Bvh, Triangle, build_bvhs, corners, triangle_normal
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import (
     Vec,
     add,
@@ -27,6 +29,7 @@ from voxmodel.runtime.vectors import (
     vec,
 )
 
+_TILE = 8192
 _DRUM = np.dtype([("centre", "f8", 3), ("axis", "f8", 3), ("radius", "f8"), ("half_height", "f8")])
 
 
@@ -39,19 +42,30 @@ def drums_around(triangles: Floats) -> Drums:
     """For triangles of shape (n, 3, 3), with n above 0."""
     tree = build_bvhs([triangles])[0]
     found = Drums(tree, np.empty(len(tree.boxes), _DRUM))
-    _fit(found)
+    _sum_normals(found)
+    run_tiles(functools.partial(_fit, found), range(0, len(tree.boxes), _TILE), "Measuring distances")
     return found
 
 
 @kernel
-def _fit(found: Drums) -> None:
+def _sum_normals(found: Drums) -> None:
     boxes, triangles = found.tree
-    for index in range(len(boxes)):
+    for index in range(len(boxes) - 1, -1, -1):
+        box, axis = boxes[index], (0.0, 0.0, 0.0)
+        for triangle in range(box.first, box.first + box.count):
+            axis = add(axis, triangle_normal(corners(triangles, triangle)))
+        if not box.count:
+            axis = add(vec(found.drums[index + 1].axis), vec(found.drums[boxes[index + 1].after].axis))
+        store(found.drums[index].axis, axis)
+
+
+@kernel
+def _fit(found: Drums, first: int) -> None:
+    boxes, triangles = found.tree
+    for index in range(first, min(first + _TILE, len(boxes))):
         box, drum = boxes[index], found.drums[index]
         end = boxes[box.after].first if box.after < len(boxes) else len(triangles)
-        axis = (0.0, 0.0, 0.0)
-        for triangle in range(box.first, end):
-            axis = add(axis, triangle_normal(corners(triangles, triangle)))
+        axis = vec(drum.axis)
         axis = scaled(axis, 1 / length(axis)) if length(axis) > 0 else (1.0, 0.0, 0.0)
         middle = scaled(add(vec(box.low), vec(box.high)), 0.5)
         low, high, square = math.inf, -math.inf, 0.0

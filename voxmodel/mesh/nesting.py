@@ -25,7 +25,7 @@ class BuriedShell(NamedTuple):
 
 def _thicknesses(surface: Surface) -> Floats:
     """Negative for voids, so that a step of this length behind a face goes into its shell."""
-    return np.asarray(surface.shell_volumes / np.maximum(surface.shells.total(surface.areas), 1e-200))
+    return np.asarray(surface.shell_volumes / np.maximum(surface.shell_areas, 1e-200))
 
 
 def buried_shells(surface: Surface) -> list[BuriedShell]:

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from voxmodel.mesh.bvh import Bvh, build_bvhs
+from voxmodel.mesh.bvh import Bvh, build_bvhs, triangle_box
 from voxmodel.mesh.nearest import drums_around, find_distances
 from voxmodel.mesh.surface import Surface
-from voxmodel.mesh.winding import winding_number
-from voxmodel.runtime.arrays import Floats, Ints
-from voxmodel.runtime.jit import kernel
+from voxmodel.mesh.winding import crossing, winding_number
+from voxmodel.runtime.arrays import Array, Floats, Ints, read_only
+from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import row
 
 OFF_CENTRE = np.array([0.3819660112501051, 0.3247179572447460, 0.2933160315051489])
 _NEAR_CORNER = np.array([0.97, 0.0161803398874989, 0.0138196601125011])
-_WORTH_SIFTING = 1000  # Triangles.
+_FEW_POINTS, _BINS = 1000, 4096
 
 
 def windings(triangles: Floats, points: Floats) -> Ints:
@@ -24,12 +24,46 @@ def windings(triangles: Floats, points: Floats) -> Ints:
 
 
 def windings_of(vertices: Floats, faces: Ints, points: Floats) -> Ints:
-    """As `windings`, but quicker for few points, since only the faces above or below one go into the tree."""
-    for axis in (0, 1) if len(faces) > max(_WORTH_SIFTING, len(vertices) // 8) else ():
-        marks, column = np.sort(points[:, axis]), vertices[:, axis]
-        a, b, c = (marks.searchsorted(column) + marks.searchsorted(column, "right")).astype(np.int32)[faces.T]
-        faces = faces[(a != b) | (b != c)]
-    return windings(vertices[faces], points)
+    """As `windings`, but with no tree for few points: each face then looks up those that are in its shadow."""
+    if not 0 < len(points) <= _FEW_POINTS:
+        return windings(vertices[faces], points)
+    order, found = np.argsort(points[:, 0]), np.zeros(len(points), np.int64)
+    ordered = np.ascontiguousarray(points[order])
+    _wind_each(
+        read_only(vertices, np.float64),
+        read_only(faces, np.int64),
+        ordered,
+        order,
+        np.zeros(_BINS + 2, np.int32),
+        found,
+    )
+    return found
+
+
+@inlined
+def _bin(x: float, least: float, scale: float) -> int:
+    return int(min(max((x - least) * scale, 0.0), _BINS))
+
+
+@kernel
+def _wind_each(
+    vertices: Floats, faces: Ints, points: Floats, order: Ints, starts: Array, found: Ints
+) -> None:
+    """`points` are in order along x."""
+    least, most = points[0, 0], points[-1, 0]
+    scale = _BINS / max(most - least, 1e-200)
+    for index in range(len(points)):
+        starts[_bin(points[index, 0], least, scale) + 1] += 1
+    for index in range(1, len(starts)):
+        starts[index] += starts[index - 1]
+    for face in range(len(faces)):
+        triangle = row(vertices, faces[face, 0]), row(vertices, faces[face, 1]), row(vertices, faces[face, 2])
+        low, high = triangle_box(triangle)
+        for index in range(starts[_bin(low[0], least, scale)], starts[_bin(high[0], least, scale) + 1]):
+            x, y, z = row(points, index)
+            if (low[1] <= y) & (y <= high[1]) & (low[0] <= x) & (x <= high[0]) & (low[2] <= z):
+                step, height = crossing(triangle, x, y)
+                found[order[index]] += step * (height < z)
 
 
 @kernel

@@ -1,7 +1,11 @@
-"""Proving that a closed mesh winds once or not at all around every point.
+"""Finding which triangles of a closed mesh bound its solid, where the winding number steps from 1 to 0.
 
-Only then does its surface integral measure the solid: overlapping shells would count twice.
+Only over those does a surface integral measure the solid: overlapping shells would count twice. A triangle that
+comes near another, except where they are joined, is left unsure. The rest form patches, each with one winding number
+in front of it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +18,119 @@ from voxmodel.mesh.bvh import (
     triangle_box,
     triangle_normal,
 )
-from voxmodel.mesh.winding import crossing, winding_number
-from voxmodel.runtime.arrays import Bools, Ints
+from voxmodel.mesh.mesh import Mesh
+from voxmodel.mesh.placing import once_a_mesh, ordered, own_tree
+from voxmodel.mesh.winding import winding_number
+from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, Ints
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.parallel.threads import run_tiles
-from voxmodel.runtime.vectors import Vec, add, cross, dot, length, reach, scaled, sub
+from voxmodel.runtime.vectors import (
+    Vec,
+    add,
+    along,
+    cross,
+    dot,
+    length,
+    reach,
+    row,
+    scaled,
+    store_row,
+    sub,
+    vec,
+)
 
-_TILE = 8192
-_UNSET = -1
+BURIED, BOUNDING, UNSURE = range(3)
+_TILE = 2048  # Boxes.
 _FOLDED = 1e-9
+_GAP = 64 * EPS  # Of the largest coordinate.
+_WORTHWHILE_SHARE = 1 / 16  # Clipping fewer of a mesh's triangles cell by cell costs less than surveying all.
+_SKEW = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)
 
 
-def is_simple(tree: Bvh, tolerance: float) -> bool:
-    """True only if triangles keep `tolerance` apart except where joined, and the shells nest properly."""
-    count = len(tree.triangles)
-    neighbours = np.full((count, 3), _UNSET)
+class _Mesh(NamedTuple):
+    tree: Bvh
+    faces: Ints
+    is_flat: (
+        Bools  # By vertex: whether, seen from some side, its triangles go round it once and none is hidden.
+    )
+    gap: float
 
-    def check(first: int) -> bool:
-        return _keep_apart(tree, first, min(first + _TILE, count), tolerance, neighbours)
 
-    if not all(run_tiles(check, range(0, count, _TILE), "Checking the mesh")) or neighbours.min() == _UNSET:
-        return False
-    return _shells_nest(tree, neighbours, np.empty(count, np.int64), np.zeros(count, bool), tolerance)
+@once_a_mesh
+def roles_of(mesh: Mesh) -> Array:
+    """BURIED, BOUNDING or UNSURE for each of `ordered(mesh).faces`. No affine map changes the first two."""
+    tree, faces, count = own_tree(mesh), ordered(mesh).faces, len(mesh.vertices)
+    largest = float(np.abs([tree.boxes[0]["low"], tree.boxes[0]["high"]]).max())
+    given = _Mesh(tree, faces, np.empty(count, bool), _GAP * largest)
+    _find_flat(given, np.zeros((count, 3)), np.zeros((count, 2), np.int64))
+    roles = np.zeros(len(faces), np.int8)
+    run_tiles(
+        lambda first: _find_near(given, first, roles), range(0, len(tree.boxes), _TILE), "Checking the mesh"
+    )
+    _judge_patches(given, np.arange(count), np.full(count, -1), np.zeros(count), roles)
+    return roles
+
+
+def mark_boundary(tree: Bvh, root: int, mesh: Mesh, region: Floats) -> None:
+    """Fills in `bounding` and `unsure` in the boxes of a placed mesh, unless little of it is within `region`."""
+    low, high = map(tuple, region.tolist())
+    if _count_within(tree.boxes, root, low, high) >= _WORTHWHILE_SHARE * len(mesh.faces):
+        _mark(tree.boxes, root, roles_of(mesh))
+
+
+@kernel
+def _count_within(boxes: Array, root: int, low: Vec, high: Vec) -> int:
+    count, end = 0, boxes[root].after
+    leaf = next_leaf(boxes, root, end, low, high)
+    while leaf < end:
+        count, leaf = count + boxes[leaf].count, next_leaf(boxes, leaf + 1, end, low, high)
+    return count
+
+
+@kernel
+def _mark(boxes: Array, root: int, roles: Array) -> None:
+    for index in range(boxes[root].after - 1, root - 1, -1):
+        box, bounding, unsure = boxes[index], 0, 0
+        for place in range(box.count):
+            role = roles[box.first - boxes[root].first + place]
+            bounding, unsure = bounding | (role == BOUNDING) << place, unsure | (role == UNSURE) << place
+        box.bounding = bounding
+        box.unsure = unsure if box.count else boxes[index + 1].unsure | boxes[boxes[index + 1].after].unsure
+
+
+@inlined
+def _rough_normal(triangle: Triangle) -> Vec:
+    """Any direction will do to try for a separating plane."""
+    return cross(sub(triangle[1], triangle[0]), sub(triangle[2], triangle[0]))
+
+
+@kernel
+def _find_flat(given: _Mesh, views: Floats, counts: Ints) -> None:
+    """Looks at each vertex along the sum of its triangles' normals, and counts those that cross one half-line."""
+    triangles, faces = given.tree.triangles, given.faces
+    for face in range(len(faces)):
+        normal = _rough_normal(corners(triangles, face))
+        normal = scaled(normal, 1 / (length(normal) + 1e-300))
+        for vertex in faces[face]:
+            store_row(views, vertex, add(row(views, vertex), normal))
+    for face in range(len(faces)):
+        a, b, c = corners(triangles, face)
+        sides, normal = (sub(b, a), sub(c, b), sub(a, c)), _rough_normal((a, b, c))
+        squares = dot(sides[0], sides[0]), dot(sides[1], sides[1]), dot(sides[2], sides[2])
+        for corner in range(3):
+            vertex, view = faces[face, corner], row(views, faces[face, corner])
+            facing, across = dot(normal, view), cross(view, _SKEW)
+            least = _FOLDED**2 * squares[corner] * squares[corner - 1] * dot(view, view)
+            is_seen = (
+                (facing > 0) & (facing * facing > least) & (dot(across, across) > _FOLDED * dot(view, view))
+            )
+            crosses = (dot(sides[corner], across) <= 0) & (dot(sides[corner - 1], across) < 0)
+            counts[vertex, 0] += crosses + 2 * (not is_seen)
+            counts[vertex, 1] += (
+                faces[face, corner - 2] ** 2 - faces[face, corner - 1] ** 2
+            )  # 0 for a closed fan.
+    for vertex in range(len(counts)):
+        given.is_flat[vertex] = (counts[vertex, 0] == 1) & (counts[vertex, 1] == 0)
 
 
 @inlined
@@ -48,7 +143,7 @@ def _parted_by(axis: Vec, one: Triangle, other: Triangle, gap: float) -> bool:
 @subkernel
 def _apart(one: Triangle, other: Triangle, gap: float) -> bool:
     """Whether some plane parts the two. `other` may be a segment, with a corner repeated."""
-    normal = triangle_normal(one)
+    normal = _rough_normal(one)
     if _parted_by(normal, one, other, gap):
         return True
     for corner in range(3):
@@ -62,7 +157,7 @@ def _apart(one: Triangle, other: Triangle, gap: float) -> bool:
         for their_corner in range(3):
             if _parted_by(cross(mine, sub(other[their_corner], other[their_corner - 1])), one, other, gap):
                 return True
-    return _parted_by(triangle_normal(other), one, other, gap)
+    return _parted_by(_rough_normal(other), one, other, gap)
 
 
 @inlined
@@ -77,8 +172,7 @@ def _are_folded(one: Triangle, other: Triangle) -> bool:
 
 
 @subkernel
-def _pair_is_sound(tree: Bvh, first: int, second: int, gap: float, neighbours: Ints) -> bool:
-    one, other = corners(tree.triangles, first), corners(tree.triangles, second)
+def _pair_is_sound(one: Triangle, other: Triangle, gap: float) -> bool:
     shared = mine = theirs = 0
     for corner in range(3):
         for their_corner in range(3):
@@ -88,64 +182,100 @@ def _pair_is_sound(tree: Bvh, first: int, second: int, gap: float, neighbours: I
         return _apart(one, other, gap)
     if shared == 1:
         return _apart(one, _far_edge(other, theirs), gap) and _apart(other, _far_edge(one, mine), gap)
-    if shared > 2 or _are_folded(one, other):
-        return False
-    if one[mine - 2] == other[theirs - 1]:
-        neighbours[first, mine], neighbours[second, theirs - 1] = second, first
-    elif one[mine - 1] == other[theirs - 2]:
-        neighbours[first, mine - 1], neighbours[second, theirs] = second, first
-    else:
-        return False  # Both run along the edge in one direction, so more than two faces meet there.
-    return True
-
-
-@kernel
-def _keep_apart(tree: Bvh, first: int, last: int, gap: float, neighbours: Ints) -> bool:
-    end = len(tree.boxes)
-    for index in range(first, last):
-        low, high = triangle_box(corners(tree.triangles, index))
-        low, high = sub(low, (gap, gap, gap)), add(high, (gap, gap, gap))
-        leaf = next_leaf(tree.boxes, 0, end, low, high)
-        while leaf < end and tree.boxes[leaf].first < index:
-            box = tree.boxes[leaf]
-            for other in range(box.first, min(box.first + box.count, index)):
-                least, most = triangle_box(corners(tree.triangles, other))
-                if boxes_meet(low, high, least, most) and not _pair_is_sound(
-                    tree, index, other, gap, neighbours
-                ):
-                    return False
-            leaf = next_leaf(tree.boxes, leaf + 1, end, low, high)
-    return True
+    # If both run along their edge in one direction, more than two faces meet there.
+    are_opposed = one[mine - 2] == other[theirs - 1] or one[mine - 1] == other[theirs - 2]
+    return shared == 2 and are_opposed and not _are_folded(one, other)
 
 
 @inlined
-def _visit_shell(tree: Bvh, seed: int, neighbours: Ints, stack: Ints, seen: Bools) -> int:
-    """Marks the shell of `seed` as seen, and returns its triangle with the largest shadow."""
-    stack[0], seen[seed], waiting = seed, True, 1
-    best, best_shadow = seed, 0.0
-    while waiting:
-        waiting -= 1
-        index = stack[waiting]
-        shadow = abs(triangle_normal(corners(tree.triangles, index))[2])
-        if shadow > best_shadow:
-            best, best_shadow = index, shadow
-        for other in neighbours[index]:
-            if not seen[other]:
-                stack[waiting], seen[other] = other, True
-                waiting += 1
-    return best
+def _among(vertex: int, faces: Ints, face: int) -> bool:
+    return bool((vertex == faces[face, 0]) | (vertex == faces[face, 1]) | (vertex == faces[face, 2]))
 
 
 @kernel
-def _shells_nest(tree: Bvh, neighbours: Ints, stack: Ints, seen: Bools, gap: float) -> bool:
-    """As shells do not cross, one triangle shows the winding numbers on both sides of its whole shell."""
-    for seed in range(len(neighbours)):
-        if not seen[seed]:
-            triangle = corners(tree.triangles, _visit_shell(tree, seed, neighbours, stack, seen))
-            x, y, _ = scaled(add(triangle[0], add(triangle[1], triangle[2])), 1 / 3)
-            step, height = crossing(triangle, x, y)
-            below = winding_number(tree, 0, (x, y, height - gap), 0.0)
-            above = winding_number(tree, 0, (x, y, height + gap), 0.0)
-            if step == 0 or above - below != step or min(below, above) != 0:
-                return False
-    return True
+def _find_near(given: _Mesh, first: int, roles: Array) -> None:
+    """Tries each leaf of a tile against itself and the later ones."""
+    (boxes, triangles), faces, gap = given.tree, given.faces, (given.gap, given.gap, given.gap)
+    for own in range(first, min(first + _TILE, len(boxes))):
+        box = boxes[own]
+        if not box.count:
+            continue
+        low, high, leaf = sub(vec(box.low), gap), add(vec(box.high), gap), own
+        while leaf < len(boxes):
+            near = boxes[leaf]
+            for index in range(box.first, box.first + box.count):
+                one = corners(triangles, index)
+                least, most = triangle_box(one)
+                least, most = sub(least, gap), add(most, gap)
+                if not boxes_meet(least, most, vec(near.low), vec(near.high)):
+                    continue
+                a, b, c = faces[index, 0], faces[index, 1], faces[index, 2]
+                a, b, c = (
+                    a if given.is_flat[a] else -1,
+                    b if given.is_flat[b] else -1,
+                    c if given.is_flat[c] else -1,
+                )
+                for rival in range(max(near.first, index + 1), near.first + near.count):
+                    other = corners(triangles, rival)
+                    bottom, top = triangle_box(other)
+                    in_one_fan = _among(a, faces, rival) | _among(b, faces, rival) | _among(c, faces, rival)
+                    if boxes_meet(least, most, bottom, top) > in_one_fan and not _pair_is_sound(
+                        one, other, given.gap
+                    ):
+                        roles[index] = roles[rival] = UNSURE
+            leaf = next_leaf(boxes, leaf + 1, len(boxes), low, high)
+
+
+@inlined
+def _root(parents: Ints, member: int) -> int:
+    vertex = int(parents[member])
+    while parents[vertex] != vertex:
+        parents[vertex] = parents[parents[vertex]]
+        vertex = parents[vertex]
+    return vertex
+
+
+@subkernel
+def _probe(given: _Mesh, face: int) -> int:
+    """The role of one triangle, from the winding numbers on both sides of it."""
+    triangle = corners(given.tree.triangles, face)
+    middle, normal = scaled(add(triangle[0], add(triangle[1], triangle[2])), 1 / 3), triangle_normal(triangle)
+    if length(normal) == 0:
+        return UNSURE
+    step = given.gap / 3 / length(normal)
+    front = winding_number(given.tree, 0, along(middle, normal, step), 0.0)
+    if winding_number(given.tree, 0, along(middle, normal, -step), 0.0) != front + 1:
+        return UNSURE
+    return BURIED if front else BOUNDING
+
+
+@inlined
+def _flat_corner(given: _Mesh, face: int) -> int:
+    a, b, c = given.faces[face]
+    return int(a if given.is_flat[a] else b if given.is_flat[b] else c if given.is_flat[c] else -1)
+
+
+@kernel
+def _judge_patches(given: _Mesh, parents: Ints, largest: Ints, sizes: Floats, roles: Array) -> None:
+    """Nothing else passes through a flat vertex of a sure triangle, so those that share one are in one patch."""
+    faces = given.faces
+    for face in range(len(faces)):
+        anchor = _flat_corner(given, face)
+        if roles[face] != UNSURE and anchor >= 0:
+            for vertex in faces[face]:
+                if given.is_flat[vertex]:
+                    one, other = _root(parents, anchor), _root(parents, vertex)
+                    parents[max(one, other)] = min(one, other)
+    for face in range(len(faces)):
+        anchor = _flat_corner(given, face)
+        if roles[face] != UNSURE and anchor >= 0:
+            patch, normal = _root(parents, anchor), _rough_normal(corners(given.tree.triangles, face))
+            if dot(normal, normal) >= sizes[patch]:
+                largest[patch], sizes[patch] = face, dot(normal, normal)
+    for patch in range(len(largest)):
+        if largest[patch] >= 0:
+            largest[patch] = _probe(given, largest[patch])  # From here on, its role.
+    for face in range(len(faces)):
+        if roles[face] != UNSURE:
+            anchor = _flat_corner(given, face)
+            roles[face] = largest[_root(parents, anchor)] if anchor >= 0 else _probe(given, face)

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from voxmodel.mesh.labels import Groups, components, equal_rows, signed_components
-from voxmodel.runtime.arrays import Array, Bools, Floats, Ints
+from voxmodel.mesh.manifold import add_cones, find_normals, manifold_neighbours, mark_folded
+from voxmodel.runtime.arrays import Array, Bools, Floats, Ints, read_only
 
 SKEW = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460])  # No model lies across this.
-_FOLDED = 1e-6  # 1 + the cosine between normals.
 
 
 class Surface:
@@ -17,10 +17,17 @@ class Surface:
     def __init__(self, vertices: Floats, faces: Ints) -> None:
         a, b, c = faces.T
         collapsed = (a == b) | (b == c) | (c == a)
-        self.vertices = vertices
-        self.faces = faces[~collapsed] if collapsed.any() else faces
+        self.vertices = read_only(vertices, np.float64)
+        self.faces = read_only(faces[~collapsed] if collapsed.any() else faces, np.int64)
         self.starts = self.faces.reshape(-1)
-        self.ends = self.faces.take([1, 2, 0], axis=1).reshape(-1)
+
+    @cached_property
+    def ends(self) -> Ints:
+        return self.faces.take([1, 2, 0], axis=1).reshape(-1)
+
+    @cached_property
+    def _manifold_neighbours(self) -> tuple[Ints, Ints] | None:
+        return manifold_neighbours(self.faces, len(self.vertices))
 
     @cached_property
     def edges(self) -> Groups:
@@ -50,20 +57,22 @@ class Surface:
 
     @cached_property
     def open_sides(self) -> Ints:
-        if not self.imbalance.any():
+        if self._manifold_neighbours or not self.imbalance.any():
             return np.empty(0, np.int64)
         return np.flatnonzero(self.imbalance[self.edges.labels])
 
     @cached_property
     def junction_sides(self) -> Ints:
         """The sides at edges where more than two faces meet."""
-        if self.valence.max(initial=0) <= 2:
+        if self._manifold_neighbours or self.valence.max(initial=0) <= 2:
             return np.empty(0, np.int64)
         return np.flatnonzero((self.valence > 2)[self.edges.labels])
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Ints]:
         """The faces on either side of each edge that has just two."""
+        if self._manifold_neighbours:
+            return self._manifold_neighbours
         edges = self.edges
         some_other = edges.firsts.copy()
         np.maximum.at(some_other, edges.labels, np.arange(len(edges.labels)))
@@ -73,19 +82,18 @@ class Surface:
     @cached_property
     def patches(self) -> tuple[Groups, Bools]:
         """Faces grouped across edges of just two, and which to turn to agree with the first of the patch."""
-        return signed_components(len(self.faces), *self.neighbours, self.imbalance[self.valence == 2] != 0)
+        ones, others = self.neighbours
+        opposed = (
+            np.zeros(len(ones), bool) if self._manifold_neighbours else self.imbalance[self.valence == 2] != 0
+        )
+        return signed_components(len(self.faces), ones, others, opposed)
 
     @cached_property
     def may_be_doubled(self) -> Bools:
         """The faces at a junction, or folded back on a neighbour: the only ways into a part with no thickness."""
-        first, second = self.neighbours
-        products = np.einsum("ij,ij->i", self.normals.take(first, axis=0), self.normals.take(second, axis=0))
-        sharp = np.flatnonzero(products < 0)
-        folded = sharp[
-            products[sharp] < (_FOLDED - 1) * 4 * self.areas[first[sharp]] * self.areas[second[sharp]]
-        ]
         found = np.zeros(len(self.faces), bool)
-        found[first[folded]] = found[second[folded]] = found[self.junction_sides // 3] = True
+        found[self.junction_sides // 3] = True
+        mark_folded(self.normals, self.areas, *self.neighbours, found)
         return found
 
     def seams(self, signs: Array) -> tuple[Ints, Ints, Floats]:
@@ -101,6 +109,8 @@ class Surface:
     def shells(self) -> Groups:
         """Faces grouped into parts that close on their own. Bodies that only touch stay apart."""
         patches = self.patches[0]
+        if self._manifold_neighbours:
+            return patches
         patch, edge, _ = self.seams(np.ones(len(self.faces)))
         if not len(patch):
             return patches
@@ -127,23 +137,30 @@ class Surface:
         return np.column_stack([self.starts[sides], self.ends[sides]])
 
     @cached_property
+    def _normals_and_areas(self) -> tuple[Floats, Floats]:
+        found = np.empty((len(self.faces), 3)), np.empty(len(self.faces))
+        find_normals(self.vertices, self.faces, *found)
+        return found
+
+    @property
     def normals(self) -> Floats:
         """Each as long as twice its face's area."""
-        a, b, c = (self.vertices.take(corner, axis=0) for corner in self.faces.T)
-        b -= a
-        c -= a
-        return np.cross(b, c)
+        return self._normals_and_areas[0]
+
+    @property
+    def areas(self) -> Floats:
+        return self._normals_and_areas[1]
 
     @cached_property
-    def areas(self) -> Floats:
-        return lengths(self.normals) / 2
+    def shell_areas(self) -> Floats:
+        return self.shells.total(self.areas)
 
     @cached_property
     def shell_volumes(self) -> Floats:
-        """Negative for shells that face inward. Each is taken about a vertex of its own, to keep digits."""
-        corners = self.vertices.take(self.faces[:, 0], axis=0)
-        corners -= corners[self.shells.firsts].take(self.shells.labels, axis=0)
-        return self.shells.total(np.einsum("ij,ij->i", corners, self.normals)) / 6
+        """Negative for shells that face inward."""
+        volumes = np.zeros(len(self.shells.firsts))
+        add_cones(self.vertices, self.faces, self.normals, *self.shells, volumes)
+        return volumes
 
     def thinner_than(self, width: float) -> Bools:
         """The faces that are no more than a line of this width."""

@@ -76,6 +76,8 @@ def _merge_equal(mesh: Mesh) -> Surface:
     used = without_unused(mesh.vertices, mesh.faces)
     vertices = used[0] + 0.0  # Makes −0 and 0 the same bits.
     equal = equal_rows(vertices)
+    if len(equal.firsts) == len(vertices):
+        return Surface(vertices, used[1])
     return Surface(vertices.take(equal.firsts, axis=0), equal.labels[used[1]])
 
 

@@ -4,7 +4,6 @@ A kernel finds every place where a surface may cross each ray. Nothing changes b
 speaks for the stretch, and is classified with all the care that points get. Spare crossings do no harm.
 """
 
-import functools
 import math
 import weakref
 from typing import NamedTuple
@@ -31,12 +30,25 @@ from voxmodel.engine.walk import (
     whole_model,
 )
 from voxmodel.query.extent import finite_box
+from voxmodel.query.mesh_rays import UNSETTLED, Rays, mesh_intervals
 from voxmodel.query.points import IN, model_of, states_of
 from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import EPS, LARGEST_NUMBER, Floats, Ints
 from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.vectors import Vec, add, box_depths, largest_axis, reciprocal, row, sub
+from voxmodel.runtime.vectors import (
+    Vec,
+    add,
+    along,
+    box_depths,
+    dot,
+    largest_axis,
+    length,
+    reciprocal,
+    row,
+    store_row,
+    sub,
+)
 from voxmodel.solids.refinable import FINE
 from voxmodel.solids.solid import Solid, as_solid
 
@@ -79,49 +91,68 @@ def classify_rays(solid: object, origins: ArrayLike, directions: ArrayLike) -> t
 
     Gives `(starts, intervals)`: those of ray i are `intervals[starts[i] : starts[i + 1]]`.
     """
-    points, units, speeds = _checked(origins, directions)
+    origins, directions = _checked(origins, directions)
     solid = as_solid(solid)
     model = model_of(solid)
     box, is_bounded = _boxes.get(solid) or _boxes.setdefault(
         solid, _searched_box(Instances(solid, FINE), model)
     )
-    points = points - model.origin
-    # Crossings are found from the point nearest the model, where they are best conditioned.
-    starts = (points * units).sum(axis=1)
-    points -= starts[:, None] * units
     size = float(np.ptp(box, axis=0).max())
     margin = 1e-9 * size + 8 * float(model.scene.surfaces["rounding_error"].max(initial=0))
+    is_mesh = len(model.scene.surfaces) == 1 and model.tape.result == 2 and len(model.soups) == 1
 
-    def packet(first: int) -> _Packet:
-        own = points[first : first + _PACKET], units[first : first + _PACKET], starts[first : first + _PACKET]
-        return _Packet(*own, np.arange(len(own[0])), _FINEST_SEARCH * size, margin)
+    def general(rays: Rays) -> tuple[Ints, Floats]:
+        packet = _Packet(*rays, np.arange(len(rays.points)), _FINEST_SEARCH * size, margin)
+        return _intervals(model, box - model.origin, is_bounded, packet)
 
-    work = functools.partial(_intervals, model, box - model.origin, is_bounded)
-    found = model.run(lambda first: work(packet(first)), range(0, len(points), _PACKET), "Classifying rays")
-    counts = np.concatenate([np.zeros(0, np.int64), *(each for each, _ in found)])
-    intervals = np.concatenate([np.zeros((0, 2)), *(each for _, each in found)])
-    intervals = (intervals - starts.repeat(counts)[:, None]) / speeds.repeat(counts)[:, None]
-    return np.concatenate([[0], np.cumsum(counts)]), intervals
+    def classify(first: int) -> tuple[Ints, Floats]:
+        given = origins[first : first + _PACKET], directions[first : first + _PACKET]
+        rays, speeds = (
+            Rays(*np.empty((2, len(given[0]), 3)), np.empty(len(given[0]))),
+            np.empty(len(given[0])),
+        )
+        _aim(*given, tuple(model.origin.tolist()), rays, speeds)
+        counts, intervals = mesh_intervals(model.scene.meshes, rays, margin) if is_mesh else general(rays)
+        if len(left := np.flatnonzero(counts == UNSETTLED)):
+            places = np.cumsum(np.maximum(counts, 0))[left]
+            counts[left], more = general(Rays(*(each[left] for each in rays)))
+            intervals = np.insert(intervals, places.repeat(counts[left]), more, axis=0)
+        return counts, (intervals - rays.starts.repeat(counts)[:, None]) / speeds.repeat(counts)[:, None]
+
+    found = model.run(classify, range(0, len(origins), _PACKET), "Classifying rays")
+    counts = np.concatenate([[0], *(each for each, _ in found)])
+    return np.cumsum(counts), np.concatenate([np.zeros((0, 2)), *(each for _, each in found)])
 
 
-def _checked(origins: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    """The origins, the unit directions, and the lengths that those had."""
+def _checked(origins: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
+    """Both with shape (n, 3)."""
     given = arrays.finite(origins, "the origins"), arrays.finite(directions, "the directions")
     shapes = [each.shape for each in given]
     if any(len(shape) > 2 or shape[-1:] != (3,) for shape in shapes) or len(set(shapes) - {(3,), (1, 3)}) > 1:
         raise InputError(
             f"origins and directions must have shape (n, 3) or (3,), not {shapes[0]} and {shapes[1]}"
         )
-    points, vectors = np.broadcast_arrays(*map(np.atleast_2d, given))
-    largest = np.abs(vectors).max(axis=1, keepdims=True)
-    if not largest.all():
-        raise InputError(f"the direction of ray {int(largest.argmin())} is zero")
-    lengths = np.linalg.norm(vectors / largest, axis=1, keepdims=True)
-    return (
-        np.ascontiguousarray(points),
-        np.ascontiguousarray(vectors / largest / lengths),
-        (largest * lengths)[:, 0],
+    points, vectors = (
+        arrays.read_only(each, np.float64) for each in np.broadcast_arrays(*map(np.atleast_2d, given))
     )
+    is_zero = (vectors[:, 0] == 0) & (vectors[:, 1] == 0) & (vectors[:, 2] == 0)
+    if is_zero.any():
+        raise InputError(f"the direction of ray {int(is_zero.argmax())} is zero")
+    return points, vectors
+
+
+@kernel
+def _aim(origins: Floats, directions: Floats, centre: Vec, rays: Rays, speeds: Floats) -> None:
+    """Crossings are found from the point nearest the model, where they are best conditioned."""
+    for ray in range(len(origins)):
+        (x, y, z), point = row(directions, ray), sub(row(origins, ray), centre)
+        largest = max(abs(x), abs(y), abs(z))
+        x, y, z = x / largest, y / largest, z / largest
+        size = length((x, y, z))
+        unit = x / size, y / size, z / size
+        rays.starts[ray], speeds[ray] = dot(point, unit), largest * size
+        store_row(rays.units, ray, unit)
+        store_row(rays.points, ray, along(point, unit, -rays.starts[ray]))
 
 
 def _searched_box(placed: Instances, model: Model) -> tuple[Floats, bool]:

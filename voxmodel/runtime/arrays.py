@@ -26,6 +26,11 @@ def frozen(array: _A) -> _A:
     return array
 
 
+def read_only(array: Array, dtype: type) -> Array:
+    """A view or a copy of one type and layout, so that a kernel is compiled for it only once."""
+    return frozen(np.ascontiguousarray(array, dtype).view())
+
+
 def slabs(rows: Array, size: int = 1 << 16) -> list[Array]:
     """Views of `size` rows at a time."""
     return [rows[first : first + size] for first in range(0, len(rows), size)]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.leeway import NO_LEEWAY, Leeway, joined
 from voxmodel.mesh.mesh import vertex_numbers
+from voxmodel.mesh.placing import box_of_moved, moved_points
 from voxmodel.mesh.rounding import EXACT, Rounding
 from voxmodel.mesh.rounding import FLOAT32 as FLOAT32
 from voxmodel.runtime.arrays import Array, Bools, Floats, Ints, finite, points_of
@@ -38,9 +39,7 @@ class LocalDeviation(NamedTuple):
 
 
 def placed_vertices(mesh: "Polyhedron | Mesh", matrix: Floats) -> Floats:
-    # Spelled out, as BLAS may round equal vertices differently by their place in the array.
-    x, y, z = mesh.vertices.T
-    return np.stack([x * row[0] + y * row[1] + z * row[2] + row[3] for row in matrix[:3]]).T
+    return moved_points(mesh.vertices, matrix)
 
 
 def placed_mesh(mesh: "Polyhedron | Mesh", matrix: Floats) -> Mesh:
@@ -77,8 +76,8 @@ class Polyhedron(Leaf):
         return self.mesh.faces
 
     def box(self, matrix: Floats, stretch: float) -> Floats:
-        vertices, swell = placed_vertices(self, matrix), self.deviation * stretch
-        return np.array([vertices.min(axis=0) - swell, vertices.max(axis=0) + swell])
+        swell = self.deviation * stretch
+        return np.asarray(box_of_moved(self.vertices, matrix) + [[-swell], [swell]])
 
     @cached_property
     def topology(self) -> "Topology":
@@ -106,9 +105,10 @@ def polyhedron(vertices: ArrayLike, faces: ArrayLike | Sequence[Sequence[int]]) 
     return from_polygons(vertices, *_flattened(faces))
 
 
-def _flattened(faces: Any) -> tuple[Floats, Ints]:
+def _flattened(faces: Any) -> tuple[Array, Ints]:
     if isinstance(faces, np.ndarray) and faces.ndim == 2:
-        return finite(faces, "faces").reshape(-1), np.full(len(faces), faces.shape[1])
+        corners = np.asarray(faces) if faces.dtype.kind in "iu" else finite(faces, "faces")
+        return corners.reshape(-1), np.full(len(faces), faces.shape[1])
     try:
         sizes = np.array([len(face) for face in faces], np.int64)
     except TypeError:

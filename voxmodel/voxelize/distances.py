@@ -1,21 +1,27 @@
-"""Signed distances: the exact distance to a sharp mesh of the solid, with the sign of the solid itself."""
+"""Signed distances: exact for a mesh, and otherwise to a sharp mesh of the solid. The sign is the solid's own."""
+
+import math
 
 import numpy as np
 
 from voxmodel.engine.lowering.instances import Instances
+from voxmodel.engine.lowering.model import lower
 from voxmodel.grid import Grid
-from voxmodel.mesh.nearest import drums_around, find_distances
+from voxmodel.mesh.distance_field import distance_field
+from voxmodel.mesh.placing import ordered
+from voxmodel.mesh.self_intersection import BOUNDING, UNSURE, roles_of
 from voxmodel.meshing.sampling import mesh_of
+from voxmodel.query.boundary import Fineness, boundary_of, triangles_of
 from voxmodel.query.extent import tight_box
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.errors import warn
-from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.solids import primitives
+from voxmodel.solids.polyhedron import Polyhedron, placed_vertices
 from voxmodel.voxelize.cells import CellChoice, slices_of
 from voxmodel.voxelize.grid_frame import GridFrame
 
 _LEAST_RESOLUTION = 128
-_TILE = 1 << 14
+_MOST_CELLS = 300_000
 _TINY = float(np.finfo(np.float32).tiny)  # Keeps its sign in any file.
 _TRACE = 1e-6  # Of a cell. A smaller share may be rounding.
 
@@ -23,30 +29,42 @@ _TRACE = 1e-6  # Of a cell. A smaller share may be rounding.
 def signed_distances(frame: GridFrame) -> Floats:
     """At the cells' centres. None is larger than the grid's diagonal, which lets the solid be unbounded."""
     placed, cells = frame.whole, frame.cells
-    distances = np.empty(cells.shape)
-    if not distances.size:
-        return distances
+    if not math.prod(cells.shape):
+        return np.empty(cells.shape)
     inside = frame.filled(placed.solid, "center", frame.everything)
     limit = float(np.linalg.norm(np.ptp(cells.bounds, axis=0)))
-    triangles = _surface(placed, cells, cells.bounds + np.array([[-limit], [limit]]))
+    own = _own_triangles(placed)
+    triangles = _surface(placed, cells, cells.bounds + np.array([[-limit], [limit]])) if own is None else own
     if not len(triangles):
         warn("no surface was found near the grid, so every distance is the length of its diagonal")
         return np.where(inside, -limit, limit)
-    drums, rows = drums_around(triangles), distances.reshape(-1, cells.shape[2])
-    step = max(_TILE // cells.shape[2], 1)
-
-    def measure(first: int) -> None:
-        numbers = np.arange(first, min(first + step, len(rows)))[:, None]
-        # To and fro, so that each centre is next to the last.
-        z = np.where(numbers % 2, np.arange(cells.shape[2])[::-1], np.arange(cells.shape[2]))
-        indices = np.stack(np.broadcast_arrays(*np.divmod(numbers, cells.shape[1]), z), axis=-1)
-        found = np.empty(z.size)
-        find_distances(drums, cells.positions(indices + 0.5).reshape(-1, 3), found)
-        rows[numbers, z] = np.clip(found, _TINY, limit).reshape(z.shape)
-
-    run_tiles(measure, range(0, len(rows), step), "Measuring distances")
-    _warn_of_unseen(frame, distances)
+    corner, middles = cells.origin, [np.arange(count) + 0.5 for count in cells.shape]
+    x, y, z = (cells.positions(np.outer(middles[axis], np.eye(3)[axis])) - corner for axis in range(3))
+    distances = distance_field(triangles, (x + corner, y, z))
+    np.clip(distances, _TINY, limit, out=distances)
+    if own is None:
+        _warn_of_unseen(frame, distances)
     return np.negative(distances, out=distances, where=inside)
+
+
+def _own_triangles(placed: Instances) -> Floats | None:
+    """For a lone mesh: those that bound it, and the boundary around any that may be partly buried."""
+    flat = placed.flat
+    if len(flat.leaves) != 1 or not isinstance(leaf := flat.leaves[0], Polyhedron):
+        return None
+    vertices, faces, roles = (
+        placed_vertices(leaf, flat.matrices[0]),
+        ordered(leaf.mesh).faces,
+        roles_of(leaf.mesh),
+    )
+    triangles = vertices.take(faces[roles == BOUNDING], axis=0)
+    if not len(unsure := vertices[faces[roles == UNSURE]].reshape(-1, 3)):
+        return triangles
+    size = math.dist(*placed.boxes[0])
+    region = np.array([unsure.min(axis=0) - 1e-6 * size, unsure.max(axis=0) + 1e-6 * size])
+    model = lower(placed, region)
+    rest = boundary_of(model, region, Fineness(size, 1.0, 1e-9 * size, _MOST_CELLS + 4 * len(faces)))
+    return None if rest is None else np.concatenate([triangles, model.origin + triangles_of(rest)[0]])
 
 
 def _warn_of_unseen(frame: GridFrame, distances: Floats) -> None:

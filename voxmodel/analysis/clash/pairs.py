@@ -16,6 +16,7 @@ from voxmodel.analysis.clash.digits import Digits, digits_between, digits_within
 from voxmodel.analysis.clash.facets import Facets
 from voxmodel.analysis.clash.gap import GapSearch
 from voxmodel.analysis.clash.inscribed import largest_ball
+from voxmodel.analysis.clash.mesh_gap import MeshGap, mesh_gap
 from voxmodel.analysis.estimate import Estimate, between, exactly
 from voxmodel.engine.lowering.instances import Instances, deviation_of
 from voxmodel.engine.lowering.model import Model, lower
@@ -143,7 +144,7 @@ class Encounter:
         self._limit = setting.reach + self.deviation + self._rim
         self._near = self._regions(self._limit + 100 * self._rounding)
         self._facets: list[Facets] = []
-        self._search: GapSearch | None = None
+        self._search: GapSearch | MeshGap | None = None
 
     def _placed(self, solid: Solid) -> Instances:
         return Instances(solid, self._setting.fineness, self._setting.merging)
@@ -296,8 +297,9 @@ class Encounter:
                 ]
                 self._keep_facets_within(reach + self._rim)
                 self._limit = reach + self.deviation + self._rim
-            self._search = GapSearch(
-                self._models, self._near, self._limit, self._rounding_error(self._models), self._workspace
+            rounding = self._rounding_error(self._models)
+            self._search = mesh_gap(self._parts, self._models, self._limit, rounding) or GapSearch(
+                self._models, self._near, self._limit, rounding, self._workspace
             )
         search, budget = self._search, budget / max(model.cost for model in self._models)
         search.narrow(max(width - 2 * self.deviation, width / 4), share, budget)

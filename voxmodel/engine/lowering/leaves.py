@@ -16,7 +16,8 @@ RIM = 1.25  # The layer over a surface is a little larger than area × thickness
 class LeafSet:
     """`region` is measured from `origin`, and `rounding` has a record for each leaf."""
 
-    def __init__(self, placed: Instances, region: Floats, origin: Floats) -> None:
+    def __init__(self, placed: Instances, region: Floats, origin: Floats, needs_bvhs: bool) -> None:
+        self.needs_bvhs = needs_bvhs
         self.flat, self.primitives, self.merging = placed.flat, placed.primitives, placed.merging
         self.origin, self.region = origin, region - origin
         self.rounding = rounding_of(placed, region, origin)

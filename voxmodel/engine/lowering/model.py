@@ -18,7 +18,9 @@ from voxmodel.engine.surfaces.kinds import COMMON, RARE, all_kinds
 from voxmodel.engine.surfaces.primitives import lower_primitives
 from voxmodel.engine.surfaces.record import CALLS_BACK, FLAT, PLANAR, SURFACE, TRIANGLES, having
 from voxmodel.engine.tape import TapeRef, write_tape
-from voxmodel.mesh.bvh import build_bvhs
+from voxmodel.mesh.bvh import build_bvhs, planted
+from voxmodel.mesh.placing import ordered
+from voxmodel.mesh.self_intersection import mark_boundary
 from voxmodel.runtime.arrays import Array, Bools, Floats, Ints
 from voxmodel.runtime.jit import kernel
 from voxmodel.runtime.parallel.threads import run_tiles, threads
@@ -88,22 +90,27 @@ def lower(
     spacing: Floats | None = None,
     bvhs: bool = True,
     outputs: Sequence[int] | None = None,
+    surveyed: bool = False,
 ) -> Model:
     """The model for work within the box `region`.
 
     `spacing` is given for voxels. A job that only scans meshes can do without their `bvhs`.
     With `outputs`, which are literals of the flat tree, the tape has one region for each: see `regions`.
+    With `surveyed`, the boxes of meshes say which triangles bound them, where that is worth finding out.
     """
     origin = region.mean(axis=0) if origin is None else origin
-    kinds, parts = _lowered(LeafSet(placed, region, origin))
+    kinds, parts = _lowered(LeafSet(placed, region, origin, bvhs))
     surfaces = np.concatenate([part.records for part in parts], dtype=SURFACE)
     surfaces["flags"] = np.array([kind.flags for kind in kinds])[surfaces["kind"]]
-    soups = [soup for part in parts for soup in part.soups]
+    meshes = next((part.soups for part in parts if part.soups), None)
+    soups, trees = meshes.each if meshes else [], build_bvhs([])[0]
     if spacing is not None:
         _to_voxels(surfaces, soups, spacing)
-    trees, roots = build_bvhs(soups if bvhs else [])
-    surfaces["root"][np.flatnonzero(having(surfaces, TRIANGLES))[: len(roots)]] = roots
-
+    if meshes and bvhs:
+        trees, roots = planted([ordered(mesh).hierarchy for mesh in meshes.meshes], meshes.joined)
+        surfaces["root"][having(surfaces, TRIANGLES)] = roots
+        for mesh, root in zip(meshes.meshes if surveyed else (), roots.tolist()):
+            mark_boundary(trees, root, mesh, region - origin)
     written, literals, stray, facets = _joined(parts)
     logic = placed.flat, written.leaves, literals, len(surfaces)
     rows, tape = write_tape(*logic) if outputs is None else write_regions(*logic, outputs)

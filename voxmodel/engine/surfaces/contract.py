@@ -4,12 +4,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from voxmodel.mesh import Mesh
 from voxmodel.runtime.arrays import Array, Floats, Ints
 
 if TYPE_CHECKING:
     from voxmodel.engine.lowering.leaves import LeafSet
 
 _Compiled = Callable[..., Any]
+
+
+class Soups(NamedTuple):
+    """The placed triangles of some meshes: in one array, and by mesh as views of that."""
+
+    joined: Floats
+    each: list[Floats]
+    meshes: list[Mesh]
 
 
 class Lowered(NamedTuple):
@@ -23,7 +32,7 @@ class Lowered(NamedTuple):
     data: Any = None  # What the kind's kernels read beside the records.
     literals: Ints | None = None  # By record, if any were merged: the one that stands for it, counted from 1,
     moved: Floats | None = None  # and how far that moves it.
-    soups: Sequence[Floats] = ()  # With TRIANGLES: those of each record.
+    soups: Soups | None = None  # With TRIANGLES, which only one kind has.
     callbacks: Sequence[Any] = ()  # With CALLS_BACK: for each record, an object with an `address`.
 
 

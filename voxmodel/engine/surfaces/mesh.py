@@ -1,12 +1,14 @@
 """Triangle meshes. Inside is where the winding number is positive."""
 
+import functools
+import itertools
 import math
 
 import numpy as np
 
 from voxmodel.engine.lowering.leaves import RIM, LeafSet, shadows_within
 from voxmodel.engine.lowering.rounding import THINNEST_SHARE
-from voxmodel.engine.surfaces.contract import Kind, Lowered
+from voxmodel.engine.surfaces.contract import Kind, Lowered, Soups
 from voxmodel.engine.surfaces.crossings import Crossings, Stretch, note
 from voxmodel.engine.surfaces.record import (
     CUT,
@@ -15,9 +17,9 @@ from voxmodel.engine.surfaces.record import (
     TRIANGLES,
 )
 from voxmodel.mesh.bvh import Bvh, corners, triangle_normal, triangles_in_cell
-from voxmodel.mesh.integrals import surface_area
+from voxmodel.mesh.placing import gather, moved_points, ordered
 from voxmodel.mesh.winding import crossing, winding_number
-from voxmodel.runtime.arrays import Floats, Record
+from voxmodel.runtime.arrays import Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.limits import require_memory
 from voxmodel.runtime.vectors import (
@@ -32,7 +34,7 @@ from voxmodel.runtime.vectors import (
     vec,
 )
 from voxmodel.solids.bounds import OUTWARD
-from voxmodel.solids.polyhedron import Polyhedron, placed_vertices
+from voxmodel.solids.polyhedron import Polyhedron
 
 _BYTES_PER_TRIANGLE = 300
 _EDGE_MARGIN = 1e-6  # Of a triangle's size.
@@ -41,20 +43,21 @@ _EDGE_MARGIN = 1e-6  # Of a triangle's size.
 def _lower(leaves: LeafSet, places: list[int]) -> Lowered:
     count = sum(len(leaves[place].faces) for place in places)
     require_memory(count * _BYTES_PER_TRIANGLE, f"a model of {count:,} triangles", "Use fewer")
-    kept, numbers, soups = _distinct_soups(leaves, places)
+    kept, numbers = _distinct(leaves, places)
     records, norms, halves = (
         leaves.records(kept),
         leaves.flat.norms[kept],
         leaves.rounding["extent"]["half"][kept],
     )
     meshes: list[Polyhedron] = [leaves[place] for place in kept]
-    stored = norms * [2 * mesh.precision * np.abs(mesh.vertices).max() for mesh in meshes]
+    stored = norms * [mesh.precision and 2 * mesh.precision * np.abs(mesh.vertices).max() for mesh in meshes]
     stored = np.minimum(stored, leaves.merging / 2)
     records["tolerance"] = np.minimum(
         records["tolerance"] + stored, THINNEST_SHARE * (2 * halves.min(axis=1))
     )
     records["deviation"] = norms * [mesh.deviation for mesh in meshes]
-    areas, facets = RIM * np.array([surface_area(soup) for soup in soups]), []
+    triangles, soups, areas = _soups(leaves, kept)
+    areas, facets = RIM * areas, []
     centres = leaves.rounding["extent"]["centre"][kept]
     for soup, area, norm, centre, half, mesh in zip(soups, areas, norms, centres, halves, meshes):
         volume = norm * area * (mesh.deviation if mesh.mean_deviation is None else mesh.mean_deviation)
@@ -63,7 +66,14 @@ def _lower(leaves: LeafSet, places: list[int]) -> Lowered:
             volume = min(volume, norm * mesh.deviation * RIM * np.linalg.norm(near, axis=1).sum())
         facets.append(volume)
     stray = records["rounding_error"] * areas
-    return Lowered(records, np.array(places), np.array(numbers), stray, np.array(facets), soups=soups)
+    return Lowered(
+        records,
+        np.array(places),
+        np.array(numbers),
+        stray,
+        np.array(facets),
+        soups=Soups(triangles, soups, [mesh.mesh for mesh in meshes]),
+    )
 
 
 def _reaches_beyond(centre: Floats, half: Floats, region: Floats) -> bool:
@@ -71,21 +81,47 @@ def _reaches_beyond(centre: Floats, half: Floats, region: Floats) -> bool:
     return bool((np.abs(centre - region.mean(axis=0)) + half > np.ptp(region, axis=0)).any())
 
 
-def _distinct_soups(leaves: LeafSet, places: list[int]) -> tuple[list[int], list[int], list[Floats]]:
-    """As `LeafSet.distinct`, but going by the placed triangles, which it also gives."""
-    kept, numbers, soups = list[int](), list[int](), list[Floats]()
-    known: dict[tuple[bytes, float], list[int]] = {}
+def _soup(leaves: LeafSet, place: int, faces: Ints, soup: Floats) -> float:
+    """Fills `soup`, and gives its area."""
+    matrix = leaves.flat.matrices[place]
+    vertices = moved_points(leaves[place].vertices, matrix, tuple(leaves.origin.tolist()))
+    return gather(vertices, faces, bool(np.linalg.det(matrix) < 0), soup)
+
+
+def _soups(leaves: LeafSet, places: list[int]) -> tuple[Floats, list[Floats], Floats]:
+    """All triangles in one array, each leaf's part of that, and its area."""
+    faces = [
+        ordered(leaves[place].mesh).faces if leaves.needs_bvhs else leaves[place].faces for place in places
+    ]
+    ends = list(itertools.accumulate(map(len, faces)))
+    triangles = np.empty((ends[-1], 3, 3))
+    soups = [triangles[end - len(each) : end] for end, each in zip(ends, faces)]
+    return triangles, soups, np.array([_soup(leaves, *each) for each in zip(places, faces, soups)])
+
+
+def _distinct(leaves: LeafSet, places: list[int]) -> tuple[list[int], list[int]]:
+    """As `LeafSet.distinct`, but going by the placed triangles."""
+
+    @functools.cache
+    def soup(place: int) -> Floats:
+        triangles = np.empty((len(leaves[place].faces), 3, 3))
+        _soup(leaves, place, leaves[place].faces, triangles)
+        return triangles
+
+    kept, numbers = list[int](), list[int]()
+    known: dict[tuple[bytes, float, int], list[int]] = {}
     for place in places:
-        leaf, matrix = leaves[place], leaves.flat.matrices[place]
-        vertices = np.ascontiguousarray(placed_vertices(leaf, matrix) - leaves.origin)
-        soup = vertices.take(leaf.faces[:, ::-1] if np.linalg.det(matrix) < 0 else leaf.faces, axis=0)
-        alike = known.setdefault((leaves.rounding["extent"][place].tobytes(), leaf.deviation), [])
-        numbers.append(next((other for other in alike if np.array_equal(soups[other], soup)), len(soups)))
-        if numbers[-1] == len(soups):
-            alike.append(len(soups))
-            soups.append(soup)
+        leaf = leaves[place]
+        alike = known.setdefault(
+            (leaves.rounding["extent"][place].tobytes(), leaf.deviation, len(leaf.faces)), []
+        )
+        numbers.append(
+            next((other for other in alike if np.array_equal(soup(kept[other]), soup(place))), len(kept))
+        )
+        if numbers[-1] == len(kept):
+            alike.append(len(kept))
             kept.append(place)
-    return kept, numbers, soups
+    return kept, numbers
 
 
 @subkernel

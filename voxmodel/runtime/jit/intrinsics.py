@@ -23,6 +23,13 @@ def _lowest_bit(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), emit
 
 
+def _count_bits(context: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+count_bits: Callable[[int], int] = intrinsic(_count_bits)
+"""How many bits of a number are set."""
+
 fma: Callable[[float, float, float], float] = intrinsic(_fma)
 """a·b + c, rounded once."""
 

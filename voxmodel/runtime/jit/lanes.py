@@ -71,6 +71,26 @@ def _total(context: Any, lanes: Any) -> Any:
     return types.float64(_LANES), emit
 
 
+def _pick(context: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, *options = (_LANES.widened(target, builder, *pair) for pair in zip(args, signature.args))
+        return builder.select(builder.fcmp_ordered("<", a, b), *options)
+
+    return _LANES(a, b, if_less, otherwise), emit
+
+
+def _any_less(context: Any, a: Any, b: Any) -> Any:
+    def emit(target: Any, builder: Any, _: Any, args: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(_LANES, _LANES), emit
+
+
+def _lane(context: Any, lanes: Any, index: Any) -> Any:
+    return types.float64(_LANES, types.int64), lambda _, builder, __, args: builder.extract_element(*args)
+
+
 spread: Callable[[float], Lanes] = intrinsic(_spread)
 """One number in every lane."""
 
@@ -82,3 +102,9 @@ root: Callable[[Lanes], Lanes] = intrinsic(_root)
 
 total: Callable[[Lanes], float] = intrinsic(_total)
 """The sum of the lanes, always in the same order."""
+pick: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = intrinsic(_pick)
+"""In each lane, the third if the first is less than the second, and otherwise the fourth."""
+any_less: Callable[[Lanes, Lanes], bool] = intrinsic(_any_less)
+"""Whether the first is less than the second in some lane."""
+lane: Callable[[Lanes, int], float] = intrinsic(_lane)
+"""The number in one lane."""
