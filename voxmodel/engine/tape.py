@@ -134,6 +134,13 @@ def influence(table: np.uint64, leaf: int) -> tuple[bool, bool]:
     return with_it & ~without != _NEVER, without & ~with_it != _NEVER
 
 
+@inlined
+def holds_only_if(table: np.uint64, leaf: int) -> int:
+    """1 if the result is true only where `leaf` is, −1 if only where it is not, and otherwise 0."""
+    column = _COLUMNS[leaf - 1]
+    return int(table & ~column == _NEVER) - int(table & column == _NEVER)
+
+
 @subkernel
 def drop_idle_leaves(tapes: Tapes, tape: TapeRef) -> TapeRef:
     """Removes leaves that cannot change the result, such as a face that two parts of a union share."""

@@ -99,7 +99,7 @@ class Tiling:
         leaves = sum(tile.cell.tape.leaves for tile in tiles)
         work = (
             leaves / 30
-            + len(model.scene.meshes.triangles) / 400
+            + len(model.scene.meshes.triangles) / (2000 if model.is_flat else 400)
             + (0 if model.is_flat else 0.1 * rtol ** (-2 / 3))
         )
         self.tiles, self._kinds = _divided(model, tiles, min(max(work, _FEWEST_TILES), _MOST_TILES))

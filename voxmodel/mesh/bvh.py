@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.runtime.arrays import Array, Floats, Ints, Record
+from voxmodel.runtime.arrays import Array, Floats, Ints, Record, read_only
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import (
@@ -19,6 +19,7 @@ from voxmodel.runtime.vectors import (
     precise_cross,
     reach,
     row,
+    scaled,
     store,
     store_row,
     sub,
@@ -41,6 +42,8 @@ BOX = np.dtype(
 ALL_UNSURE = (1 << LEAF_TRIANGLES) - 1
 _AFTER, _FIRST, _COUNT = range(3)
 _TILE = 1 << 15
+_SIDE_WEIGHT = 2.0
+_SPREAD = np.array([sum((byte >> bit & 1) << 6 * bit for bit in range(8)) for byte in range(256)])
 
 Triangle = tuple[Vec, Vec, Vec]
 
@@ -62,16 +65,26 @@ class Hierarchy(NamedTuple):
     nodes: Array  # Rows of `after`, `first` and `count`.
 
 
-def hierarchy_of(centres: Floats) -> Hierarchy:
-    """Sorts along the Morton curve, and splits at the highest bit that differs (a linear BVH)."""
-    count = len(centres)
+def hierarchy_of(extents: Floats) -> Hierarchy:
+    """For things whose boxes have these rows of centres and half sides, of shape (n, 2, 3).
+
+    Sorts along the Morton curve, and splits at the highest bit that differs (a linear BVH). The sides are coordinates
+    of the curve too, so that the long triangles of CAD meshes do not swell the boxes of the short ones.
+    """
+    count = len(extents)
     index_bits, keys = count.bit_length(), np.empty(count, np.int64)
-    _morton_keys(centres, index_bits, keys)
+    _morton_keys(extents, index_bits, keys)
     keys.sort()
     order, nodes = keys & (1 << index_bits) - 1, np.empty((2 * count, 3), np.int32)
     keys >>= index_bits
-    used = _partition(centres, keys, order, nodes, np.empty((count + 1, 2), np.int64))
+    used = _partition(extents, keys, order, nodes, np.empty((count + 1, 2), np.int64))
     return Hierarchy(order, nodes[:used].copy())
+
+
+def extents_of(vertices: Floats, faces: Ints) -> Floats:
+    extents = np.empty((len(faces), 2, 3))
+    _measure(read_only(vertices, np.float64), read_only(faces, np.int64), extents)
+    return extents
 
 
 def planted(hierarchies: list[Hierarchy], triangles: Floats) -> tuple[Bvh, Ints]:
@@ -93,7 +106,10 @@ def build_bvhs(soups: list[Floats]) -> tuple[Bvh, Ints]:
     """`planted`, for non-empty arrays of triangles in any order."""
     if not soups:
         return Bvh(np.empty(0, BOX), np.empty((0, 3, 3))), np.empty(0, np.int64)
-    hierarchies = [hierarchy_of(np.ascontiguousarray(soup[:, 0] + soup[:, 1] + soup[:, 2])) for soup in soups]
+    hierarchies = [
+        hierarchy_of(extents_of(soup.reshape(-1, 3), np.arange(3 * len(soup)).reshape(-1, 3)))
+        for soup in soups
+    ]
     ordered = [soup.take(each.order, axis=0) for soup, each in zip(soups, hierarchies)]
     return planted(hierarchies, np.concatenate(ordered) if len(ordered) > 1 else ordered[0])
 
@@ -102,40 +118,39 @@ def box_tree(lows: Floats, highs: Floats) -> tuple[Array, Ints]:
     """The `Bvh.boxes` for things that have these boxes, and the order that the things must be put in."""
     if not len(lows):
         return np.empty(0, BOX), np.empty(0, np.int64)
-    found = hierarchy_of(np.ascontiguousarray(lows + highs))
+    found = hierarchy_of(np.ascontiguousarray(np.stack([lows + highs, highs - lows], axis=1) / 2))
     return planted([found], np.stack([lows, highs, lows], axis=1).take(found.order, axis=0))[
         0
     ].boxes, found.order
 
 
-@inlined
-def _spread_bits(bits: int) -> int:
-    """Puts two zeros between each of 21 bits and the next."""
-    bits = (bits | bits << 32) & 0x1F00000000FFFF
-    bits = (bits | bits << 16) & 0x1F0000FF0000FF
-    bits = (bits | bits << 8) & 0x100F00F00F00F00F
-    bits = (bits | bits << 4) & 0x10C30C30C30C30C3
-    return (bits | bits << 2) & 0x1249249249249249
+@kernel
+def _measure(vertices: Floats, faces: Ints, extents: Floats) -> None:
+    for face in range(len(faces)):
+        a, b, c = row(vertices, faces[face, 0]), row(vertices, faces[face, 1]), row(vertices, faces[face, 2])
+        low, high = triangle_box((a, b, c))
+        store_row(extents[face], 0, scaled(add(low, high), 0.5))
+        store_row(extents[face], 1, scaled(sub(high, low), 0.5))
 
 
 @kernel
-def _morton_keys(centres: Floats, index_bits: int, keys: Ints) -> None:
+def _morton_keys(extents: Floats, index_bits: int, keys: Ints) -> None:
     """Each has its own index in its lowest bits."""
-    low = high = row(centres, 0)
+    low = high = row(extents[0], 0)
     for index in range(len(keys)):
-        low, high = lowest(low, row(centres, index)), highest(high, row(centres, index))
-    steps = (1 << (63 - index_bits) // 3) - 1
+        low, high = lowest(low, row(extents[index], 0)), highest(high, row(extents[index], 0))
+    steps = (1 << min((63 - index_bits) // 6, 8)) - 1
     scale = steps / max(sub(high, low))
     for index in range(len(keys)):
         key = 0
-        for offset in sub(row(centres, index), low):
+        for offset in sub(row(extents[index], 0), low) + scaled(row(extents[index], 1), _SIDE_WEIGHT):
             step = offset * scale  # Not a number if all are in one place, or if one is infinitely far.
-            key = key << 1 | _spread_bits(int(step) if step <= steps else steps)
+            key = key << 1 | _SPREAD[int(step) if 0 <= step <= steps else steps]
         keys[index] = key << index_bits | index
 
 
 @kernel
-def _partition(centres: Floats, keys: Ints, order: Ints, nodes: Array, stack: Ints) -> int:
+def _partition(extents: Floats, keys: Ints, order: Ints, nodes: Array, stack: Ints) -> int:
     used, waiting = 0, 1
     stack[0, 0], stack[0, 1] = 0, len(order)
     while waiting:
@@ -144,7 +159,7 @@ def _partition(centres: Floats, keys: Ints, order: Ints, nodes: Array, stack: In
         nodes[used, _FIRST], nodes[used, _COUNT] = first, end - first if end - first <= LEAF_TRIANGLES else 0
         if end - first > LEAF_TRIANGLES:
             is_crowd = keys[first] == keys[end - 1]
-            middle = _divide(centres, order, first, end) if is_crowd else _next_bit(keys, first, end)
+            middle = _divide(extents, order, first, end) if is_crowd else _next_bit(keys, first, end)
             stack[waiting, 0] = middle
             stack[waiting + 1, 0], stack[waiting + 1, 1] = first, middle
             waiting += 2
@@ -166,16 +181,16 @@ def _next_bit(keys: Ints, first: int, end: int) -> int:
 
 
 @inlined
-def _divide(centres: Floats, order: Ints, first: int, end: int) -> int:
+def _divide(extents: Floats, order: Ints, first: int, end: int) -> int:
     """For things too close for their keys: moves those on the low side to the front, and says where they end."""
-    low = high = row(centres, order[first])
+    low = high = row(extents[order[first]], 0)
     for index in range(first + 1, end):
-        low, high = lowest(low, row(centres, order[index])), highest(high, row(centres, order[index]))
+        low, high = lowest(low, row(extents[order[index]], 0)), highest(high, row(extents[order[index]], 0))
     axis = largest_axis(sub(high, low))
     threshold, middle = (low[axis] + high[axis]) / 2, first
     for index in range(first, end):
         order[index], order[middle] = order[middle], order[index]
-        middle += centres[order[middle], axis] < threshold
+        middle += extents[order[middle], 0, axis] < threshold
     return middle if first < middle < end else (first + end) // 2
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from voxmodel.mesh.bvh import Bvh, Hierarchy, hierarchy_of, planted
+from voxmodel.mesh.bvh import Bvh, Hierarchy, extents_of, hierarchy_of, planted
 from voxmodel.mesh.mesh import Mesh
 from voxmodel.runtime.arrays import Floats, Ints, frozen, read_only
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.parallel.threads import run_tiles
-from voxmodel.runtime.vectors import Vec, add, cross, dot, highest, length, lowest, row, store_row, sub
+from voxmodel.runtime.vectors import Vec, cross, dot, highest, length, lowest, row, store_row, sub
 
 _TILE = 1 << 15
 _T = TypeVar("_T")
@@ -37,9 +37,7 @@ class Ordered(NamedTuple):
 
 @once_a_mesh
 def ordered(mesh: Mesh) -> Ordered:
-    centres = np.empty((len(mesh.faces), 3))
-    _sum_corners(mesh.vertices, mesh.faces, centres)
-    hierarchy = hierarchy_of(centres)
+    hierarchy = hierarchy_of(extents_of(mesh.vertices, mesh.faces))
     return Ordered(frozen(mesh.faces.take(hierarchy.order, axis=0)), hierarchy)
 
 
@@ -93,13 +91,6 @@ def _box(points: Floats, matrix: Floats) -> tuple[Vec, Vec]:
         point = _moved(matrix, row(points, index))
         low, high = lowest(low, point), highest(high, point)
     return low, high
-
-
-@kernel
-def _sum_corners(vertices: Floats, faces: Ints, sums: Floats) -> None:
-    for face in range(len(faces)):
-        a, b, c = row(vertices, faces[face, 0]), row(vertices, faces[face, 1]), row(vertices, faces[face, 2])
-        store_row(sums, face, add(a, add(b, c)))
 
 
 @kernel

@@ -21,6 +21,7 @@ from voxmodel.analysis.clash.cells import (
 )
 from voxmodel.analysis.clash.gjk import aspect_ratio, hull_distance
 from voxmodel.analysis.clash.knife import edge_error
+from voxmodel.analysis.clash.level_sets import LEVEL_FIELDS, level_gap, set_level
 from voxmodel.engine.clipping.slabs import TOO_MANY
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
@@ -49,13 +50,14 @@ _STEPS_PER_CALL = 5000
 _FIRST_NODES = 4096
 _KNIFE = 1e4  # An edge that magnifies rounding this much may be all that a cell holds.
 _CELLS_ACROSS_KNIFE = 16
+_HEAD_START = 0.25  # Of the width that is wanted.
 _UNSURE_DEPTH = 16  # Times the rounding.
 _BOX = [("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("end", "i8")]
 _PIECE = np.dtype([*_BOX, ("solid", "?"), ("aspect_ratio", "f8")], align=True)
 _NODE = np.dtype(
     [*_BOX, ("centre", "f8", 3), ("half", "f8", 3), ("deviation", "f8"), ("tape", "i8", 4)]
     + [("edge_error", "f8")]  # How far rounding may have moved an edge of its pieces.
-    + [("payload", "i4", 2), ("halves", "i4", 2), ("axis", "i4"), ("side", "i4")],
+    + [("payload", "i4", 2), ("halves", "i4", 2), ("axis", "i4"), ("side", "i4"), *LEVEL_FIELDS],
     align=True,
 )
 _PAIR = np.dtype([("key", "f8"), ("bound", "f8"), ("nodes", "i4", 2)], align=True)
@@ -82,7 +84,7 @@ class Aim(NamedTuple):
 
 
 class GapSearch:
-    """For two models about one origin, each within its region. `simplify` may be called again and again."""
+    """For two models about one origin, each within its region. `narrow` may be called again and again."""
 
     def __init__(
         self,
@@ -251,7 +253,9 @@ def _grow(
         _UNDIVIDED,
     )
     node.payload[0], node.payload[1] = payload
-    node.edge_error = error
+    node.edge_error, node.remainder = error, math.inf
+    if slabs < TOO_MANY:
+        set_level(node, tapes, tape, workspace.clipper.slabs)
     _store_pieces(workspace, pieces, pools, used, node)
     used[_NODES] += 1
     return int(used[_NODES] - 1)
@@ -290,7 +294,11 @@ def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, lea
     """Betters the upper bound if it can, and queues the pair if there is more to learn from it."""
     one, other = pools.nodes[first], pools.nodes[second]
     bound, error, nearest = _box_gap(one, other), one.edge_error + other.edge_error, (-1, -1)
-    if bound < min(state.upper, aim.limit) + error:
+    floor = least
+    if max(one.remainder, other.remainder) < math.inf and bound < min(state.upper, aim.limit):
+        is_smaller = length(sub(vec(one.high), vec(one.low))) < length(sub(vec(other.high), vec(other.low)))
+        floor = max(floor, level_gap(one, other) if is_smaller else level_gap(other, one))
+    if max(bound - error, floor) < min(state.upper, aim.limit):
         bound = min(state.upper, aim.limit) + error
         for own in range(one.first, one.end):
             for rival in range(other.first, other.end):
@@ -313,12 +321,35 @@ def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, lea
     if nearest[0] >= 0:
         _doubt_sliver(pools, one, nearest[0], aim.rounding)
         _doubt_sliver(pools, other, nearest[1], aim.rounding)
-    bound, deviation = max(bound - error, least), one.deviation + other.deviation
-    if bound >= min(state.upper, aim.limit) or deviation <= aim.rounding:
-        state.dropped = min(state.dropped, bound)
+    deviation = one.deviation + other.deviation
+    if max(bound - error, floor) >= min(state.upper, aim.limit) or deviation <= aim.rounding:
+        state.dropped = min(state.dropped, max(bound - error, floor))
     else:
-        # Among pairs that may touch, the surest goes first, so that one contact is followed to its end.
-        _push(pools.heap, state.used, bound if bound > 0 else -1 / deviation, bound, first, second)
+        _push(
+            pools.heap,
+            state.used,
+            _key(aim, bound - error, floor, deviation),
+            max(bound - error, floor),
+            first,
+            second,
+        )
+
+
+@inlined
+def _wanted(aim: Aim, bound: float) -> float:
+    return max(aim.width, aim.share * bound)
+
+
+@inlined
+def _key(aim: Aim, own: float, floor: float, deviation: float) -> float:
+    """Among pairs that are equally near, the surest goes first, so that one place is followed to its end."""
+    if max(own, floor) <= 0:
+        return -1 / deviation
+    if floor <= own:
+        return own
+    return floor - _HEAD_START * min(_wanted(aim, floor), floor) * min(
+        max(0.5 + math.log2(floor / deviation) / 40, 0.0), 1.0
+    )
 
 
 @kernel
@@ -356,7 +387,7 @@ def _search(
             _compare(pools, state, aim, first, second, 0.0)
         return False
     for _ in range(_STEPS_PER_CALL):
-        if used[_HEAP] == 0 or state.upper - heap[0].bound <= max(aim.width, aim.share * heap[0].bound):
+        if used[_HEAP] == 0 or state.upper - max(heap[0].key, 0.0) <= _wanted(aim, heap[0].key):
             return True
         for pool, size in enumerate(
             (len(pools.nodes), len(pools.pieces), len(pools.corners), len(pools.rows), len(heap))
@@ -366,6 +397,11 @@ def _search(
         state.steps += 1
         bound, first, second = heap[0].bound, heap[0].nodes[0], heap[0].nodes[1]
         _drop_first(heap, used)
+        if state.upper - bound <= (1 - _HEAD_START) * _wanted(
+            aim, bound
+        ):  # Its head start was for a wider aim.
+            _push(heap, used, bound, bound, first, second)
+            continue
         node = pools.nodes[first if pools.nodes[first].deviation >= pools.nodes[second].deviation else second]
         if node.halves[0] == _UNDIVIDED:
             quarter = node.half[node.axis] / 2
