@@ -3,8 +3,8 @@
 import numpy as np
 
 from voxmodel.brep.integrals import integrate_faces
-from voxmodel.integrate.totals import SECOND, Integrals
-from voxmodel.mesh.integrals import FIRST, SQUARE, VOLUME
+from voxmodel.integrate.totals import Integrals, mapped
+from voxmodel.mesh.integrals import VOLUME
 from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.solids.cad.solid import CadSolid
@@ -25,8 +25,8 @@ def integrate_cad(solid: CadSolid, steps: list[Transformed], rtol: float) -> tup
     matrix = product_of(steps)
     linear = matrix[:3, :3]
     moments, errors = (
-        _mapped(own.moments, linear),
-        _mapped(own.errors, np.abs(linear), abs(np.linalg.det(linear))),
+        mapped(own.moments, linear),
+        mapped(own.errors, np.abs(linear), abs(np.linalg.det(linear))),
     )
     origin, reach = matrix[:3] @ (*own.origin, 1), own.radius * np.linalg.norm(linear, axis=1)
     error = float(errors[VOLUME])
@@ -53,12 +53,6 @@ def integrate_cad(solid: CadSolid, steps: list[Transformed], rtol: float) -> tup
         x, y, z = matrix[:3] @ (*point, 1)
         return found, f"its faces leave gaps, such as one of {gap:.2g} mm near ({x:.6g}, {y:.6g}, {z:.6g})"
     return found, "rounding, in its file or in the sums, allows no better"
-
-
-def _mapped(moments: Floats, linear: Floats, growth: float | None = None) -> Floats:
-    second = linear @ moments[SECOND] @ linear.T
-    terms = moments[:FIRST], linear @ moments[FIRST:SQUARE], second.diagonal(), second[[0, 1, 2], [1, 2, 0]]
-    return np.asarray((growth or abs(np.linalg.det(linear))) * np.concatenate(terms))
 
 
 def _stretching(solid: CadSolid, matrix: Floats) -> float:

@@ -103,6 +103,13 @@ def turned_back(moments: Floats, axes: Floats) -> Floats:
     return np.hstack([moments[:, :FIRST], first, second[:, [0, 1, 2] * 2, [0, 1, 2, *_NEXT]]])
 
 
+def mapped(moments: Floats, linear: Floats, growth: float | None = None) -> Floats:
+    """The moments after a linear map, which multiplies volumes by `growth`."""
+    second = linear @ moments[SECOND] @ linear.T
+    terms = moments[:FIRST], linear @ moments[FIRST:SQUARE], second.diagonal(), second[[0, 1, 2], [1, 2, 0]]
+    return np.asarray((growth or abs(np.linalg.det(linear))) * np.concatenate(terms))
+
+
 def nothing(most: float) -> Integrals:
     """For a solid that was found to be empty, but for a volume of at `most`."""
     zeros = np.zeros(MOMENTS)

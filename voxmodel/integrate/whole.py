@@ -10,14 +10,15 @@ from voxmodel.integrate.direct import integrate_directly
 from voxmodel.integrate.refine import Refinement
 from voxmodel.integrate.revolved import integrate_revolved
 from voxmodel.integrate.surface_errors import SurfaceErrors, hull_of
+from voxmodel.integrate.sweeps import Correction, corrected, has_integrals
 from voxmodel.integrate.tiling import Domain, Tiling, domain_for, with_margins
 from voxmodel.integrate.totals import Integrals, nothing
-from voxmodel.mesh.integrals import VOLUME
+from voxmodel.mesh.integrals import MOMENTS, VOLUME
 from voxmodel.query.extent import holds_nothing
 from voxmodel.runtime.arrays import Floats
 
 _WORTH_REDOING = 0.8  # Of the error that surfaces are charged with.
-_FINEST = 1e-9
+_FINEST, _STEP_FOR_SWEEPS = 1e-9, 1 / 6
 _MOST_FACETS = 4_000_000
 ROUNDING = "rounding, and the merging of surfaces that nearly coincide, allow no better"
 
@@ -50,14 +51,16 @@ def integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tup
     return (again.found, again.shortfall) if again.found.width < found.width else (found, shortfall)
 
 
-def _lowered(domain: Domain, zoned: bool) -> tuple[SurfaceErrors, Model]:
+def _lowered(domain: Domain, zoned: bool) -> tuple[SurfaceErrors, Model, Correction]:
     errors = SurfaceErrors(domain.placed, lower(domain.placed, domain.box, surveyed=True), domain.box)
-    return errors, errors.charged(errors.zones() if zoned else None)
+    if zoned:  # The charges for facets are then not known by leaf.
+        return errors, errors.charged(errors.zones()), Correction(np.zeros(MOMENTS), 0.0)
+    return errors, *corrected(domain, errors.charged())
 
 
 def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float = 0.0) -> Attempt:
     """Aims at a bracket no wider than `rtol` of the volume and `atol` together."""
-    placed, (errors, model) = domain.placed, _lowered(domain, zoned)
+    placed, (errors, model, correction) = domain.placed, _lowered(domain, zoned)
     swelling = errors.digits.swelling
     aim = max(rtol - 3 * swelling, swelling / 2)
     found, refinement = _first_look(
@@ -65,15 +68,23 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     )
     if found.least_volume == 0 and not 0 < found.width <= atol and holds_nothing(placed, domain.box):
         return Attempt(nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, errors, model, 0.0)
-    coarse, floor = model, atol
+    coarse, floor, has_sweeps = model, atol, any(map(has_integrals, placed.flat.leaves))
     while (
         placed.flat.refinable
         and placed.fineness > _FINEST
         and (finer := _finer_facets(model, found, aim, atol)) < 0.95
     ):
+        # The charge for a sweep falls faster than its deviation, once its facets stand clear of other surfaces.
+        finer, triangles = max(finer, _STEP_FOR_SWEEPS * has_sweeps), len(model.scene.meshes.triangles)
         placed = Instances(placed.solid, placed.fineness * finer, placed.merging)
-        before, (errors, model) = model.facet_volume, _lowered(domain._replace(placed=placed), zoned)
-        if finer < 0.8 and model.facet_volume > before * finer**0.15:
+        before, (errors, model, correction) = (
+            model.facet_volume,
+            _lowered(domain._replace(placed=placed), zoned),
+        )
+        is_capped = (
+            has_sweeps and len(model.scene.meshes.triangles) < triangles * finer**-0.4
+        )  # By its section.
+        if finer < 0.8 and not is_capped and model.facet_volume > before * finer**0.15:
             # What is left is at the gaps of a CAD file. Cells need not be far finer than that.
             floor = 2.4 * (model.facet_volume + model.stray_volume)
             break
@@ -82,6 +93,7 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     if refinement is not None and not found.width <= aim * found.least_volume + max(atol, floor):
         refinement.narrow(aim, atol=max(atol, floor))
         found = refinement.result()
+    found = correction.applied(found, domain.axes)
     if len(placed.flat.steps):
         digits = swelling * (abs(found.moments[VOLUME]) + found.over) + 2 * errors.formula_shift * found.area
         found = found.widened(digits).displaced(float(np.linalg.norm(errors.digits.drift)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxmodel.engine.surfaces import formula, function, layer, mesh, plane, quadric, torus, voxels
+from voxmodel.engine.surfaces import flanks, formula, function, layer, mesh, plane, quadric, torus, voxels
 from voxmodel.engine.surfaces.contract import Kind
 from voxmodel.runtime.arrays import Array, Bools
 
@@ -15,6 +15,7 @@ RARE = (
     formula.KIND,
     function.KIND,
     layer.KIND,
+    flanks.KIND,
 )
 
 _registered: list[Kind] = []

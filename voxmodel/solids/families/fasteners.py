@@ -8,10 +8,9 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError
 from voxmodel.solids.faceted import faceted_cone
 from voxmodel.solids.primitives import box, cylinder
-from voxmodel.solids.profiles.primitives import polygon
 from voxmodel.solids.solid import Call, Solid, union
 from voxmodel.solids.sweeps.described import Described
-from voxmodel.solids.sweeps.revolve import screw
+from voxmodel.solids.threads import Thread
 
 
 class _Size(NamedTuple):
@@ -41,9 +40,6 @@ _SIZES = {
     36: _Size(4, 55, 22.5, 31),
 }
 _NAME = re.compile(r"\s*M\s*(\d+(?:\.\d+)?)\s*(?:[x×]\s*(\d+(?:\.\d+)?)\s*)?", re.IGNORECASE)
-# In pitches: the thread's depth, and the width of its crest. Flanks lean by 30°.
-_DEPTH, _CREST = 5 / 8 * math.sqrt(3) / 2, 1 / 8
-_SUNK = 0.1  # How far the ridge reaches into the core, so that the two share no surface.
 
 
 def bolt(size: str | float, length: float, shank: float = 0) -> Solid:
@@ -100,10 +96,5 @@ def _hexagon(flats: float, height: float) -> Solid:
 
 def _thread(radius: float, pitch: float, low: float, high: float, call: Call) -> Solid:
     """A threaded rod that reaches past `low` and `high`. Its crest passes through (radius, 0, 0)."""
-    foot, crest = radius - (_DEPTH + _SUNK) * pitch, _CREST * pitch / 2
-    flare = crest + (radius - foot) / math.sqrt(3)
-    ridge = polygon([(foot, -flare), (radius, -crest), (radius, crest), (foot, flare)])
     first = math.floor(low / pitch - 0.5)
-    turns = high / pitch + 0.5 - first
-    core = cylinder(radius - _DEPTH * pitch, turns * pitch)
-    return (core | screw(ridge, 360 * turns, turns * pitch, call)).translate((0, 0, first * pitch))
+    return Thread(radius, pitch, high / pitch + 0.5 - first, call).translate((0, 0, first * pitch))

@@ -63,6 +63,13 @@ class Cubics:
         (a, b), start, end = self.bulges[:, piece], self.values[piece], self.values[piece + 1]
         return np.where(share == 1, end, start + share * (end - start + (1 - share) * (a + share * b)))
 
+    def points(self, share: float) -> Floats:
+        """At this share of each piece."""
+        a, b = self.bulges
+        return np.asarray(
+            self.values[:-1] + share * (np.diff(self.values, axis=0) + (1 - share) * (a + share * b))
+        )
+
     def slopes(self, share: float) -> Floats:
         """The derivative by `share`, in each piece."""
         a, b = self.bulges

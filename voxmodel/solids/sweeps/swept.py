@@ -21,6 +21,7 @@ from voxmodel.solids.refinable import Refinable
 from voxmodel.solids.solid import Call, Solid
 from voxmodel.solids.sweeps.contours import Contour, stretch
 from voxmodel.solids.sweeps.cubics import Chain, Cubics, dot, length, spread
+from voxmodel.solids.sweeps.integrals import SweptIntegrals, integrals_of
 from voxmodel.solids.sweeps.loft import loft
 
 _CURVE_SHARE = 0.42  # Of the tolerance, for each of the first two steps.
@@ -39,6 +40,27 @@ class _Quads(NamedTuple):
     area: Floats  # No more than that of the triangles.
 
 
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """Apart from the `Swept`, which holds its facets, so that the two do not hold each other."""
+
+    contour: Contour
+    rails: Cubics
+    closed: bool
+    misfit: float
+
+    @functools.cached_property
+    def integrals(self) -> SweptIntegrals | None:
+        return integrals_of(self.contour, self.rails, self.closed, self.misfit)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweptFacets(Polyhedron):
+    """They know the integrals of the sweep that they stand for."""
+
+    source: _Source | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Swept(Refinable):
     """The rails (t, a, b) move towards a × b. If `closed`, they end as they begin."""
@@ -54,6 +76,10 @@ class Swept(Refinable):
     @functools.cached_property
     def _misfit(self) -> float:
         return self.rails.misfit + self._stretch * max(ring.misfit for ring in self.contour.rings)
+
+    @functools.cached_property
+    def _source(self) -> _Source:
+        return _Source(self.contour, self.rails, self.closed, self._misfit)
 
     @functools.cached_property
     def _stretch(self) -> float:
@@ -101,7 +127,12 @@ class Swept(Refinable):
         )
         deviation = float(most.max()) + self._misfit
         is_flat = deviation < 256 * EPS * np.abs(sections).max()
-        return Polyhedron(mesh, deviation=0.0 if is_flat else deviation, mean_deviation=float(strayed / area))
+        return SweptFacets(
+            mesh,
+            deviation=0.0 if is_flat else deviation,
+            mean_deviation=float(strayed / area),
+            source=self._source,
+        )
 
     def _finer(
         self, path: Chain, chains: list[Chain], excess: Floats, quads: _Quads
