@@ -198,7 +198,12 @@ def integrate_junction(
             area += _polish_edges(clipper.slabs, count, slab, side, polygon, cell, totals)
     if faces.overflowed:
         return False
-    work = clipper.work[0]
     totals.area += area
-    totals.rounding += (count * tolerance + _HIDDEN_LAYERS * work.ignored) * box_area(cell.half)
+    totals.rounding += clipping_error(clipper, cell, count)
     return True
+
+
+@inlined
+def clipping_error(clipper: Clipper, cell: Cell, count: int) -> float:
+    work = clipper.work[0]
+    return float((count * work.tolerance + _HIDDEN_LAYERS * work.ignored) * box_area(cell.half))

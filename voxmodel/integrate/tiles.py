@@ -20,6 +20,7 @@ from voxmodel.engine.surfaces.record import is_faceted
 from voxmodel.engine.tape import FALSE, TRUE, A, fits_table
 from voxmodel.engine.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
 from voxmodel.integrate.columns import column_error, integrate_columns, stand_upright
+from voxmodel.integrate.cylinder_cells import integrate_cylinder, is_cylinder, lone_cylinder
 from voxmodel.integrate.junctions import integrate_junction, junction_error
 from voxmodel.integrate.mesh_cells import DONE, UNSUITED, integrate_meshes
 from voxmodel.integrate.prisms import Prisms, new_prisms
@@ -30,6 +31,7 @@ from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import largest_axis
 
 _SAME_AXES = np.eye(3)
+_NEGLIGIBLE = 0.02  # Of the error that is allowed. Below this, a slab is as good as the dearer exact way.
 _SMALLEST_CELL = 64  # In units of the rounding tolerance.
 
 
@@ -89,6 +91,8 @@ def _lone_surface(
     upright = stand_upright(patch, cell.half)
     bound = column_error(upright, negated)
     width, volume = bound.under + bound.over, box_volume(cell.half)
+    if not width <= _NEGLIGIBLE * min(allowed, volume) and is_cylinder(surface):
+        return UNSUITED
     if not width <= allowed and volume > allowed:
         return largest_axis(bulges(patch, cell.half) if patch.remainder < np.inf else cell.half)
     if width < volume or (
@@ -112,6 +116,7 @@ def _junction(
     totals: Record,
 ) -> tuple[int, tuple[int, int]]:
     clipper, volume = workspace.clipper, box_volume(cell.half)
+    cylinder = lone_cylinder(scene, walk.tapes, cell)
     count = bounding_slabs(scene, walk.tapes, clipper.slabs, cell)
     crowded, payload = crowding(cell, count)
     # Flat models are to be exact, so a crowded cell is halved until rounding would hide it.
@@ -119,6 +124,15 @@ def _junction(
     if count < TOO_MANY and not (crowded and may_halve):
         bound = junction_error(walk.tapes, clipper.slabs, count, cell)
         width = bound.under + bound.over
+        if (
+            cylinder
+            and not width <= _NEGLIGIBLE * min(allowed, volume)
+            and integrate_cylinder(
+                scene, walk.tapes, clipper, workspace.faces[0], cell, count, cylinder, tolerance, totals
+            )
+        ):
+            commit(totals, cell.centre, cell.half, EXACT)
+            return DONE, payload
         if min(width, volume) > allowed:
             return most_curved_axis(clipper.slabs, cell), payload
         if width >= volume:
@@ -145,16 +159,15 @@ def integrate_cell(
         is_last = totals.cells > goal.most_cells or min(cell.half) < _SMALLEST_CELL * goal.tolerance
         allowed = goal.threshold if can_divide(walk) and not is_last else np.inf
         surface = scene.surfaces[walk.tapes.rows[cell.tape.base + 1, A]]
+        axis = UNSUITED
         if cell.tape.size == 1 and not is_faceted(surface):
             axis = _lone_surface(scene, surface, cell, allowed, workspace.faces[0], totals)
-        else:
-            axis = UNSUITED
-            if cell.tape.leaves <= 2 and fits_table(cell.tape):
-                axis = integrate_meshes(scene, walk.tapes, cell, goal.tolerance, workspace.prisms, totals)
+        elif cell.tape.leaves <= 2 and fits_table(cell.tape):
+            axis = integrate_meshes(scene, walk.tapes, cell, goal.tolerance, workspace.prisms, totals)
             if axis == DONE:
                 commit(totals, cell.centre, cell.half, EXACT)
-            elif axis == UNSUITED or allowed == np.inf:
-                axis, payload = _junction(scene, walk, workspace, cell, allowed, goal.tolerance, totals)
+        if axis == UNSUITED or (axis != DONE and allowed == np.inf):
+            axis, payload = _junction(scene, walk, workspace, cell, allowed, goal.tolerance, totals)
     elif cell.tape.result == TRUE:
         set_box(totals.local, cell.half, 1.0)
         commit(totals, cell.centre, cell.half, EXACT)

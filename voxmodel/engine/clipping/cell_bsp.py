@@ -41,6 +41,7 @@ _WORK = np.dtype(
         ("ignored", "f8"),  # The summed depths of the layers that merged triangles have hidden.
         ("pending", "i8"),
         ("cuts", "i8"),
+        ("result", "i8"),  # Of the current piece's own tape.
         ("order", "i8", _MAX_PENDING + 2),  # The stack of pieces, as places in their array.
         ("heights", "f8", MAX_VERTICES),
         ("splitter", "i2", TOO_MANY),  # By leaf: a midplane of it that cuts the current piece.
@@ -256,7 +257,7 @@ def next_piece(scene: Scene, tapes: Tapes, clipper: Clipper) -> int:
         leaf = _chosen_leaf(tapes, clipper, tape)
         if leaf == _NO_SLAB:
             state = CUT if tape.leaves else tape.result
-            work.branches[piece.branch] = ~state
+            work.branches[piece.branch], work.result = ~state, tape.result
             return state
         if not _split(clipper, leaf, tape):
             return OVERFLOW

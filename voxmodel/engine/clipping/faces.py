@@ -16,6 +16,8 @@ FACES = np.dtype(
     [
         ("cut", "i8"),
         ("pending", "i8"),
+        ("behind", "i8"),  # The states on both sides of the last face.
+        ("before", "i8"),
         ("overflowed", "?"),
         ("stack", "i4", (MAX_CUTS + 2, 4)),
         ("corners", "f8", (_MAX_CORNERS, 3)),
@@ -80,6 +82,7 @@ def next_face(clipper: Clipper, faces: Record) -> tuple[int, int, int, int]:
         cut = behind if behind >= 0 else before
         if cut < 0:
             if behind != before:
+                faces.behind, faces.before = ~behind, ~before
                 return work.cut_slabs[faces.cut], 1 if behind == ~INSIDE else -1, first, end
             continue
         if end + 4 * (end - first) + MAX_VERTICES > _MAX_CORNERS:

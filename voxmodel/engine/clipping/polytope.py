@@ -112,11 +112,27 @@ def next_on_cut(polytope: Record, vertex: int) -> int:
     return int(polytope.twins[3 * vertex + 2] // 3)
 
 
+@inlined
+def forget_faces(polytope: Record) -> None:
+    for edge in range(3 * polytope.count):
+        polytope.marks[edge] = False
+
+
+@inlined
+def copy_face(polytope: Record, first: int, corners: Floats) -> int:
+    """Lists and counts the corners of the face of an edge, if that has not been done since `forget_faces`."""
+    count, edge = 0, first + 0
+    while not polytope.marks[edge] and count < len(corners):
+        store_row(corners, count, row(polytope.vertices, edge // 3))
+        polytope.marks[edge], count = True, count + 1
+        edge = _next_on_face(polytope, edge)
+    return count
+
+
 @subkernel
 def add_moments(polytope: Record, moments: Floats) -> None:
     done = polytope.marks
-    for edge in range(3 * polytope.count):
-        done[edge] = False
+    forget_faces(polytope)
     for first in range(3 * polytope.count):
         if done[first]:
             continue
