@@ -27,7 +27,7 @@ from voxmodel.integrate.prisms import (
     list_beyond,
     list_triangle,
 )
-from voxmodel.integrate.totals import box_area
+from voxmodel.integrate.totals import box_area, move_origin
 from voxmodel.mesh.bvh import (
     Bvh,
     boxes_meet,
@@ -37,7 +37,6 @@ from voxmodel.mesh.bvh import (
     triangle_meets_cell,
     triangles_in_cell,
 )
-from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME
 from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import EPS, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
@@ -342,16 +341,6 @@ def integrate_meshes(
             _pair(scene, tapes, cell, rounding, prisms, sums, totals) if cell.tape.leaves == 2 else UNSUITED
         )
     if outcome == DONE:
-        _about_centre(sums, cell.half, totals.local)
+        move_origin(sums, cell.half, totals.local)
         totals.area += sums[AREA]
     return outcome
-
-
-@inlined
-def _about_centre(sums: Floats, half: Vec, local: Floats) -> None:
-    local[VOLUME] = sums[VOLUME]
-    for i in range(3):
-        j, first = (i + 1) % 3, sums[FIRST + i] - half[i] * sums[VOLUME]
-        local[FIRST + i] = first
-        local[SQUARE + i] = sums[SQUARE + i] - half[i] * (first + sums[FIRST + i])
-        local[PRODUCT + i] = sums[PRODUCT + i] - half[j] * first - half[i] * sums[FIRST + j]

@@ -20,10 +20,10 @@ from voxmodel.engine.surfaces.record import is_faceted
 from voxmodel.engine.tape import FALSE, TRUE, A, fits_table
 from voxmodel.engine.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
 from voxmodel.integrate.columns import column_error, integrate_columns, stand_upright
-from voxmodel.integrate.cylinder_cells import integrate_cylinder, is_cylinder, lone_cylinder
 from voxmodel.integrate.junctions import integrate_junction, junction_error
 from voxmodel.integrate.mesh_cells import DONE, UNSUITED, integrate_meshes
 from voxmodel.integrate.prisms import Prisms, new_prisms
+from voxmodel.integrate.round_cells import exact_error, integrate_round, lone_curved_leaf
 from voxmodel.integrate.totals import EXACT, TOTALS, ErrorBound, box_area, box_volume, commit, set_box
 from voxmodel.mesh.integrals import VOLUME
 from voxmodel.runtime.arrays import Array, Floats, Record
@@ -84,14 +84,21 @@ def _settle(totals: Record, cell: Cell, bound: ErrorBound) -> None:
 
 
 @inlined
+def _pays_to_be_exact(surface: Record, cell: Cell, width: float, allowed: float, tolerance: float) -> bool:
+    """`width` is that of the bracket that slabs give."""
+    wanted = min(allowed, box_volume(cell.half))
+    return not width <= _NEGLIGIBLE * wanted and exact_error(surface, cell.half, tolerance) < wanted
+
+
+@inlined
 def _lone_surface(
-    scene: Scene, surface: Record, cell: Cell, allowed: float, faces: Record, totals: Record
+    scene: Scene, surface: Record, cell: Cell, allowed: float, tolerance: float, faces: Record, totals: Record
 ) -> int:
     patch, negated = patch_of(scene, surface, cell.centre, cell.half), cell.tape.result & 1 == 1
     upright = stand_upright(patch, cell.half)
     bound = column_error(upright, negated)
     width, volume = bound.under + bound.over, box_volume(cell.half)
-    if not width <= _NEGLIGIBLE * min(allowed, volume) and is_cylinder(surface):
+    if _pays_to_be_exact(surface, cell, width, allowed, tolerance):
         return UNSUITED
     if not width <= allowed and volume > allowed:
         return largest_axis(bulges(patch, cell.half) if patch.remainder < np.inf else cell.half)
@@ -116,7 +123,6 @@ def _junction(
     totals: Record,
 ) -> tuple[int, tuple[int, int]]:
     clipper, volume = workspace.clipper, box_volume(cell.half)
-    cylinder = lone_cylinder(scene, walk.tapes, cell)
     count = bounding_slabs(scene, walk.tapes, clipper.slabs, cell)
     crowded, payload = crowding(cell, count)
     # Flat models are to be exact, so a crowded cell is halved until rounding would hide it.
@@ -124,11 +130,13 @@ def _junction(
     if count < TOO_MANY and not (crowded and may_halve):
         bound = junction_error(walk.tapes, clipper.slabs, count, cell)
         width = bound.under + bound.over
+        leaf = lone_curved_leaf(scene, walk.tapes, cell)
+        surface = scene.surfaces[walk.tapes.rows[cell.tape.base + max(leaf, 1), A]]
         if (
-            cylinder
-            and not width <= _NEGLIGIBLE * min(allowed, volume)
-            and integrate_cylinder(
-                scene, walk.tapes, clipper, workspace.faces[0], cell, count, cylinder, tolerance, totals
+            leaf
+            and _pays_to_be_exact(surface, cell, width, allowed, tolerance)
+            and integrate_round(
+                scene, walk.tapes, clipper, workspace.faces[0], cell, count, leaf, tolerance, totals
             )
         ):
             commit(totals, cell.centre, cell.half, EXACT)
@@ -161,7 +169,7 @@ def integrate_cell(
         surface = scene.surfaces[walk.tapes.rows[cell.tape.base + 1, A]]
         axis = UNSUITED
         if cell.tape.size == 1 and not is_faceted(surface):
-            axis = _lone_surface(scene, surface, cell, allowed, workspace.faces[0], totals)
+            axis = _lone_surface(scene, surface, cell, allowed, goal.tolerance, workspace.faces[0], totals)
         elif cell.tape.leaves <= 2 and fits_table(cell.tape):
             axis = integrate_meshes(scene, walk.tapes, cell, goal.tolerance, workspace.prisms, totals)
             if axis == DONE:

@@ -148,6 +148,18 @@ def set_box(local: Floats, half: Vec, share: float) -> None:
         local[SQUARE + axis] = volume * half[axis] * half[axis] * (1 / 3)
 
 
+@inlined
+def move_origin(moments: Floats, origin: Vec, moved: Floats) -> None:
+    """The same about `origin`. The two arrays may be one."""
+    volume, firsts = moments[VOLUME], vec(moments[FIRST:])
+    moved[VOLUME] = volume
+    for i in range(3):
+        j, first = (i + 1) % 3, firsts[i] - origin[i] * volume
+        moved[FIRST + i] = first
+        moved[SQUARE + i] = moments[SQUARE + i] - origin[i] * (first + firsts[i])
+        moved[PRODUCT + i] = moments[PRODUCT + i] - origin[j] * first - origin[i] * firsts[j]
+
+
 @subkernel
 def commit(totals: Record, centre: Vec, half: Vec, bound: ErrorBound) -> None:
     """Adds the current cell."""

@@ -1,7 +1,6 @@
-"""Cells whose one curved surface is a cylinder. They are exact at any size, whichever way the cylinder points.
+"""Cells whose one curved surface is a cylinder or a sphere. They are exact at any size, and in any pose.
 
-The flat surfaces cut the cell into convex pieces. Along the cylinder's axis nothing flows through its wall, so what
-a piece has within it is a sum of prisms on the piece's own faces.
+The flat surfaces cut the cell into convex pieces, and what a piece has within the curved one is a sum over its faces.
 """
 
 import math
@@ -21,44 +20,73 @@ from voxmodel.engine.surfaces.dispatch import Scene
 from voxmodel.engine.surfaces.record import CUT, FLAT, INSIDE, QUADRATIC, own_coordinates
 from voxmodel.engine.tape import A, Tapes
 from voxmodel.engine.walk import Cell
-from voxmodel.integrate.discs import add_within_cylinder, vector_area
+from voxmodel.integrate.balls import add_within_ball
+from voxmodel.integrate.cylinders import add_within_cylinder, vector_area
 from voxmodel.integrate.junctions import clipping_error
-from voxmodel.integrate.prisms import AREA, SUMS
-from voxmodel.integrate.totals import box_area, set_box
+from voxmodel.integrate.prisms import AREA, SUMS, ZERO
+from voxmodel.integrate.totals import box_area, move_origin, set_box
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME
-from voxmodel.runtime.arrays import Floats, Record
+from voxmodel.runtime.arrays import EPS, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.vectors import Vec, cross, dot, length, row, scaled, store_row, vec
 
-_WITHIN, _BEYOND = OVERFLOW + 1, OVERFLOW + 2  # Pieces that are solid on that side of the cylinder alone.
+_WITHIN, _BEYOND = (
+    OVERFLOW + 1,
+    OVERFLOW + 2,
+)  # Pieces that are solid on that side of the curved surface alone.
 _ROUNDINGS = 8
+_ROUND = 1e-4  # The area of a ball that is more uneven than this would be noticeably off.
 _LEAST_SINE = 1e-2  # Between its own x and y. A cylinder that is squashed askew would magnify rounding.
 _sums, _polygon = stack_floats(SUMS), stack_floats(MAX_VERTICES, 3)
 
 
 class _Frame(NamedTuple):
-    """From the cell's centre to coordinates in which the cylinder is round, of radius 1 and along z."""
+    """From the cell's centre to coordinates in which the surface has radius 1, and a cylinder is along z."""
 
     rows: tuple[Vec, Vec, Vec]
     offset: Vec
     metric: Vec
+    is_ball: bool
 
 
 @inlined
-def is_cylinder(surface: Record) -> bool:
-    (a, b, c), x, y = vec(surface.squares), row(surface.frame, 0), row(surface.frame, 1)
-    is_round = surface.flags & QUADRATIC != 0 and a == b > 0 == c and surface.constant < 0 == surface.noise
-    return bool(
-        is_round
-        and vec(surface.linear) == (0.0, 0.0, 0.0)
-        and length(cross(x, y)) > _LEAST_SINE * max(dot(x, x), dot(y, y))
+def exact_error(surface: Record, half: Vec, tolerance: float) -> float:
+    """What rounding costs each piece of a cell. It is infinite for a surface that has no exact way."""
+    (a, b, c), x, y, z = (
+        vec(surface.squares),
+        row(surface.frame, 0),
+        row(surface.frame, 1),
+        row(surface.frame, 2),
     )
+    if not (
+        surface.flags & QUADRATIC
+        and a == b > 0
+        and surface.constant < 0 == surface.noise
+        and vec(surface.linear) == ZERO
+    ):
+        return math.inf
+    rounding = _ROUNDINGS * max(tolerance, surface.rounding_error) * box_area(half)
+    if c == 0:
+        return rounding if length(cross(x, y)) > _LEAST_SINE * max(dot(x, x), dot(y, y)) else math.inf
+    unevenness = (
+        abs(dot(y, y) - dot(x, x))
+        + abs(dot(z, z) - dot(x, x))
+        + abs(dot(x, y))
+        + abs(dot(y, z))
+        + abs(dot(z, x))
+    )
+    if c != a or unevenness > _ROUND * dot(x, x):
+        return math.inf
+    # Its terms are cones from the ball's centre, which may be far beyond the model, whose size `tolerance` tells.
+    radius = math.sqrt(-surface.constant / a / dot(x, x))
+    cones = _ROUNDINGS * EPS * 48 * min(length(half), radius) * (radius + length(half)) ** 2
+    return float(rounding + cones * (1 + 8 * EPS * radius / tolerance) ** 2)
 
 
 @inlined
-def lone_cylinder(scene: Scene, tapes: Tapes, cell: Cell) -> int:
-    """The cell's one curved leaf if that is a cylinder, and otherwise 0."""
+def lone_curved_leaf(scene: Scene, tapes: Tapes, cell: Cell) -> int:
+    """0 unless there is just one."""
     found = 0
     for leaf in range(1, cell.tape.leaves + 1):
         surface = scene.surfaces[tapes.rows[cell.tape.base + leaf, A]]
@@ -66,16 +94,23 @@ def lone_cylinder(scene: Scene, tapes: Tapes, cell: Cell) -> int:
             if found:
                 return 0
             found = leaf
-    return found if found and is_cylinder(scene.surfaces[tapes.rows[cell.tape.base + found, A]]) else 0
+    return found
 
 
 @inlined
 def _frame_of(surface: Record, centre: Vec) -> _Frame:
     scale = math.sqrt(-surface.squares[0] / surface.constant)
-    x, y = scaled(row(surface.frame, 0), scale), scaled(row(surface.frame, 1), scale)
-    axis, (left, front, _) = cross(x, y), own_coordinates(surface, centre)
+    x, y, z = (
+        scaled(row(surface.frame, 0), scale),
+        scaled(row(surface.frame, 1), scale),
+        scaled(row(surface.frame, 2), scale),
+    )
+    axis, offset = cross(x, y), scaled(own_coordinates(surface, centre), scale)
+    if surface.squares[2]:
+        sign = math.copysign(1.0, dot(axis, z))
+        return _Frame((x, y, scaled(z, sign)), (offset[0], offset[1], sign * offset[2]), ZERO, True)
     metric = scaled((dot(x, x), dot(y, y), 2 * dot(x, y)), 1 / dot(axis, axis))
-    return _Frame((x, y, scaled(axis, 1 / length(axis))), (scale * left, scale * front, 0.0), metric)
+    return _Frame((x, y, scaled(axis, 1 / length(axis))), (offset[0], offset[1], 0.0), metric, False)
 
 
 @subkernel
@@ -86,12 +121,14 @@ def _add_face(sums: Floats, frame: _Frame, polygon: Floats) -> float:
         store_row(
             polygon, corner, (dot(frame.rows[0], point), dot(frame.rows[1], point), dot(frame.rows[2], point))
         )
+    if frame.is_ball:
+        return add_within_ball(sums, polygon, frame.offset)
     return add_within_cylinder(sums, polygon, frame.offset, frame.metric)
 
 
 @inlined
 def _add_piece(piece: Record, frame: _Frame, sign: float, local: Floats) -> float:
-    """Adds what is within the cylinder to the cell's moments, `sign` times. Gives the area of the wall."""
+    """Adds what is within the surface to the cell's moments, `sign` times. Gives the area of the surface."""
     sums, polygon = _sums(), _polygon()
     for index in range(SUMS):
         sums[index] = 0.0
@@ -102,6 +139,9 @@ def _add_piece(piece: Record, frame: _Frame, sign: float, local: Floats) -> floa
             _add_face(sums, frame, polygon[:count])
     x, y, z = frame.rows
     shrinking = dot(x, cross(y, z))
+    if frame.is_ball:
+        move_origin(sums, frame.offset, sums)
+        sums[AREA] /= shrinking ** (2 / 3)
     a, b, c = (
         scaled(cross(y, z), 1 / shrinking),
         scaled(cross(z, x), 1 / shrinking),
@@ -137,7 +177,7 @@ def _flat_area(clipper: Clipper, faces: Record, frame: _Frame) -> float:
 
 
 @subkernel
-def integrate_cylinder(
+def integrate_round(
     scene: Scene,
     tapes: Tapes,
     clipper: Clipper,
@@ -177,6 +217,7 @@ def integrate_cylinder(
     if faces.overflowed:
         return False
     totals.area += area
-    rounding = _ROUNDINGS * pieces * max(tolerance, surface.rounding_error) * box_area(cell.half)
-    totals.rounding += clipping_error(clipper, cell, count) + rounding
+    totals.rounding += clipping_error(clipper, cell, count) + pieces * exact_error(
+        surface, cell.half, tolerance
+    )
     return True
