@@ -33,6 +33,7 @@ from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, lanes, subkernel
 from voxmodel.runtime.vectors import Vec, add, along, cross, dot, length, row, sub, vec, with_component
 
+_UNBOUNDED = ErrorBound(math.inf, math.inf, math.inf, 0.0, 0.0, 0.0)
 _ON_PLANE = 1e-8
 _HIDDEN_LAYERS = 4  # A merged triangle can mislead the test of a piece a few times as thick as its gap.
 
@@ -47,25 +48,25 @@ def _swing(tapes: Tapes, cell: Cell, leaf: int) -> float:
 
 
 @subkernel
-def junction_error(tapes: Tapes, slabs: Slabs, count: int, cell: Cell) -> ErrorBound:
-    """The surfaces take the place of their midplanes one at a time, so each sees only those before it as curved."""
+def junction_error(tapes: Tapes, slabs: Slabs, count: int, cell: Cell, enough: float) -> ErrorBound:
+    """The surfaces take the place of their midplanes one at a time, so each sees only those before it as curved.
+
+    Once the bracket is wider than `enough`, it is given as infinite.
+    """
     half = cell.half
     misplaced = height = drift = spread = 0.0
     for leaf in range(1, cell.tape.leaves + 1):
         slab = slabs.planes[leaf]
         if slab.thickness == 0:
             continue
-        if slab.thickness == math.inf:
-            return ErrorBound(math.inf, math.inf, math.inf, 0.0, 0.0, 0.0)
+        if slab.thickness == math.inf or 2 * misplaced > enough:
+            return _UNBOUNDED
         patch, normal = patch_at(slab), vec(slab.normal)
         curvature = curvature_along(patch, half, normal)
         area = largest_section(normal, slab.offset, curvature.height, half)
         misplaced += area * curvature.residual
         if not curvature.valid:
             continue
-        for axis in range(3):
-            for side in (-1.0, 1.0):
-                misplaced += abs(normal[axis]) * face_error(patch, curvature, half, axis, side)
         crossed = 0.0
         for index in range(1, count + 1):
             other = slabs.planes[index]
@@ -75,6 +76,11 @@ def junction_error(tapes: Tapes, slabs: Slabs, count: int, cell: Cell) -> ErrorB
                 )
         if crossed > 0:
             misplaced += min(crossed, area * curvature.height) * _swing(tapes, cell, leaf)
+        for axis in range(3):
+            for side in (-1.0, 1.0):
+                if 2 * misplaced > enough:
+                    return _UNBOUNDED
+                misplaced += abs(normal[axis]) * face_error(patch, curvature, half, axis, side)
         height, drift, spread = (
             max(height, curvature.height),
             drift + area * curvature.drift,

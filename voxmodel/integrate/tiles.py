@@ -14,9 +14,9 @@ from voxmodel.engine.clipping.slabs import (
     crowding,
     most_curved_axis,
 )
-from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene, patch_of
+from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene, own_moments, patch_of
 from voxmodel.engine.surfaces.patch import curve_reach
-from voxmodel.engine.surfaces.record import is_faceted
+from voxmodel.engine.surfaces.record import TRIANGLES, is_faceted
 from voxmodel.engine.tape import FALSE, TRUE, A, fits_table
 from voxmodel.engine.walk import Cell, Tile, Walk, can_divide, has_cell, next_cell, push_halves, steps
 from voxmodel.integrate.columns import column_error, integrate_columns, stand_upright
@@ -25,14 +25,16 @@ from voxmodel.integrate.mesh_cells import DONE, UNSUITED, integrate_meshes
 from voxmodel.integrate.prisms import Prisms, new_prisms
 from voxmodel.integrate.round_cells import exact_error, integrate_round, lone_curved_leaf
 from voxmodel.integrate.totals import EXACT, TOTALS, ErrorBound, box_area, box_volume, commit, set_box
-from voxmodel.mesh.integrals import VOLUME
+from voxmodel.mesh.integrals import MOMENTS, VOLUME
 from voxmodel.runtime.arrays import Array, Floats, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.vectors import largest_axis
 
 _SAME_AXES = np.eye(3)
 _NEGLIGIBLE = 0.02  # Of the error that is allowed. Below this, a slab is as good as the dearer exact way.
 _SMALLEST_CELL = 64  # In units of the rounding tolerance.
+_whole = stack_floats(MOMENTS)
 
 
 class Goal(NamedTuple):
@@ -112,6 +114,22 @@ def _lone_surface(
     return DONE
 
 
+@inlined
+def _lone_facets(scene: Scene, surface: Record, cell: Cell, totals: Record) -> int:
+    local = totals.local
+    area, error = own_moments(scene, surface, cell.centre, cell.half, local)
+    if error == np.inf:
+        return UNSUITED
+    if cell.tape.result & 1:
+        whole = _whole()
+        set_box(whole, cell.half, 1.0)
+        for index in range(MOMENTS):
+            local[index] = whole[index] - local[index]
+    totals.area, totals.rounding = totals.area + area, totals.rounding + error
+    commit(totals, cell.centre, cell.half, EXACT)
+    return DONE
+
+
 @subkernel
 def _junction(
     scene: Scene,
@@ -128,7 +146,9 @@ def _junction(
     # Flat models are to be exact, so a crowded cell is halved until rounding would hide it.
     may_halve = allowed < np.inf
     if count < TOO_MANY and not (crowded and may_halve):
-        bound = junction_error(walk.tapes, clipper.slabs, count, cell)
+        bound = junction_error(
+            walk.tapes, clipper.slabs, count, cell, allowed if volume > allowed else np.inf
+        )
         width = bound.under + bound.over
         leaf = lone_curved_leaf(scene, walk.tapes, cell)
         surface = scene.surfaces[walk.tapes.rows[cell.tape.base + max(leaf, 1), A]]
@@ -170,6 +190,8 @@ def integrate_cell(
         axis = UNSUITED
         if cell.tape.size == 1 and not is_faceted(surface):
             axis = _lone_surface(scene, surface, cell, allowed, goal.tolerance, workspace.faces[0], totals)
+        elif cell.tape.size == 1 and not surface.flags & TRIANGLES:
+            axis = _lone_facets(scene, surface, cell, totals)
         elif cell.tape.leaves <= 2 and fits_table(cell.tape):
             axis = integrate_meshes(scene, walk.tapes, cell, goal.tolerance, workspace.prisms, totals)
             if axis == DONE:

@@ -15,6 +15,7 @@ from voxmodel.mesh.integrals import MOMENTS, VOLUME
 from voxmodel.runtime.arrays import EPS, Array, Floats, Ints
 from voxmodel.runtime.matrices import axes_of
 from voxmodel.solids.shapes import BALL
+from voxmodel.solids.voxels import Voxels
 
 # Margins of no simple ratio keep the faces of cells off the faces of the model, whose area they would miss.
 _MARGINS = np.array([[-0.003791372, -0.005313941, -0.004447213], [0.008129563, 0.002707691, 0.006953809]])
@@ -59,9 +60,14 @@ def _boxed(placed: Instances, box: Floats, axes: Floats | None) -> Domain:
 
 
 def _better_axes(placed: Instances) -> Floats | None:
+    linear = placed.flat.matrices[:, :3, :3]
+    if scans := [
+        (leaf.tree.nbytes, index) for index, leaf in enumerate(placed.flat.leaves) if isinstance(leaf, Voxels)
+    ]:
+        own = linear[max(scans)[1]]  # Voxels are summed only along their own axes.
+        return None if np.count_nonzero(own) == 3 else axes_of(own)
     if not placed.primitives.shapes:
         return None
-    linear = placed.flat.matrices[:, :3, :3]
     lengths = np.sqrt((linear**2).sum(axis=1))
     is_ball = np.array([getattr(leaf, "shape", None) is BALL for leaf in placed.flat.leaves])
     has_spine = ~is_ball | (lengths.min(axis=1) < _ROUND * lengths.max(axis=1))
@@ -100,6 +106,8 @@ class Tiling:
         work = (
             leaves / 30
             + len(model.scene.meshes.triangles) / (2000 if model.is_flat else 400)
+            + sum(len(leaf.tree.nodes.keys) for leaf in domain.placed.flat.leaves if isinstance(leaf, Voxels))
+            / 2000
             + (0 if model.is_flat else 0.1 * rtol ** (-2 / 3))
         )
         self.tiles, self._kinds = _divided(model, tiles, min(max(work, _FEWEST_TILES), _MOST_TILES))

@@ -59,7 +59,7 @@ def _integrals(corner_sums: Array, level: int) -> Array:
 
 
 @inlined
-def _sum_along(brick: Brick, axis: int) -> int:
+def sum_along(brick: Brick, axis: int) -> int:
     """The sum of one coordinate over the voxels of a brick."""
     total = 0
     for bit in range(BRICK_SHIFT):
@@ -68,10 +68,10 @@ def _sum_along(brick: Brick, axis: int) -> int:
 
 
 @inlined
-def _sum_products(brick: Brick, first: int, second: int) -> int:
+def sum_products(brick: Brick, first: int, second: int) -> int:
     total = 0
     for bit in range(BRICK_SHIFT):
-        total += _sum_along(brick & stripes(first, bit), second) << bit
+        total += sum_along(brick & stripes(first, bit), second) << bit
     return total
 
 
@@ -89,9 +89,9 @@ def _sum_corners(nodes: Nodes, halves: Ints) -> None:
                     brick = load(nodes.masks, row)
                     value *= voxels_in(brick)
                     if j != _ONE:
-                        value += p * _sum_along(brick, j)
+                        value += p * sum_along(brick, j)
                     if i != _ONE:
-                        value += q * _sum_along(brick, i) + _sum_products(brick, i, j)
+                        value += q * sum_along(brick, i) + sum_products(brick, i, j)
                 for half, part in enumerate((value & (1 << _LOW_BITS) - 1, value >> _LOW_BITS)):
                     halves[level - PARTIAL, i, j, half] += part
                     halves[level - PARTIAL, j, i, half] += part * (i != j)

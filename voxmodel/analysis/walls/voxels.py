@@ -6,10 +6,12 @@ twice as far is in a thin wall, a neck or a sharp blade, and the ball of radius 
 The way to the core must lead through the body, or a thin wall would pass for lying beside a thick one.
 """
 
+import math
 import warnings
 
 import numpy as np
 
+from voxmodel.octree.nodes import BRICK
 from voxmodel.octree.tree import Octree
 from voxmodel.runtime import arrays
 from voxmodel.runtime.errors import InputError, VoxmodelWarning
@@ -43,17 +45,45 @@ def thin_walls(solid: object, thickness: float, voxel: float | None = None) -> O
         outer = to_octree(solid, voxel, rule="outer")
         with warnings.catch_warnings(action="ignore", category=VoxmodelWarning):
             body = to_octree(solid, voxel)
-    half = thickness / 2 - _OFF_CENTRE * voxel
-    core = body.offset(-half)
-    thin, joined, steps = body - body, core, 0
-    for depth in np.arange(0, half, voxel)[::-1]:
-        reach = _DETOUR * (half - depth) + _ROUGHNESS * voxel
-        while steps * voxel < reach:
-            joined, steps = joined.dilate(1, connectivity=26) & body, steps + 1
-        near = core.offset(reach)
+    half = thickness / 2 / voxel - _OFF_CENTRE
+    depths = np.arange(0, half).tolist()
+    reaches = [_DETOUR * (half - depth) + _ROUGHNESS for depth in depths]
+    core = body.offset(-half * voxel)
+    joined = _steps_from(core, body, math.ceil(reaches[0]))
+    thin, deep, wanted = body - body, body, None
+    for depth, reach in zip(depths, reaches):
+        # Steps are far cheaper than Euclidean offsets, and clear all but the thin places and some edges.
+        within_reach, linked = joined[int(reach / math.sqrt(3))], joined[math.ceil(reach)]
         if depth:
-            far = body.offset(-depth) - (near & joined)
+            deep = deep.erode(1)
+            if not (suspects := deep - within_reach):
+                continue
+            wanted = _around(outer - thin, half + _ROUGHNESS) if wanted is None else wanted
+            suspects &= wanted
         else:
-            far = outer - (near.dilate(1, connectivity=26) & joined.dilate(_TIP, connectivity=26))
-        thin |= far.offset(depth + _ROUGHNESS * voxel)
+            suspects = outer - within_reach.dilate(1, connectivity=26)
+        if not suspects:
+            continue
+        region = _around(suspects, reach + _TIP)
+        near, linked = (core & region).offset(reach * voxel), linked & region
+        if depth:
+            far = suspects - (near & linked) - (_around(suspects, depth) - body).offset(depth * voxel)
+        else:
+            far = suspects - (near.dilate(1, connectivity=26) & linked.dilate(_TIP, connectivity=26))
+        thin |= far
+        thin |= (far & _around(outer - thin, depth + _ROUGHNESS)).offset((depth + _ROUGHNESS) * voxel)
     return thin & outer
+
+
+def _steps_from(core: Octree, body: Octree, most: int) -> list[Octree]:
+    """What each number of steps through the body reaches."""
+    joined = [core]
+    while len(joined) <= most:
+        is_over = joined[-1] == body or (len(joined) > 1 and joined[-1] == joined[-2])
+        joined.append(joined[-1] if is_over else joined[-1].dilate(1, connectivity=26) & body)
+    return joined
+
+
+def _around(tree: Octree, voxels: float) -> Octree:
+    """Whole bricks that hold all within so many voxels of it."""
+    return tree.coarsen(BRICK, "outer").dilate(math.ceil(voxels / BRICK), connectivity=26).refine(BRICK)

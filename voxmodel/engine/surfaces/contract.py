@@ -61,6 +61,9 @@ class Kind:
     sort_brick: _Compiled | None = None
     """Optional, for speed. (centre, inside, outside): marks the clear centres of a brick, or returns False."""
 
+    moments: _Compiled | None = None
+    """Optional, for speed. (centre, half, moments): sets those of a faceted leaf within a cell, about its centre. Gives
+    the area, and the volume that may be misjudged, which is infinite if it cannot."""
     leaf: type | None = None
     """The `Leaf` that it stands for. None for the kinds that primitives are made of."""
     lower: Callable[["LeafSet", list[int]], Lowered] | None = None

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -109,6 +110,13 @@ def clear_value(scene: Scene, surface: Record, point: Vec) -> float:
 
 @dispatched("sort_brick", only=0, otherwise=False)
 def sort_brick(scene: Scene, surface: Record, centre: Vec, inside: Words, outside: Words) -> bool:
+    raise NotImplementedError
+
+
+@dispatched("moments", only=FACETED, otherwise=(0.0, math.inf))
+def own_moments(
+    scene: Scene, surface: Record, centre: Vec, half: Vec, moments: Floats
+) -> tuple[float, float]:
     raise NotImplementedError
 
 

@@ -15,12 +15,15 @@ from voxmodel.engine.surfaces.record import (
     own_direction,
     own_reach,
 )
+from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
 from voxmodel.octree.bricks import Triple
+from voxmodel.octree.clipped import add_clipped
 from voxmodel.octree.links import MIXED, WINDOW, Links
 from voxmodel.octree.lookup import box_state, is_set
 from voxmodel.octree.nodes import BRICK
-from voxmodel.runtime.arrays import Floats, Record, frozen
+from voxmodel.runtime.arrays import EPS, Floats, Record, frozen
 from voxmodel.runtime.jit import inlined, subkernel
+from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.vectors import (
     Vec,
     add,
@@ -28,6 +31,7 @@ from voxmodel.runtime.vectors import (
     box_depths,
     cross,
     dot,
+    largest_axis,
     leading_sign,
     length,
     reciprocal,
@@ -43,6 +47,7 @@ _AT_PLANE = 1e-6  # Of a voxel. Rounding may leave a ray this far short of the p
 _WIDEST_CELL = 8  # In voxels. A cell with more to search is reported as overflowing, and so is halved.
 
 
+_own_moments, _faces = stack_floats(MOMENTS), stack_floats(3)
 _NO_LINKS = Links(
     frozen(np.empty((0, 8), np.int32)), frozen(np.empty(0, np.int32)), frozen(np.empty((0, BRICK), np.uint64))
 )
@@ -154,6 +159,44 @@ def _facets(links: Links, surface: Record, centre: Vec, half: Vec, found: Floats
     return count
 
 
+@subkernel
+def _moments(links: Links, surface: Record, centre: Vec, half: Vec, moments: Floats) -> tuple[float, float]:
+    """Only if the cell lies along the voxels' axes. Rounding may have turned it a little, which is charged for."""
+    rows, extent = (
+        (row(surface.frame, 0), row(surface.frame, 1), row(surface.frame, 2)),
+        own_reach(surface, half),
+    )
+    axes = largest_axis(rows[0]), largest_axis(rows[1]), largest_axis(rows[2])
+    scales, u = (rows[0][axes[0]], rows[1][axes[1]], rows[2][axes[2]]), own_coordinates(surface, centre)
+    sides = abs(scales[0]) * half[axes[0]], abs(scales[1]) * half[axes[1]], abs(scales[2]) * half[axes[2]]
+    skew = max(
+        (extent[0] - sides[0]) / abs(scales[0]),
+        (extent[1] - sides[1]) / abs(scales[1]),
+        (extent[2] - sides[2]) / abs(scales[2]),
+    )
+    if (
+        skew > 4 * surface.rounding_error
+        or sum(axes) != 3
+        or axes[0] == axes[1]
+        or length(u) + max(sides) > 1e12
+    ):
+        return 0.0, math.inf
+    own, faces = _own_moments(), _faces()
+    own.fill(0.0)
+    faces.fill(0.0)
+    corner = int(surface.corner[0]) + 0, int(surface.corner[1]) + 0, int(surface.corner[2]) + 0
+    count = add_clipped(_own_links(links, surface), corner, u, sides, own, faces)
+    volume, area = 1 / abs(scales[0] * scales[1] * scales[2]), 0.0
+    moments[VOLUME] = volume * own[VOLUME]
+    for i in range(3):
+        j, area = (i + 1) % 3, area + faces[i] * volume * abs(scales[i])
+        moments[FIRST + axes[i]] = volume * own[FIRST + i] / scales[i]
+        moments[SQUARE + axes[i]] = volume * own[SQUARE + i] / scales[i] ** 2
+        moments[PRODUCT + (4 - axes[i] - axes[j]) % 3] = volume * own[PRODUCT + i] / (scales[i] * scales[j])
+    cell_area = 8 * (half[0] * half[1] + half[1] * half[2] + half[2] * half[0])
+    return area, 2 * (skew + surface.rounding_error) * (area + cell_area) + 32 * EPS * count * moments[VOLUME]
+
+
 @inlined
 def _normal(links: Links, surface: Record, facet: int) -> Vec:
     return row(surface.frame, facet)
@@ -194,6 +237,7 @@ KIND = Kind(
     holds=_holds,
     normal=_normal,
     cross=_cross,
+    moments=_moments,
     leaf=Voxels,
     lower=_lower,
     data=_NO_LINKS,
