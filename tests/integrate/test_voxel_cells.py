@@ -16,7 +16,10 @@ def test_voxels_cut_by_a_box(seed):
     spacing = rng.uniform(0.5, 2, 3)
     low, high = rng.integers(0, 12, 3), data.shape - rng.integers(0, 12, 3)
     turn = [np.eye(3), np.eye(3)[[1, 0, 2]] * [1, -1, 1], Rotation.random(rng=rng).as_matrix()][seed % 3]
-    box, voxels = vm.box((high - low) * spacing).translate(low * spacing), vm.as_solid(vm.Grid(data, spacing=spacing))
+    box, voxels = (
+        vm.box((high - low) * spacing).translate(low * spacing),
+        vm.as_solid(vm.Grid(data, spacing=spacing)),
+    )
     kept = data[tuple(map(slice, low, high))] ^ (seed >= 4)
     found = vm.mass_properties((box - voxels if seed >= 4 else box & voxels).transform(turn))
     points = (np.argwhere(kept) + low + 0.5) * spacing @ turn.T

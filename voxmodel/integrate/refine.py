@@ -62,10 +62,13 @@ class Refinement:
     def result(self) -> Integrals:
         return self._tiling.joined(self._totals)
 
-    def narrow(self, rtol: float, stop_if_doubtful: bool = False, atol: float = 0.0) -> None:
+    def narrow(
+        self, rtol: float, stop_if_doubtful: bool = False, atol: float = 0.0, most_in_doubt: float = math.inf
+    ) -> None:
         """Refines until the volume's bracket is within `rtol` plus `atol`, or the budget or rounding forbids it.
 
-        With `stop_if_doubtful`, stops after one round if the solid may still have no volume at all.
+        While the solid may have no volume at all, it stops beyond `most_in_doubt` cells, or with `stop_if_doubtful`
+        after one round.
         """
         weights, totals, count = self._tiling.weights, self._totals, len(self._groups)
         for turn in range(_MOST_ROUNDS * count):
@@ -75,7 +78,7 @@ class Refinement:
             least = max(volume - float(weights @ totals["under"]) - floor / 2, 0.0)
             if width + floor <= rtol * least + atol or width <= floor / 4:
                 return
-            if stop_if_doubtful and turn == count and least == 0:
+            if least == 0 and ((stop_if_doubtful and turn == count) or self.cells > most_in_doubt):
                 return
             room = max(
                 (_AIM if count > 1 else _BLIND_AIM) * ((rtol * volume + atol) / (1 + rtol) - floor), floor / 5

@@ -1,5 +1,6 @@
 """Integrating one solid: choosing its facets and cells, and charging for all that may be out of place."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,13 @@ from voxmodel.integrate.sweeps import Correction, corrected, has_integrals
 from voxmodel.integrate.tiling import Domain, Tiling, domain_for, with_margins
 from voxmodel.integrate.totals import Integrals, nothing
 from voxmodel.mesh.integrals import MOMENTS, VOLUME
-from voxmodel.query.extent import holds_nothing
+from voxmodel.query.extent import emptiness
 from voxmodel.runtime.arrays import Floats
 
 _WORTH_REDOING = 0.8  # Of the error that surfaces are charged with.
 _FINEST, _STEP_FOR_SWEEPS = 1e-9, 1 / 6
 _MOST_FACETS = 4_000_000
+_MOST_IN_DOUBT = 500_000  # Cells.
 ROUNDING = "rounding, and the merging of surfaces that nearly coincide, allow no better"
 
 
@@ -66,7 +68,8 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     found, refinement = _first_look(
         domain, model, max(aim, 0.1) if placed.flat.refinable else aim, budget, atol
     )
-    if found.least_volume == 0 and not 0 < found.width <= atol and holds_nothing(placed, domain.box):
+    is_empty = found.least_volume == 0 and not 0 < found.width <= atol and emptiness(placed, domain.box)
+    if is_empty:
         return Attempt(nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, errors, model, 0.0)
     coarse, floor, has_sweeps = model, atol, any(map(has_integrals, placed.flat.leaves))
     while (
@@ -91,7 +94,12 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     if model is not coarse:
         found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, max(atol, floor))
     if refinement is not None and not found.width <= aim * found.least_volume + max(atol, floor):
-        refinement.narrow(aim, atol=max(atol, floor))
+        # No bracket is within `rtol` of nothing, so a solid of which no point was found gets only a short try.
+        refinement.narrow(
+            aim,
+            atol=max(atol, floor),
+            most_in_doubt=_MOST_IN_DOUBT / model.cost if is_empty is None else math.inf,
+        )
         found = refinement.result()
     found = correction.applied(found, domain.axes)
     if len(placed.flat.steps):
@@ -100,7 +108,9 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
 
     shortfall = None
     if not found.width <= rtol * found.least_volume + atol:
-        if model.facet_volume > found.width / 4:
+        if is_empty is None and found.least_volume == 0:
+            shortfall = "it could not be shown to be empty, nor to hold anything"
+        elif model.facet_volume > found.width / 4:
             shortfall = "the facets of its meshes are too coarse for that"
         elif refinement is not None and refinement.cells >= budget / model.cost / 4:
             shortfall = f"the budget of {budget / model.cost:,.0f} cells ran out"

@@ -46,6 +46,7 @@ from voxmodel.solids import primitives
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.cad.solid import lone_cad
 from voxmodel.solids.expansion import outermost
+from voxmodel.solids.implicit.fields import Field
 from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE, FINE
@@ -56,6 +57,9 @@ ACCURACY = 1e-7  # Of the box's longest side: curved surfaces that overlap by le
 _FLAT = 1e-4
 _ALLOWANCES = (1e-2, 1e-4, 1e-6, 1e-9)  # Each search starts from the last one's best, and so prunes early.
 _MOST_CELLS = 3_000_000
+_FORMULA_COST = (
+    6  # Its cells are this much slower, and one that lies on another surface uses the whole budget.
+)
 _QUICK = 1e-3  # Of that budget.
 _CLOSER_LOOK = (
     3000  # Cells: enough to follow a touch at a point down to rounding, though not one along a curve.
@@ -118,15 +122,21 @@ def is_empty(solid: object) -> bool:
 
 def holds_nothing(placed: Instances, box: Floats, effort: float = 1.0) -> bool:
     """Whether none of the solid is within `box`. `effort` scales the budget of cells."""
+    found = emptiness(placed, box, effort)
+    if found is None:
+        warn("the solid could not be shown to be empty, nor to hold anything; it is taken to hold something")
+    return bool(found)
+
+
+def emptiness(placed: Instances, box: Floats, effort: float = 1.0) -> bool | None:
+    """As `holds_nothing`, but None if neither could be shown."""
     if placed.box is None:
         return True
     box = np.clip(box, placed.box[0], placed.box[1])
     if not np.ptp(box, axis=0).all():
         return True
     reached, possible = _Searcher(placed, box, effort).farthest(0, 1.0, allowances=(math.inf,))
-    if reached == -math.inf < possible:
-        warn("the solid could not be shown to be empty, nor to hold anything; it is taken to hold something")
-    return possible == -math.inf
+    return None if reached == -math.inf < possible else possible == -math.inf
 
 
 def finite_box(placed: Instances) -> Floats | None:
@@ -188,6 +198,8 @@ class _Searcher:
     def __init__(self, placed: Instances, box: Floats, effort: float = 1.0) -> None:
         self._box, self._model = box, lower(placed, box)
         self._budget = effort * _MOST_CELLS / self._model.cost
+        if not self._model.callbacks and any(isinstance(leaf, Field) for leaf in placed.flat.leaves):
+            self._budget /= _FORMULA_COST
         self._half = np.ptp(box, axis=0) / 2
         surfaces = self._model.scene.surfaces
         least = float(surfaces["rounding_error"].min()) if len(surfaces) else 0.0

@@ -139,16 +139,22 @@ class GapSearch:
         aim = Aim(width, share, self._limit + 16 * self._rounding, self._cutting)
         while self._state["used"][_NODES] < budget and self._state["steps"] < 20 * budget:
             crowded = self._state["used"] + self._room > [len(pool) for pool in self._pools]
-            grown = (
-                np.concatenate([pool, pool]) if grow else pool for pool, grow in zip(self._pools, crowded)
+            self._pools = Pools(
+                *(_doubled(pool) if grow else pool for pool, grow in zip(self._pools, crowded))
             )
-            self._pools = Pools(*grown)
             done = _search(
                 self._scenes, self._tapes, self._workspace, self._pools, self._room, aim, self._states
             )
             checkpoint()
             if done:
                 break
+
+
+def _doubled(pool: Array) -> Array:
+    """The new half takes no memory until it is used."""
+    larger = np.empty((2 * len(pool), *pool.shape[1:]), pool.dtype)
+    larger[: len(pool)] = pool
+    return larger
 
 
 @kernel

@@ -217,7 +217,11 @@ class Encounter:
         """The same with facets that come nearer to `deviation`, if there are any to refine."""
         if not self.can_refine or self.deviation <= deviation + 2 * self.fixed_deviation:
             return None
-        step = max(min(0.8 * deviation / self.deviation, 0.5), 0.03, self._finest_step)
+        step = max(
+            min(0.8 * deviation / self.deviation, 0.5),
+            0.004 if self._search and self._search.lower > self.deviation else 0.03,
+            self._finest_step,
+        )
         return self._with(self._setting._replace(fineness=self._setting.fineness * step))
 
     @property
