@@ -175,7 +175,8 @@ def test_fits_on_either_side_of_the_tolerance(shape, extra, status):
 
 
 def test_a_spent_budget_is_undecided_with_honest_brackets():
-    pair = only_pair(vm.box(3, center=True) - vm.sphere(1), vm.sphere(0.999), clearance=0.01, budget=50)
+    ring, groove = vm.torus(1, 0.399), vm.box(3, center=True) - vm.torus(1, 0.4)
+    pair = only_pair(groove, ring, clearance=0.01, budget=50)
     assert pair.status == "undecided" and 0.001 in pair.gap
 
 

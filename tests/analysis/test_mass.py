@@ -276,8 +276,8 @@ def test_many_faces_through_one_point():
 
 def test_budget_gives_an_honest_wider_bracket():
     with pytest.warns(vm.VoxmodelWarning, match="budget"):
-        found = vm.mass_properties(vm.sphere(1), rtol=1e-9, budget=20_000)
-    assert 4 / 3 * PI in found.volume and found.volume.width > 1e-9 and found.guaranteed
+        found = vm.mass_properties(vm.ellipsoid((1, 2, 3)), rtol=1e-9, budget=20_000)
+    assert 8 * PI in found.volume and found.volume.width > 1e-9 and found.guaranteed
 
 
 def test_rtol_below_rounding_warns():

@@ -107,6 +107,6 @@ def test_thin_parts_turned_off_the_axes(solid, terms):
 
 
 def test_turning_a_part_does_not_widen_the_bracket_of_its_centroid():
-    upright, turned = (vm.mass_properties(vm.cylinder(3, 6).transform(turn)) for turn in (np.eye(3), TURN))
+    upright, turned = (vm.mass_properties(vm.cone(3, 6, 2.9).transform(turn)) for turn in (np.eye(3), TURN))
     per_volume = [each.centroid.width.max() / each.volume.width for each in (upright, turned)]
     assert per_volume[1] < 1.5 * per_volume[0]

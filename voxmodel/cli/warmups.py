@@ -44,7 +44,15 @@ def _patterns(solid: vm.Solid) -> None:
     for count in (8, 60):
         vm.mass_properties(solid | vm.grid_pattern(vm.sphere(0.3), (count, count), 1), rtol=0.05)
     vm.mass_properties(vm.Assembly([vm.sphere(1 + index) for index in range(8)]), rtol=0.05)
-    vm.mass_properties(vm.polyhedron(*_mesh_arrays()))
+
+
+def _lone_meshes(solid: vm.Solid) -> None:
+    block, coil = vm.polyhedron(*_mesh_arrays()), vm.tube(vm.helix(2, 1, 0.25), 0.2)
+    vm.mass_properties(block)
+    vm.mass_properties(coil | block, rtol=0.05)
+    vm.distance(block, block.translate((2, 0, 0)))
+    vm.distance(coil, vm.sphere(1))
+    vm.classify_rays(block, (-3, 0.3, 0.4), (1, 0, 0))
 
 
 def _voxels(solid: vm.Solid) -> None:
@@ -125,7 +133,8 @@ def _octrees(solid: vm.Solid) -> None:
     vm.Octree.from_points([(0, 0, 0)], 1)
     vm.mass_properties(tree)
     vm.to_mesh(tree)
-    vm.to_mesh(vm.to_grid(solid, resolution=8, distance=True))
+    for dtype in (np.uint8, np.int16, np.uint16, np.float32, np.float64):
+        vm.to_mesh(vm.Grid(np.arange(8, dtype=dtype).reshape(2, 2, 2), threshold=3.5))
     vm.to_hexahedra(tree.coarsen(8))
 
 
@@ -187,7 +196,7 @@ def _seldom(solid: vm.Solid) -> None:
 _FOR_BOTH = (_mass, _clash, _walls, _fractions, _voxels, _labels, _pictures, _queries, _surfaces, _boundaries)
 JOBS = [
     *itertools.product(_FOR_BOTH, (False, True)),
-    *((job, False) for job in (_octrees, _patterns, _files, _transport, _cad, _soups, _seldom)),
+    *((job, False) for job in (_octrees, _patterns, _lone_meshes, _files, _transport, _cad, _soups, _seldom)),
 ]
 
 

@@ -33,6 +33,7 @@ class Domain(NamedTuple):
     axes: Floats | None  # None for the world's.
     periods: Ints | None  # How often a pattern may repeat within the box.
     is_cropped: bool = False  # Whether the solid goes on beyond the box, where it is not to count.
+    by_prisms: bool = True  # They are far quicker for meshes than clipping is, but lose two more digits.
 
 
 def domain_for(placed: Instances, box: Floats) -> Domain:
@@ -65,7 +66,7 @@ def _better_axes(placed: Instances) -> Floats | None:
         (leaf.tree.nbytes, index) for index, leaf in enumerate(placed.flat.leaves) if isinstance(leaf, Voxels)
     ]:
         own = linear[max(scans)[1]]  # Voxels are summed only along their own axes.
-        return None if np.count_nonzero(own) == 3 else axes_of(own)
+        return None if len(linear) == 1 or np.count_nonzero(own) == 3 else axes_of(own)
     if not placed.primitives.shapes:
         return None
     lengths = np.sqrt((linear**2).sum(axis=1))

@@ -20,7 +20,7 @@ from voxmodel.runtime.arrays import Floats
 
 _WORTH_REDOING = 0.8  # Of the error that surfaces are charged with.
 _FINEST, _STEP_FOR_SWEEPS = 1e-9, 1 / 6
-_MOST_FACETS = 4_000_000
+_MOST_FACETS, _FACETS_IN_DOUBT = 4_000_000, 200_000
 _MOST_IN_DOUBT = 500_000  # Cells.
 ROUNDING = "rounding, and the merging of surfaces that nearly coincide, allow no better"
 
@@ -37,6 +37,9 @@ def integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tup
     """The integrals, and the reason if they miss `rtol`."""
     domain = domain_for(placed, box)
     found, shortfall, errors, model, _ = attempt(domain, rtol, budget, zoned=False)
+    if shortfall == ROUNDING and model.scene.meshes.boxes["bounding"].any() and len(placed.flat.leaves) > 1:
+        domain = domain._replace(by_prisms=False)
+        found, shortfall, errors, model, _ = attempt(domain, rtol, budget, zoned=False)
     error = model.stray_volume + model.facet_volume
     if found.width <= rtol * found.least_volume or error <= found.width / 8 or placed.flat.is_union():
         return found, shortfall
@@ -54,7 +57,9 @@ def integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tup
 
 
 def _lowered(domain: Domain, zoned: bool) -> tuple[SurfaceErrors, Model, Correction]:
-    errors = SurfaceErrors(domain.placed, lower(domain.placed, domain.box, surveyed=True), domain.box)
+    errors = SurfaceErrors(
+        domain.placed, lower(domain.placed, domain.box, surveyed=domain.by_prisms), domain.box
+    )
     if zoned:  # The charges for facets are then not known by leaf.
         return errors, errors.charged(errors.zones()), Correction(np.zeros(MOMENTS), 0.0)
     return errors, *corrected(domain, errors.charged())
@@ -71,33 +76,26 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     is_empty = found.least_volume == 0 and not 0 < found.width <= atol and emptiness(placed, domain.box)
     if is_empty:
         return Attempt(nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, errors, model, 0.0)
-    coarse, floor, has_sweeps = model, atol, any(map(has_integrals, placed.flat.leaves))
-    while (
-        placed.flat.refinable
-        and placed.fineness > _FINEST
-        and (finer := _finer_facets(model, found, aim, atol)) < 0.95
-    ):
-        # The charge for a sweep falls faster than its deviation, once its facets stand clear of other surfaces.
-        finer, triangles = max(finer, _STEP_FOR_SWEEPS * has_sweeps), len(model.scene.meshes.triangles)
-        placed = Instances(placed.solid, placed.fineness * finer, placed.merging)
-        before, (errors, model, correction) = (
-            model.facet_volume,
-            _lowered(domain._replace(placed=placed), zoned),
+    floor = atol
+    # Facets of two sweeps that lie on each other leave slivers however fine they are, so those get only a few.
+    for most in (_FACETS_IN_DOUBT, _MOST_FACETS) if found.least_volume == 0 else (_MOST_FACETS,):
+        finer, floor = _with_finer_facets(
+            domain._replace(placed=placed), model, found, aim, atol, most, zoned
         )
-        is_capped = (
-            has_sweeps and len(model.scene.meshes.triangles) < triangles * finer**-0.4
-        )  # By its section.
-        if finer < 0.8 and not is_capped and model.facet_volume > before * finer**0.15:
-            # What is left is at the gaps of a CAD file. Cells need not be far finer than that.
-            floor = 2.4 * (model.facet_volume + model.stray_volume)
+        if finer is not None:
+            placed, errors, model, correction = finer
+            found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, floor)
+        if floor > atol or (
+            found.least_volume == 0
+            and placed.flat.refinable
+            and found.moments[VOLUME] < model.facet_volume / 8
+        ):
             break
-    if model is not coarse:
-        found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, max(atol, floor))
-    if refinement is not None and not found.width <= aim * found.least_volume + max(atol, floor):
+    if refinement is not None and not found.width <= aim * found.least_volume + floor:
         # No bracket is within `rtol` of nothing, so a solid of which no point was found gets only a short try.
         refinement.narrow(
             aim,
-            atol=max(atol, floor),
+            atol=floor,
             most_in_doubt=_MOST_IN_DOUBT / model.cost if is_empty is None else math.inf,
         )
         found = refinement.result()
@@ -121,6 +119,32 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     return Attempt(found, shortfall, errors, model, refinement.cells * model.cost if refinement else 0.0)
 
 
+def _with_finer_facets(
+    domain: Domain, model: Model, found: Integrals, rtol: float, atol: float, most: int, zoned: bool
+) -> tuple[tuple[Instances, SurfaceErrors, Model, Correction] | None, float]:
+    """None if they are fine enough. Also gives the `atol` that is worth aiming at with them."""
+    placed, has_sweeps, result = domain.placed, any(map(has_integrals, domain.placed.flat.leaves)), None
+    while (
+        placed.flat.refinable
+        and placed.fineness > _FINEST
+        and (finer := _finer_facets(model, found, rtol, atol, most)) < 0.95
+    ):
+        # The charge for a sweep falls faster than its deviation, once its facets stand clear of other surfaces.
+        finer, before = max(finer, _STEP_FOR_SWEEPS * has_sweeps), model
+        placed = Instances(placed.solid, placed.fineness * finer, placed.merging)
+        errors, model, correction = _lowered(domain._replace(placed=placed), zoned)
+        result = placed, errors, model, correction
+        # A thin sweep has facets that are finer than was asked, and which a small step does not change.
+        is_ahead = (
+            has_sweeps
+            and len(model.scene.meshes.triangles) < len(before.scene.meshes.triangles) * finer**-0.4
+        )
+        if finer < 0.8 and not is_ahead and model.facet_volume > before.facet_volume * finer**0.15:
+            # What is left is at the gaps of a CAD file. Cells need not be far finer than that.
+            return result, max(atol, 2.4 * (model.facet_volume + model.stray_volume))
+    return result, atol
+
+
 def _first_look(
     domain: Domain, model: Model, rtol: float, budget: float, atol: float
 ) -> tuple[Integrals, Refinement | None]:
@@ -135,9 +159,9 @@ def _first_look(
     return refinement.result(), refinement
 
 
-def _finer_facets(model: Model, found: Integrals, rtol: float, atol: float) -> float:
+def _finer_facets(model: Model, found: Integrals, rtol: float, atol: float, most: int) -> float:
     """By what to multiply the fineness, so that facets leave some of the bracket for the cells."""
     allowed = 0.35 * rtol * max(float(found.moments[VOLUME]), 0.0) + 0.35 * atol
     if model.facet_volume <= allowed:
         return 1.0
-    return max(0.85 * allowed / model.facet_volume, len(model.scene.meshes.triangles) / _MOST_FACETS)
+    return max(0.85 * allowed / model.facet_volume, len(model.scene.meshes.triangles) / most)

@@ -67,18 +67,8 @@ def _flatten(triangles: Floats, flats: Array, first: int) -> None:
 
 
 @inlined
-def _least(a: Lanes, b: Lanes) -> Lanes:
-    return lanes.pick(a, b, a, b)
-
-
-@inlined
-def _most(a: Lanes, b: Lanes) -> Lanes:
-    return lanes.pick(b, a, a, b)
-
-
-@inlined
 def _square_to_side(x: Lanes, y: Lanes, end_x: float, end_y: float, inverse: float) -> Lanes:
-    share = _least(_most((x * end_x + y * end_y) * inverse, 0.0), 1.0)
+    share = lanes.least(lanes.most((x * end_x + y * end_y) * inverse, 0.0), 1.0)
     across, up = x - share * end_x, y - share * end_y
     return across * across + up * up
 
@@ -88,20 +78,20 @@ def _square_to_flat(flat: Record, points: Vec) -> Lanes:
     offset = sub(points, vec(flat.origin))
     x, y, z = dot(offset, row(flat.axes, 0)), dot(offset, row(flat.axes, 1)), dot(offset, row(flat.axes, 2))
     # No angle at the base is obtuse, so below it the base is nearest, and above it another side.
-    beyond, back, back_x = x - _least(_most(x, 0.0), flat.base), x - flat.base, flat.x - flat.base
-    sides = _least(
+    beyond, back, back_x = x - lanes.least(lanes.most(x, 0.0), flat.base), x - flat.base, flat.x - flat.base
+    sides = lanes.least(
         _square_to_side(x, y, flat.x, flat.y, flat.inverses[0]),
         _square_to_side(back, y, back_x, flat.y, flat.inverses[1]),
     )
-    within = _least(x * flat.y - y * flat.x, y * back_x - back * flat.y)
+    within = lanes.least(x * flat.y - y * flat.x, y * back_x - back * flat.y)
     return z * z + lanes.pick(0.0, y, lanes.pick(0.0, within, 0.0, sides), beyond * beyond + y * y)
 
 
 @inlined
 def _square_to_box(box: Record, points: Vec) -> Lanes:
-    x = points[0] - _least(_most(points[0], box.low[0]), box.high[0])
-    y = points[1] - _least(_most(points[1], box.low[1]), box.high[1])
-    z = points[2] - _least(_most(points[2], box.low[2]), box.high[2])
+    x = points[0] - lanes.least(lanes.most(points[0], box.low[0]), box.high[0])
+    y = points[1] - lanes.least(lanes.most(points[1], box.low[1]), box.high[1])
+    z = points[2] - lanes.least(lanes.most(points[2], box.low[2]), box.high[2])
     return x * x + y * y + z * z
 
 
@@ -109,8 +99,8 @@ def _square_to_box(box: Record, points: Vec) -> Lanes:
 def _square_to_drum(drum: Record, points: Vec) -> Lanes:
     offset = sub(points, vec(drum.centre))
     height = dot(offset, vec(drum.axis))
-    across = _most(lanes.root(_most(dot(offset, offset) - height * height, 0.0)) - drum.radius, 0.0)
-    above = height - _least(_most(height, -drum.half_height), drum.half_height)
+    across = lanes.most(lanes.root(lanes.most(dot(offset, offset) - height * height, 0.0)) - drum.radius, 0.0)
+    above = height - lanes.least(lanes.most(height, -drum.half_height), drum.half_height)
     return across * across + above * above
 
 
@@ -122,18 +112,18 @@ def _nearest(drums: Drums, flats: Array, points: Vec, guesses: Lanes) -> tuple[L
         guess = lanes.lane(guesses, place)
         if guess != last:
             square, last = _square_to_flat(flats[int(guess)], points), guess
-            least, found = _least(square, least), lanes.pick(square, least, guess, found)
+            least, found = lanes.least(square, least), lanes.pick(square, least, guess, found)
     boxes, index = drums.tree.boxes, 0
     while index < len(boxes):
         box = boxes[index]
         if not lanes.any_less(
-            _most(_square_to_box(box, points), _square_to_drum(drums.drums[index], points)), least
+            lanes.most(_square_to_box(box, points), _square_to_drum(drums.drums[index], points)), least
         ):
             index = box.after
             continue
         for face in range(box.first, box.first + box.count):
             square = _square_to_flat(flats[face], points)
-            least, found = _least(square, least), lanes.pick(square, least, float(face), found)
+            least, found = lanes.least(square, least), lanes.pick(square, least, float(face), found)
         index += 1
     return least, found
 

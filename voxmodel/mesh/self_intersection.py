@@ -44,6 +44,7 @@ _TILE = 2048  # Boxes.
 _FOLDED = 1e-9
 _GAP = 64 * EPS  # Of the largest coordinate.
 _WORTHWHILE_SHARE = 1 / 16  # Clipping fewer of a mesh's triangles cell by cell costs less than surveying all.
+_FEWEST = 32  # Triangles.
 _SKEW = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)
 
 
@@ -74,7 +75,9 @@ def roles_of(mesh: Mesh) -> Array:
 def mark_boundary(tree: Bvh, root: int, mesh: Mesh, region: Floats) -> None:
     """Fills in `bounding` and `unsure` in the boxes of a placed mesh, unless little of it is within `region`."""
     low, high = map(tuple, region.tolist())
-    if _count_within(tree.boxes, root, low, high) >= _WORTHWHILE_SHARE * len(mesh.faces):
+    if len(mesh.faces) >= _FEWEST and _count_within(tree.boxes, root, low, high) >= _WORTHWHILE_SHARE * len(
+        mesh.faces
+    ):
         _mark(tree.boxes, root, roles_of(mesh))
 
 

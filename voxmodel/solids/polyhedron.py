@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.leeway import NO_LEEWAY, Leeway, joined
 from voxmodel.mesh.mesh import vertex_numbers
-from voxmodel.mesh.placing import box_of_moved, moved_points
 from voxmodel.mesh.rounding import EXACT, Rounding
 from voxmodel.mesh.rounding import FLOAT32 as FLOAT32
 from voxmodel.runtime.arrays import Array, Bools, Floats, Ints, finite, points_of
@@ -39,6 +38,8 @@ class LocalDeviation(NamedTuple):
 
 
 def placed_vertices(mesh: "Polyhedron | Mesh", matrix: Floats) -> Floats:
+    from voxmodel.mesh.placing import moved_points  # Only now, since it imports numba.
+
     return moved_points(mesh.vertices, matrix)
 
 
@@ -76,6 +77,8 @@ class Polyhedron(Leaf):
         return self.mesh.faces
 
     def box(self, matrix: Floats, stretch: float) -> Floats:
+        from voxmodel.mesh.placing import box_of_moved
+
         swell = self.deviation * stretch
         return np.asarray(box_of_moved(self.vertices, matrix) + [[-swell], [swell]])
 

@@ -1,7 +1,8 @@
 """Ray casting of the CSG tree itself.
 
 Cells are visited from front to back, each with its tape pruned, and those that are hidden are dropped. Once
-a tape is short, all rays through the cell are cast against it.
+a tape is short, all rays through the cell are cast against it: in packets if it has only planes and quadrics, and
+otherwise one by one. A cell with only a mesh is scan-converted.
 """
 
 import math
@@ -15,8 +16,9 @@ from voxmodel.engine.lowering.model import lower
 from voxmodel.engine.surfaces.crossings import Crossings, Stretch
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
 from voxmodel.engine.surfaces.function import sample_function
+from voxmodel.engine.surfaces.quadric import quadric_gradient
 from voxmodel.engine.surfaces.rays import cross, new_crossings, normal_at
-from voxmodel.engine.surfaces.record import CALLS_BACK, QUADRATIC, TRIANGLES
+from voxmodel.engine.surfaces.record import CALLS_BACK, PLANAR, QUADRATIC, TRIANGLES
 from voxmodel.engine.tape import FALSE, OPERATION, A, B, TapeRef, Tapes, fits_table, truth_table
 from voxmodel.engine.walk import (
     NO_PAYLOAD,
@@ -31,7 +33,8 @@ from voxmodel.engine.walk import (
     whole_model,
 )
 from voxmodel.runtime.arrays import Floats, Ints
-from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit import inlined, kernel, lanes, subkernel
+from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.matrices import affine
 from voxmodel.runtime.parallel.threads import run_tiles, threads
 from voxmodel.runtime.vectors import (
@@ -64,14 +67,17 @@ from voxmodel.viz.canvas import (
     is_glass,
     plot,
 )
+from voxmodel.viz.packets import MISSED, UNSURE, first_entries, suits_packets
+from voxmodel.viz.spans import scan_mesh
 
 # A cell is small enough at these half-widths, in samples.
-_CROWDED_CELL, _FIELD_CELL, _PLAIN_CELL = 2.0, 6.0, 12.0
+_CROWDED_CELL, _PACKED_CELL, _FIELD_CELL, _PLAIN_CELL = 2.0, 5.0, 6.0, 12.0
 _PLAIN_SHARE = 1 / 100
 _FEW_LEAVES = 4
 _OVERLAP = 4  # Of neighbouring cells, in gaps, so that each sees all of a group of crossings at its end.
 # The first cell is a little off centre, so that flat faces do not fall on the walls between cells.
 _MARGINS = np.array([[-0.00113], [0.00171]])
+_samples, _rays = stack_floats(3, lanes.WIDTH), stack_floats(8, lanes.WIDTH)
 
 
 class Casting(NamedTuple):
@@ -80,6 +86,7 @@ class Casting(NamedTuple):
     part: int
     sample: float  # The distance between samples.
     size: float  # Of the part.
+    scans: bool  # Whether a mesh's nearest face that looks at the eye is sure to be where it is entered.
     gap: float  # Crossings this near to each other are one: a mesh's face is never merged with a flush one.
 
 
@@ -90,6 +97,7 @@ class Body:
         self.size = size = float(np.ptp(box, axis=0).max())
         self.box, cell = box, box + _MARGINS * size
         self.model = lower(placed, cell)
+        self.scans = not placed.doubts  # One of those may be a mesh that is partly inside out.
         self.tile = whole_model(self.model, (0, 0, 0), np.ptp(cell, axis=0) / 2)
         self.gap = min(
             max(2 * self.model.scene.surfaces["tolerance"].max(initial=0), 1e-9 * size), 1e-4 * size
@@ -121,7 +129,7 @@ def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
         for (part, body), lens, (top, bottom) in zip(present, lenses, rows):
             if top < band.bottom and bottom > band.top:
                 job, crossings = (
-                    Casting(lens, band, part, camera.pixel, body.size, body.gap),
+                    Casting(lens, band, part, camera.pixel, body.size, body.scans, body.gap),
                     new_crossings(body.model.scene),
                 )
                 for walk in steps(body.tile):
@@ -156,13 +164,13 @@ def _outline(scene: Scene, walk: Walk, whole: Vec, least: Vec, columns: Floats) 
 def _widest_cell(scene: Scene, tapes: Tapes, tape: TapeRef, job: Casting) -> float:
     """The half-width at which casting rays at this tape is cheaper than halving again."""
     if not fits_table(tape):
-        return _CROWDED_CELL * job.sample
+        return (_PACKED_CELL if suits_packets(scene, tapes, tape) else _CROWDED_CELL) * job.sample
     # In a close-up, cells as small as the samples would be countless along a face that is seen edge on.
     widest = max(_PLAIN_CELL * job.sample, _PLAIN_SHARE * job.size) / (1 + (tape.leaves > _FEW_LEAVES))
     for leaf in range(1, tape.leaves + 1):
         flags = scene.surfaces[tapes.rows[tape.base + leaf, A]].flags
         if flags & TRIANGLES:
-            widest = math.inf  # It has its own tree of boxes.
+            widest = math.inf if tape.size == 1 else widest  # It has its own tree of boxes.
         elif not flags & QUADRATIC:
             return _FIELD_CELL * job.sample
     return widest
@@ -228,63 +236,159 @@ def _next_entry(
     return -1, index
 
 
+@inlined
+def _facing(normal: Vec, direction: Vec) -> Vec:
+    normal = normal if 0 < dot(normal, normal) < math.inf else direction
+    return scaled(normal, math.copysign(1 / length(normal), -dot(normal, direction)))
+
+
+@subkernel
+def _cast_ray(
+    scene: Scene,
+    tapes: Tapes,
+    cell: Cell,
+    table: np.uint64,
+    sampled: int,
+    job: Casting,
+    x: int,
+    y: int,
+    crossings: Crossings,
+    canvas: Canvas,
+) -> None:
+    """`sampled` is a leaf that is a Python function, if there is one."""
+    tape, glass, overlap = cell.tape, is_glass(canvas, job.part), _OVERLAP * job.gap
+    rows, (origin, direction) = tapes.rows[tape.base :], ray_of(job.lens, x, y)
+    entries, far = box_depths(
+        origin, reciprocal(direction), sub(cell.centre, cell.half), add(cell.centre, cell.half)
+    )
+    near, far = max(max(entries), 0.0), min(far, canvas.depth[SOLID, y, x] - job.gap)
+    if near >= far:
+        return
+    stretch = Stretch(origin, direction, near - overlap, far + overlap, 2 * job.sample, False)
+    crossings.used[0] = 0
+    for leaf in range(1, tape.leaves + 1):
+        crossings.winding[leaf] = 0
+        cross(scene, scene.surfaces[rows[leaf, A]], stretch, crossings, leaf)
+    inside, index = _holds(tapes, tape, table, crossings.winding), 0
+    # The eye is in the solid, or the last cell's samples put the surface a hair further on.
+    buried = inside and not glass and (crossings.used[0] == 0 or crossings.found[0].depth > near)
+    while True:
+        depth, leaf, facet = near, sampled, 0
+        if not buried:
+            entry, index = _next_entry(tapes, tape, table, crossings, index, inside, job.gap)
+            if entry < 0 or crossings.found[entry].depth >= far:
+                return
+            hit, inside = crossings.found[entry], True
+            depth, leaf, facet = hit.depth, hit.leaf, hit.facet
+        normal = direction
+        if leaf:
+            normal = normal_at(
+                scene, scene.surfaces[rows[leaf, A]], crossings, facet, along(origin, direction, depth)
+            )
+        normal = _facing(normal, direction)
+        if not glass:
+            plot(canvas, SOLID, x, y, depth, normal, job.part)
+            return
+        if depth >= near:
+            in_front = depth < canvas.depth[GLASS, y, x] - job.gap
+            blend(canvas, x, y, normal, job.part, in_front)
+            if in_front:
+                plot(canvas, GLASS, x, y, depth, normal, job.part)
+
+
+@inlined
+def _aim_packet(cell: Cell, job: Casting, samples: Floats, rays: Floats) -> bool:
+    """The rows of `samples` are x, y and the depth so far. False if no ray has any way to go within the cell."""
+    lens, x, y = job.lens, lanes.load(samples[0]), lanes.load(samples[1])
+    near, far = lanes.spread(0.0), lanes.load(samples[2]) - job.gap
+    for axis in range(3):
+        origin, direction = lanes.spread(lens.eye[axis]), lanes.spread(lens.forward[axis])
+        if lens.perspective:
+            direction = direction + lens.across[axis] * x + lens.down[axis] * y
+        else:
+            origin = origin + lens.across[axis] * x + lens.down[axis] * y
+        lanes.store(rays[axis], origin)
+        lanes.store(rays[3 + axis], direction)
+        inverse = 1 / lanes.pick(0.0, direction * direction, direction, 1e-30)
+        one, other = (
+            (cell.centre[axis] - cell.half[axis] - origin) * inverse,
+            (cell.centre[axis] + cell.half[axis] - origin) * inverse,
+        )
+        near, far = lanes.most(near, lanes.least(one, other)), lanes.least(far, lanes.most(one, other))
+    lanes.store(rays[6], near - _OVERLAP * job.gap)
+    lanes.store(rays[7], lanes.pick(near, far, far, -math.inf))
+    lanes.store(samples[2], far - near)
+    return lanes.any_less(near, far)
+
+
+@subkernel
+def _cast_packet(
+    scene: Scene,
+    tapes: Tapes,
+    cell: Cell,
+    table: np.uint64,
+    job: Casting,
+    samples: Floats,
+    count: int,
+    crossings: Crossings,
+    canvas: Canvas,
+) -> None:
+    rays = _rays()
+    if not _aim_packet(cell, job, samples, rays):
+        return
+    first_entries(scene, tapes, cell.tape, rays, job.gap)
+    for ray in range(count):
+        x, y, depth, leaf = int(samples[0, ray]), int(samples[1, ray]), rays[6, ray], rays[7, ray]
+        if leaf == MISSED or not samples[2, ray] > 0:
+            continue
+        if leaf == UNSURE:
+            _cast_ray(scene, tapes, cell, table, 0, job, x, y, crossings, canvas)
+            continue
+        surface, (origin, direction) = (
+            scene.surfaces[tapes.rows[cell.tape.base + int(leaf), A]],
+            ray_of(job.lens, x, y),
+        )
+        normal = (
+            row(surface.frame, 0)
+            if surface.flags & PLANAR
+            else quadric_gradient(surface, along(origin, direction, depth))
+        )
+        plot(canvas, SOLID, x, y, depth, _facing(normal, direction), job.part)
+
+
 @subkernel
 def _cast_cell(
     scene: Scene, tapes: Tapes, cell: Cell, job: Casting, crossings: Crossings, canvas: Canvas
 ) -> None:
-    tape, glass, overlap = cell.tape, is_glass(canvas, job.part), _OVERLAP * job.gap
-    rows, low, high = tapes.rows[tape.base :], sub(cell.centre, cell.half), add(cell.centre, cell.half)
-    table = truth_table(tapes, tape) if tape.leaves and fits_table(tape) else np.uint64(tape.result & 1)
-    sampled, stride = 0, 2 * job.sample
+    tape, is_opaque, sampled = cell.tape, not is_glass(canvas, job.part), 0
+    window, nearest = footprint(job.lens, cell.centre, cell.half, job.window)
     for leaf in range(1, tape.leaves + 1):
-        surface = scene.surfaces[rows[leaf, A]]
+        surface = scene.surfaces[tapes.rows[tape.base + leaf, A]]
         if surface.flags & CALLS_BACK:
             sample_function(surface, cell.centre, cell.half, crossings.samples[surface.root])
             sampled = leaf
-    (window, nearest), inverse = (
-        footprint(job.lens, cell.centre, cell.half, job.window),
-        reciprocal(job.lens.forward),
-    )
+        if surface.flags & TRIANGLES and tape.size == 1 and is_opaque and job.scans and nearest > 0:
+            half, is_negated = add(cell.half, (job.gap, job.gap, job.gap)), tape.result & 1 == 1
+            low, high = sub(cell.centre, half), add(cell.centre, half)
+            scan_mesh(
+                scene.meshes, surface.root, is_negated, job.lens, window, low, high, job.gap, job.part, canvas
+            )
+            return
+    table = truth_table(tapes, tape) if tape.leaves and fits_table(tape) else np.uint64(tape.result & 1)
+    in_packets, samples, count = is_opaque and suits_packets(scene, tapes, tape), _samples(), 0
     nearest = max(nearest, UNWANTED)
     for y in range(window.top, window.bottom):
         for x in range(window.left, window.right):
-            if canvas.depth[SOLID, y, x] <= nearest:
-                continue
-            origin, direction = ray_of(job.lens, x, y)
-            if job.lens.perspective:
-                inverse = reciprocal(direction)
-            entries, far = box_depths(origin, inverse, low, high)
-            near, far = max(max(entries), 0.0), min(far, canvas.depth[SOLID, y, x] - job.gap)
-            if near >= far:
-                continue
-            stretch = Stretch(origin, direction, near - overlap, far + overlap, stride, False)
-            crossings.used[0] = 0
-            for leaf in range(1, tape.leaves + 1):
-                crossings.winding[leaf] = 0
-                cross(scene, scene.surfaces[rows[leaf, A]], stretch, crossings, leaf)
-
-            inside, index = _holds(tapes, tape, table, crossings.winding), 0
-            # The eye is in the solid, or the last cell's samples put the surface a hair further on.
-            buried = inside and not glass and (crossings.used[0] == 0 or crossings.found[0].depth > near)
-            while True:
-                depth, leaf, facet = near, sampled, 0
-                if not buried:
-                    entry, index = _next_entry(tapes, tape, table, crossings, index, inside, job.gap)
-                    if entry < 0 or crossings.found[entry].depth >= far:
-                        break
-                    hit, inside = crossings.found[entry], True
-                    depth, leaf, facet = hit.depth, hit.leaf, hit.facet
-                normal = direction
-                if leaf:
-                    surface, point = scene.surfaces[rows[leaf, A]], along(origin, direction, depth)
-                    normal = normal_at(scene, surface, crossings, facet, point)
-                    normal = normal if 0 < dot(normal, normal) < math.inf else direction
-                normal = scaled(normal, math.copysign(1 / length(normal), -dot(normal, direction)))
-                if not glass:
-                    plot(canvas, SOLID, x, y, depth, normal, job.part)
-                    break
-                if depth >= near:
-                    in_front = depth < canvas.depth[GLASS, y, x] - job.gap
-                    blend(canvas, x, y, normal, job.part, in_front)
-                    if in_front:
-                        plot(canvas, GLASS, x, y, depth, normal, job.part)
+            depth = canvas.depth[SOLID, y, x]
+            if in_packets:
+                samples[0, count], samples[1, count], samples[2, count] = x, y, depth
+                count += depth > nearest
+            elif depth > nearest:
+                _cast_ray(scene, tapes, cell, table, sampled, job, x, y, crossings, canvas)
+            if count == lanes.WIDTH:
+                _cast_packet(scene, tapes, cell, table, job, samples, count, crossings, canvas)
+                count = 0
+    if count:
+        for spare in range(count, lanes.WIDTH):
+            samples[0, spare], samples[1, spare], samples[2, spare] = 0.0, 0.0, UNWANTED
+        _cast_packet(scene, tapes, cell, table, job, samples, count, crossings, canvas)

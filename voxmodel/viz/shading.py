@@ -111,6 +111,29 @@ def _edge(sheet: Sheet, look: Look, layer: int, x: int, y: int) -> float:
 
 
 @inlined
+def _is_plainly_smooth(sheet: Sheet, layer: int, x: int, y: int) -> bool:
+    """A quick test that most samples pass: all four neighbours are blank, or go on with the same surface."""
+    canvas, (_, height, width) = sheet.canvas, sheet.canvas.depth.shape
+    if len(canvas.cube) or not (0 < x < width - 1 and 0 < y < height - 1):
+        return False
+    depths, parts, column, line = canvas.depth[layer], canvas.part[layer], np.uint64(x), np.uint64(y)
+    depth, part, normal, is_smooth = (
+        depths[line, column],
+        parts[line, column],
+        normal_at(canvas, layer, x, y),
+        True,
+    )
+    for step_x, step_y in ((-1, 0), (1, 0), (0, -1), (0, 1)):
+        i, j = np.uint64(x + step_x), np.uint64(y + step_y)
+        if depth == math.inf:
+            is_smooth &= depths[j, i] == depth
+        else:
+            is_smooth &= (abs(depths[j, i] - depth) <= sheet.sample) & (parts[j, i] == part)
+            is_smooth &= dot(normal, normal_at(canvas, layer, i, j)) >= _CREASE
+    return is_smooth
+
+
+@inlined
 def _veil_changes(veil: Array, x: int, y: int) -> bool:
     height, width, _ = veil.shape
     before, after = (
@@ -130,7 +153,7 @@ def _want_edges(band: Window, coarse: Sheet, fine: Canvas, look: Look, edges: Bo
         for x in range(band.left, band.right):
             found = len(fine.veil) > 0 and _veil_changes(coarse.canvas.veil, x, y)
             for layer in range(len(fine.depth)):
-                found |= _edge(coarse, look, layer, x, y) > 0
+                found |= not _is_plainly_smooth(coarse, layer, x, y) and _edge(coarse, look, layer, x, y) > 0
             edges[y, x] = found
             for sample in range(9 * found):
                 want(fine, 2 * x + sample % 3, 2 * y + sample // 3)

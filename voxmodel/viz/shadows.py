@@ -9,19 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.runtime.arrays import Array, Floats
-from voxmodel.runtime.jit import inlined, kernel
+from voxmodel.runtime.jit import inlined, kernel, lanes
+from voxmodel.runtime.jit.lanes import Lanes
 from voxmodel.runtime.parallel.threads import run_tiles
-from voxmodel.runtime.vectors import Vec, along, dot, length, sub
-from voxmodel.viz.camera import Camera, Lens, Window, point_at, ray_of
+from voxmodel.runtime.vectors import Vec, along, dot, length, scaled, sub
+from voxmodel.viz.camera import Camera, Lens, Window, ray_of
 from voxmodel.viz.canvas import bands
 
 LAMP, SKY = range(2)
 
-_TAPS = 8
+_TAPS = lanes.WIDTH
 _SHUFFLED = np.array([0, 8, 2, 10, 12, 4, 14, 6, 3, 11, 1, 9, 15, 7, 13, 5])
 _RANKS = 16 * np.arange(_TAPS) + _SHUFFLED[:, None] + 0.5
 _ANGLES = 2.39996 * (np.arange(_TAPS) + 5 * _SHUFFLED[:, None])
-_DISC = np.sqrt(_RANKS / _RANKS.size)[..., None] * np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1)
+_DISC = np.sqrt(_RANKS / _RANKS.size)[:, None] * np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
+_SKY_SPREADS = 0.25 + 0.75 * np.arange(_TAPS) / _TAPS
 # As shares of the picture's size.
 _SKY_REACH, _PENUMBRA, _FLOOR_PENUMBRA, _FADE = 0.07, 0.007, 0.05, 0.2
 
@@ -51,8 +53,20 @@ def _normal(normals: Array, x: int, y: int) -> Vec:
 
 
 @inlined
+def _depths_at(depth: Floats, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Infinite beyond the picture. Also gives the whole x and y."""
+    (height, width), i, j = depth.shape, lanes.whole(x), lanes.whole(y)
+    within = lanes.least(lanes.least(i + 1, width - i), lanes.least(j + 1, height - j))
+    return (
+        lanes.pick(0.0, within, lanes.gather(depth, lanes.pick(0.0, within, j * width + i, 0.0)), math.inf),
+        i,
+        j,
+    )
+
+
+@inlined
 def _lamp_share(lighting: Lighting, point: Vec, normal: Vec, radius: float, taps: Floats) -> float:
-    lamp, (height, width) = lighting.lamp, lighting.lamp_depth.shape
+    lamp = lighting.lamp
     texel, facing = length(lamp.across), -dot(normal, lamp.forward)
     if facing <= 0:
         return 0.0
@@ -60,15 +74,12 @@ def _lamp_share(lighting: Lighting, point: Vec, normal: Vec, radius: float, taps
     x, y, depth = dot(offset, lamp.to_x) + 0.5, dot(offset, lamp.to_y) + 0.5, dot(offset, lamp.to_depth)
     # Each tap is compared with the tangent plane there, or a slope would shade itself.
     slope_x, slope_y = dot(normal, lamp.across) / facing, dot(normal, lamp.down) / facing
-    radius, lit = radius / texel, 0
-    for tap in range(_TAPS):
-        dx, dy = radius * taps[tap, 0], radius * taps[tap, 1]
-        if 0 <= x + dx < width and 0 <= y + dy < height:
-            there = depth + min(slope_x * dx + slope_y * dy, 0.0)
-            lit += lighting.lamp_depth[np.uint64(y + dy), np.uint64(x + dx)] >= there
-        else:
-            lit += 1
-    return lit / _TAPS
+    dx, dy = radius / texel * lanes.load(taps[0]), radius / texel * lanes.load(taps[1])
+    there = depth + lanes.least(slope_x * dx + slope_y * dy, 0.0)
+    seen = _depths_at(
+        lighting.lamp_depth, lanes.pick(x + dx, 0.0, -1.0, x + dx), lanes.pick(y + dy, 0.0, -1.0, y + dy)
+    )[0]
+    return lanes.total(lanes.pick(seen, there, 0.0, 1 / _TAPS))
 
 
 @inlined
@@ -76,19 +87,25 @@ def _sky_share(
     lens: Lens, depth: Floats, lighting: Lighting, x: int, y: int, point: Vec, normal: Vec, taps: Floats
 ) -> float:
     """Nearby surfaces that rise above the tangent plane hide some of the sky."""
-    reach, hidden = _SKY_REACH * lighting.size, 0.0
-    for tap in range(_TAPS):
-        spread = reach / lighting.pixel * (0.25 + 0.75 * tap / _TAPS)
-        i, j = int(x + 0.5 + spread * taps[tap, 0]), int(y + 0.5 + spread * taps[tap, 1])
-        if 0 <= i < depth.shape[1] and 0 <= j < depth.shape[0] and depth[j, i] < math.inf:
-            offset = sub(point_at(lens, i, j, depth[j, i]), point)
-            rise, square = (
-                dot(offset, normal) - lighting.roughness - 0.1 * lighting.pixel,
-                dot(offset, offset),
-            )
-            if rise > 0:
-                hidden += rise / math.sqrt(square) * max(1 - square / (2 * reach) ** 2, 0.0)
-    return max(1 - 1.7 * hidden / _TAPS, 0.0)
+    reach = _SKY_REACH * lighting.size
+    spread = reach / lighting.pixel * lanes.load(_SKY_SPREADS)
+    seen, i, j = _depths_at(
+        depth, x + 0.5 + spread * lanes.load(taps[0]), y + 0.5 + spread * lanes.load(taps[1])
+    )
+    if not lanes.any_less(seen, lanes.spread(math.inf)):
+        return 1.0
+    aside = along(scaled(lens.across, i), lens.down, j)
+    offset = along(
+        along(sub(lens.eye, point), lens.forward, seen),
+        aside,
+        seen if lens.perspective else lanes.spread(1.0),
+    )
+    rise, square = dot(offset, normal) - (lighting.roughness + 0.1 * lighting.pixel), dot(offset, offset)
+    hidden = rise / lanes.root(square) * lanes.most(1 - square * (1 / (2 * reach) ** 2), 0.0)
+    return max(
+        1 - 1.7 / _TAPS * lanes.total(lanes.pick(seen, math.inf, lanes.pick(0.0, rise, hidden, 0.0), 0.0)),
+        0.0,
+    )
 
 
 @kernel
@@ -115,6 +132,16 @@ def _gather(
             light[y, x, LAMP], light[y, x, SKY] = lamp, sky
 
 
+@inlined
+def _is_even(light: Array, column: int, x: int, y: int) -> bool:
+    """Whether the part of a column that is blurred into row y has the light of (x, y)."""
+    lamp, sky, is_even = light[y, x, LAMP], light[y, x, SKY], True
+    for step in range(-2, 2):
+        j = np.uint64(min(max(y + step, 0), len(light) - 1))
+        is_even &= (light[j, np.uint64(column), LAMP] == lamp) & (light[j, np.uint64(column), SKY] == sky)
+    return is_even
+
+
 @kernel
 def _blur(
     lens: Lens, band: Window, depth: Floats, normals: Array, lighting: Lighting, rough: Array, smooth: Array
@@ -122,7 +149,18 @@ def _blur(
     """Only over pixels of the same surface."""
     height, width = depth.shape
     for y in range(band.top, band.bottom):
-        for x in range(band.left, band.right):
+        even = 0  # How many columns in a row have had one light all the way down.
+        for x in range(band.left - 3, band.right):
+            even = (
+                even + 1
+                if _is_even(rough, min(max(x + 1, 0), width - 1), min(max(x, 0), width - 1), y)
+                else 0
+            )
+            if x < band.left:
+                continue
+            if even >= 4:
+                smooth[y, x, LAMP], smooth[y, x, SKY] = rough[y, x, LAMP], rough[y, x, SKY]
+                continue
             normal, own = _normal(normals, x, y), depth[y, x]
             step = (4 * lighting.pixel + 2 * lighting.roughness) / max(abs(dot(normal, lens.to_depth)), 0.15)
             lamp = sky = count = 0.0

@@ -47,7 +47,8 @@ def test_faults(name):
     assert sum(volumes.values()) < 1e-9 and not found.undecided
     assert bool(found.undefined) == ("undefined_region" in known["features"])
     for each, fault in zip(known.get("undefined", ()), found.undefined):
-        assert 1000 * each["volume"] in fault.volume
+        last_digit = 1e-9 * fault.volume.value  # The reference has ten.
+        assert fault.volume.lower - last_digit <= 1000 * each["volume"] <= fault.volume.upper + last_digit
 
 
 def test_the_two_tokamaks_agree():

@@ -159,10 +159,10 @@ def test_workers_compile_nothing_that_threads_do_not(client):
 def test_heavy_tiles_are_cut_into_pieces(client, monkeypatch):
     monkeypatch.setattr(refine, "_PIECE_CELLS", 20)
     with shown_on(watcher := Watcher("")):
-        found = vm.mass_properties(vm.sphere(1), rtol=1e-4, client=client)
+        found = vm.mass_properties(egg := vm.ellipsoid((0.8, 1, 1.25)), rtol=1e-4, client=client)
     assert max(task.total for task in watcher.steps if task.label == "Measuring") > 200
     assert found.volume.lower <= 4 / 3 * np.pi <= found.volume.upper <= found.volume.lower * (1 + 1e-4)
-    assert mass_bits(found) == mass_bits(vm.mass_properties(vm.sphere(1), rtol=1e-4))
+    assert mass_bits(found) == mass_bits(vm.mass_properties(egg, rtol=1e-4))
 
 
 def test_a_python_function_is_sent_once_and_called_on_the_workers(client, tmp_path):

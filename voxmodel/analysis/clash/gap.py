@@ -5,6 +5,7 @@ exact at once, however large, and curved ones converge as the square of the cell
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from voxmodel.analysis.clash.cells import (
 from voxmodel.analysis.clash.gjk import aspect_ratio, hull_distance
 from voxmodel.analysis.clash.knife import edge_error
 from voxmodel.analysis.clash.level_sets import LEVEL_FIELDS, level_gap, set_level
+from voxmodel.analysis.clash.wires import Wire
 from voxmodel.engine.clipping.slabs import TOO_MANY
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import TOUCHING_CUTS, Scene
@@ -81,6 +83,7 @@ class Aim(NamedTuple):
     share: float  # or of this share of the distance,
     limit: float  # or once the distance is known to be beyond this.
     rounding: float
+    radii: float  # Of wires. The distance that is searched for is this much more than the gap.
 
 
 class GapSearch:
@@ -93,11 +96,15 @@ class GapSearch:
         limit: float,
         rounding: float,
         workspace: ClashWorkspace,
+        wires: Sequence[Wire | None] = (None, None),
     ) -> None:
+        """A part that has a wire is measured by that."""
+        self._radii = [wire.radius if wire else 0.0 for wire in wires]
+        chords = sum(len(wire.ends) for wire in wires if wire)
         # One type for both scenes spares compiling each mixture.
         one, other = models[0].scene.like(models[1].scene), models[1].scene.like(models[0].scene)
         self._models, self._scenes, self._workspace = models, (one, other), workspace
-        self._limit, self._rounding = limit, rounding
+        self._limit, self._rounding = limit + sum(self._radii), rounding
         # A cut drops what is thinner than its tolerance, which at a knife edge is a long strip. So one
         # surface that is badly rounded must not set that for all.
         slacks = np.concatenate([model.scene.surfaces["rounding_error"] for model in models])
@@ -106,9 +113,9 @@ class GapSearch:
         self._tapes = new_tapes(size, 6 * size + SPARE_ROWS)
         self._room = np.array([2, 2 * MAX_PIECES, 2 * MAX_CORNERS, 2 * size + 2, 2])
         self._pools = Pools(
-            np.zeros(_FIRST_NODES, _NODE),
-            np.empty(4 * _FIRST_NODES + 2 * MAX_PIECES, _PIECE),
-            np.empty((32 * _FIRST_NODES + 2 * MAX_CORNERS, 3)),
+            np.zeros(_FIRST_NODES + chords, _NODE),
+            np.empty(4 * _FIRST_NODES + 2 * MAX_PIECES + chords, _PIECE),
+            np.empty((32 * _FIRST_NODES + 2 * (MAX_CORNERS + chords), 3)),
             np.empty((8 * size + 8 * _FIRST_NODES, 3), np.int32),
             np.zeros(4 * _FIRST_NODES, _PAIR),
         )
@@ -122,21 +129,50 @@ class GapSearch:
             node["tape"], node["side"] = (base, *model.tape[1:]), side
             self._pools.rows[base : base + len(model.rows)] = model.rows
             self._state["used"] += [1, 0, 0, len(model.rows), 0]
+        for side, wire in enumerate(wires):
+            if wire:
+                self._plant(side, wire)
+
+    def _plant(self, side: int, wire: Wire) -> None:
+        """Makes a node of each chord, with one piece."""
+        count, (root, piece, corner) = len(wire.ends), self._state["used"][:_ROWS]
+        nodes, pieces, numbers = (
+            self._pools.nodes[root : root + count],
+            self._pools.pieces[piece : piece + count],
+            np.arange(count),
+        )
+        self._pools.corners[corner : corner + 2 * count] = wire.ends.reshape(-1, 3)
+        for each, first, size in ((nodes, piece, 1), (pieces, corner, 2)):
+            each["low"], each["high"] = wire.ends.min(axis=1), wire.ends.max(axis=1)
+            each["first"], each["end"] = first + size * numbers, first + size * (numbers + 1)
+        pieces["solid"], pieces["aspect_ratio"] = wire.is_inner, 0.0
+        nodes["edge_error"], nodes["remainder"], nodes["side"] = wire.errors, math.inf, side
+        deviations = wire.errors + ~wire.is_inner * np.linalg.norm(wire.ends[:, 1] - wire.ends[:, 0], axis=1)
+        nodes["deviation"], nodes["halves"] = (
+            deviations * (numbers < count // 2),
+            root + 2 * numbers[:, None] + (1, 2),
+        )
+        self._pools.nodes[side]["halves"] = root
+        self._state["used"][:_ROWS] += count, count, 2 * count
 
     @property
     def upper(self) -> float:
-        return float(self._state["upper"]) + 8 * self._rounding
+        return max(float(self._state["upper"]) + 8 * self._rounding - sum(self._radii), 0.0)
 
     @property
     def lower(self) -> float:
-        return max(_least_possible(self._pools.heap, self._states) - 8 * self._rounding, 0.0)
+        return max(
+            _least_possible(self._pools.heap, self._states) - 8 * self._rounding - sum(self._radii), 0.0
+        )
 
     @property
     def nearest(self) -> Floats:
-        return np.asarray(self._state["nearest"] + self._models[0].origin)
+        one, other = self._state["nearest"] + self._models[0].origin
+        way = (other - one) / (math.dist(one, other) or 1.0)
+        return np.array([one + self._radii[0] * way, other - self._radii[1] * way])
 
     def narrow(self, width: float, share: float, budget: float) -> None:
-        aim = Aim(width, share, self._limit + 16 * self._rounding, self._cutting)
+        aim = Aim(width, share, self._limit + 16 * self._rounding, self._cutting, sum(self._radii))
         while self._state["used"][_NODES] < budget and self._state["steps"] < 20 * budget:
             crowded = self._state["used"] + self._room > [len(pool) for pool in self._pools]
             self._pools = Pools(
@@ -343,7 +379,7 @@ def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, lea
 
 @inlined
 def _wanted(aim: Aim, bound: float) -> float:
-    return max(aim.width, aim.share * bound)
+    return max(aim.width, aim.share * (bound - aim.radii))
 
 
 @inlined
@@ -375,25 +411,21 @@ def _search(
         state.steps, first, second = 1, _EMPTY, _EMPTY
         for side in range(2):
             region = pools.nodes[side]
-            first, second = (
-                second,
-                _grow(
-                    scenes[side],
-                    tapes,
-                    workspace,
-                    pools,
-                    used,
-                    region,
-                    vec(region.centre),
-                    vec(region.half),
-                    aim.rounding,
-                ),
-            )
+            first, second = second, region.halves[0] + 0
+            if not second:
+                centre, half = vec(region.centre), vec(region.half)
+                second = _grow(
+                    scenes[side], tapes, workspace, pools, used, region, centre, half, aim.rounding
+                )
         if min(first, second) != _EMPTY:
             _compare(pools, state, aim, first, second, 0.0)
         return False
     for _ in range(_STEPS_PER_CALL):
-        if used[_HEAP] == 0 or state.upper - max(heap[0].key, 0.0) <= _wanted(aim, heap[0].key):
+        if (
+            used[_HEAP] == 0
+            or state.upper < aim.radii
+            or state.upper - max(heap[0].key, 0.0) <= _wanted(aim, heap[0].key)
+        ):
             return True
         for pool, size in enumerate(
             (len(pools.nodes), len(pools.pieces), len(pools.corners), len(pools.rows), len(heap))

@@ -17,6 +17,7 @@ from voxmodel.analysis.clash.facets import Facets
 from voxmodel.analysis.clash.gap import GapSearch
 from voxmodel.analysis.clash.inscribed import largest_ball
 from voxmodel.analysis.clash.mesh_gap import MeshGap, mesh_gap
+from voxmodel.analysis.clash.wires import wire_of
 from voxmodel.analysis.estimate import Estimate, between, exactly
 from voxmodel.engine.lowering.instances import Instances, deviation_of
 from voxmodel.engine.lowering.model import Model, lower
@@ -38,6 +39,7 @@ _MOST_TRIANGLES = 1_000_000
 _SLOWING = 2000  # Triangles.
 _DROPPED = 16  # Times the rounding.
 _FINER_GUESSES = 4
+_WIRE_BUDGET = 200_000
 _BALL_BUDGET = 2_000_000
 _LONGEST_MITRE = 5  # In thicknesses.
 
@@ -217,11 +219,8 @@ class Encounter:
         """The same with facets that come nearer to `deviation`, if there are any to refine."""
         if not self.can_refine or self.deviation <= deviation + 2 * self.fixed_deviation:
             return None
-        step = max(
-            min(0.8 * deviation / self.deviation, 0.5),
-            0.004 if self._search and self._search.lower > self.deviation else 0.03,
-            self._finest_step,
-        )
+        is_apart = self._search is not None and self._search.lower > self.deviation  # The aim is then sure.
+        step = max(min(0.8 * deviation / self.deviation, 0.5), 0.004 if is_apart else 0.03, self._finest_step)
         return self._with(self._setting._replace(fineness=self._setting.fineness * step))
 
     @property
@@ -287,12 +286,30 @@ class Encounter:
             self._facets[side].keep_near(self._hosts[1 - side], reach + self._deviations[1 - side])
             self._deviations[side] = self._facets[side].deviation
 
+    def _along_wires(self, width: float, share: float, budget: float) -> GapSearch | None:
+        """If all facets are those of round tubes, and the gap is clear and is not to a tube's end."""
+        assert self._near is not None
+        wires = [wire_of(placed, self._models[0].origin) for placed in self._parts]
+        if any(deviation and not wire for deviation, wire in zip(self._deviations, wires)):
+            return None
+        limit, rounding = self._setting.reach + self._rim, self._rounding_error(self._models)
+        search = GapSearch(self._models, self._near, limit, rounding, self._workspace, wires)
+        search.narrow(width, share, min(budget, _WIRE_BUDGET) / max(model.cost for model in self._models))
+        if search.lower < limit and not (
+            search.lower > 0 and search.upper - search.lower <= 1.1 * max(width, share * search.lower)
+        ):
+            return None
+        self._deviations, self._limit = [0.0, 0.0], limit
+        return search
+
     def gap(self, width: float, share: float, budget: float) -> Distance:
         """Each call goes on from the last. Beyond the reach, all that is known is the lower bound."""
         reach = self._setting.reach
         if self._near is None:
             is_lost = self._may_vanish and any(box is None for box in self._boxes)
             return Distance(0.0 if is_lost else reach, 0.0 if is_lost else reach, math.inf)
+        if self._search is None and self.deviation:
+            self._search = self._along_wires(width, share, budget)
         if self._search is None:
             if self.deviation:
                 origin = self._models[0].origin

@@ -37,6 +37,11 @@ def _quadric_at(surface: Record, u: Vec) -> tuple[float, Vec]:
 
 
 @inlined
+def quadric_gradient(surface: Record, point: Vec) -> Vec:
+    return pulled_back(surface, _quadric_at(surface, own_coordinates(surface, point))[1])
+
+
+@inlined
 def _least_of_parabola(square: float, slope: float, extent: float) -> float:
     if abs(slope) < 2 * square * extent:
         return -slope * slope / (4 * square)

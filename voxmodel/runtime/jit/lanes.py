@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from voxmodel.runtime.arrays import Floats
+from voxmodel.runtime.jit.decorators import inlined
 from voxmodel.runtime.jit.registers import Vector
 
 WIDTH = 8
@@ -49,6 +50,15 @@ def _load(context: Any, array: Any) -> Any:
         return builder.load(builder.bitcast(data, _VECTOR.as_pointer()), align=8)
 
     return (_LANES(array), emit) if array.layout == "C" and array.dtype == types.float64 else None
+
+
+def _store(context: Any, array: Any, lanes: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = target.make_array(signature.args[0])(target, builder, args[0]).data
+        builder.store(args[1], builder.bitcast(data, _VECTOR.as_pointer()), align=8)
+        return target.get_dummy_value()
+
+    return (types.void(array, _LANES), emit) if array.layout == "C" and array.dtype == types.float64 else None
 
 
 def _root(context: Any, lanes: Any) -> Any:
@@ -87,6 +97,28 @@ def _any_less(context: Any, a: Any, b: Any) -> Any:
     return types.boolean(_LANES, _LANES), emit
 
 
+def _whole(context: Any, lanes: Any) -> Any:
+    def emit(target: Any, builder: Any, _: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.trunc.v{WIDTH}f64"), args
+        )
+
+    return _LANES(_LANES), emit
+
+
+def _gather(context: Any, array: Any, places: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = target.make_array(signature.args[0])(target, builder, args[0]).data
+        indices, found = builder.fptosi(args[1], ir.VectorType(_INDEX, WIDTH)), _VECTOR(ir.Undefined)
+        for lane in map(_INDEX, range(WIDTH)):
+            number = builder.load(builder.gep(data, [builder.extract_element(indices, lane)]))
+            found = builder.insert_element(found, number, lane)
+        return found
+
+    return (_LANES(array, _LANES), emit) if array.layout == "C" and array.dtype == types.float64 else None
+
+
 def _lane(context: Any, lanes: Any, index: Any) -> Any:
     return types.float64(_LANES, types.int64), lambda _, builder, __, args: builder.extract_element(*args)
 
@@ -97,6 +129,8 @@ spread: Callable[[float], Lanes] = intrinsic(_spread)
 load: Callable[[Floats], Lanes] = intrinsic(_load)
 """The first WIDTH numbers of an array, which must have as many."""
 
+store: Callable[[Floats, Lanes], None] = intrinsic(_store)
+"""The reverse of `load`."""
 root: Callable[[Lanes], Lanes] = intrinsic(_root)
 """The square root of each lane."""
 
@@ -106,5 +140,19 @@ pick: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = intrinsic(_pick)
 """In each lane, the third if the first is less than the second, and otherwise the fourth."""
 any_less: Callable[[Lanes, Lanes], bool] = intrinsic(_any_less)
 """Whether the first is less than the second in some lane."""
+whole: Callable[[Lanes], Lanes] = intrinsic(_whole)
+"""Each lane, rounded towards 0."""
+gather: Callable[[Floats, Lanes], Lanes] = intrinsic(_gather)
+"""The numbers at these places of an array, counted through all of its axes. The places must be below 2³¹."""
 lane: Callable[[Lanes, int], float] = intrinsic(_lane)
 """The number in one lane."""
+
+
+@inlined
+def least(a: Lanes, b: Lanes) -> Lanes:
+    return pick(a, b, a, b)
+
+
+@inlined
+def most(a: Lanes, b: Lanes) -> Lanes:
+    return pick(b, a, a, b)

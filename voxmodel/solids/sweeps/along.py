@@ -80,7 +80,7 @@ def tube(path: Curve | ArrayLike, radius: float) -> Solid:
                 f"the path bends more tightly than the radius {radius:g} near {_place(curve, fold)}, with "
                 "too little of it beyond. Use a smaller radius, a longer path, or points along the curve"
             )
-    return Swept(boundary, rails, curve.closed, call)
+    return Swept(boundary, rails, curve.closed, call, radius)
 
 
 def _pipework(path: Polyline, radius: float) -> Solid:

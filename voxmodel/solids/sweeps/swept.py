@@ -8,8 +8,8 @@ change nowhere else.
 
 import functools
 import itertools
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,14 @@ from voxmodel.solids.refinable import Refinable
 from voxmodel.solids.solid import Call, Solid
 from voxmodel.solids.sweeps.contours import Contour, stretch
 from voxmodel.solids.sweeps.cubics import Chain, Cubics, dot, length, spread
-from voxmodel.solids.sweeps.integrals import SweptIntegrals, integrals_of
 from voxmodel.solids.sweeps.loft import loft
+
+if TYPE_CHECKING:
+    from voxmodel.solids.sweeps.integrals import SweptIntegrals
 
 _CURVE_SHARE = 0.42  # Of the tolerance, for each of the first two steps.
 _COARSEST = 0.05  # Of the section's thickness, so that even a long wire keeps its shape.
+_PATH_FINENESS = 1e-6
 _BYTES_PER_QUAD = 600
 _QUADS_AT_ONCE = 1 << 15
 
@@ -48,9 +51,18 @@ class _Source:
     rails: Cubics
     closed: bool
     misfit: float
+    radius: float
 
     @functools.cached_property
-    def integrals(self) -> SweptIntegrals | None:
+    def path(self) -> Chain:
+        rails = self.rails
+        own = replace(rails, values=rails.values[:, :3], bulges=rails.bulges[..., :3])
+        return own.follow(_PATH_FINENESS * float(length(np.ptp(own.values, axis=0))))
+
+    @functools.cached_property
+    def integrals(self) -> "SweptIntegrals | None":
+        from voxmodel.solids.sweeps.integrals import integrals_of  # Only now, since it imports numba.
+
         return integrals_of(self.contour, self.rails, self.closed, self.misfit)
 
 
@@ -69,6 +81,7 @@ class Swept(Refinable):
     rails: Cubics
     closed: bool
     call: Call
+    radius: float = 0.0  # If it is a round tube.
 
     def describe(self, depth: int, budget: list[int]) -> str:
         return str(self.call)
@@ -79,7 +92,7 @@ class Swept(Refinable):
 
     @functools.cached_property
     def _source(self) -> _Source:
-        return _Source(self.contour, self.rails, self.closed, self._misfit)
+        return _Source(self.contour, self.rails, self.closed, self._misfit, self.radius)
 
     @functools.cached_property
     def _stretch(self) -> float:
