@@ -27,7 +27,7 @@ from voxmodel.integrate.prisms import (
     list_beyond,
     list_triangle,
 )
-from voxmodel.integrate.totals import box_area, move_origin
+from voxmodel.integrate.totals import move_origin
 from voxmodel.mesh.bvh import (
     Bvh,
     boxes_meet,
@@ -47,8 +47,10 @@ from voxmodel.runtime.vectors import (
     along,
     cross,
     dot,
+    highest,
     largest_axis,
     length,
+    lowest,
     row,
     scaled,
     sub,
@@ -223,9 +225,9 @@ def _add_within(
 def _add_product(
     sums: Floats, prisms: Prisms, middle: int, top: float, times: float, rounding: float, merging: float
 ) -> tuple[float, float, float]:
-    """Of the prisms before `middle` and the rest. Gives each side's area within the other, and how many roundings
-    wide the strips are that may be misjudged: infinitely many if two faces nearly lie on each other."""
-    own_area = other_area = roundings = 0.0
+    """Of the prisms before `middle` and the rest. Gives each side's area within the other, and the area of the
+    shadow that may be misjudged, over the rounding. That is infinite if two faces nearly lie on each other."""
+    own_area = other_area = strips = 0.0
     near = scaled((1.0, 1.0, 1.0), merging + 32 * rounding)
     for one in prisms.each[:middle]:
         low, high = sub(vec(one.low), near), add(vec(one.high), near)
@@ -234,7 +236,9 @@ def _add_product(
                 (low[0], low[1], -math.inf), (high[0], high[1], math.inf), vec(other.low), vec(other.high)
             ):
                 continue
-            roundings += 8
+            sides = sub(lowest(high, vec(other.high)), highest(low, vec(other.low)))
+            span = sides[0] + sides[1] + 2 * near[0]
+            strips += 16 * span
             if one.is_face and other.is_face and low[2] <= other.high[2] and other.low[2] <= high[2]:
                 (a, b), (c, d) = (
                     _height_range(prisms, one, other.planes[FLOOR]),
@@ -244,12 +248,12 @@ def _add_product(
                     sine = length(cross(vec(one.planes[FLOOR]), vec(other.planes[FLOOR])))
                     if sine < _SHALLOW or min(max(-a, b), max(-c, d)) < near[0]:
                         return 0.0, 0.0, math.inf
-                    roundings += 2 / sine
+                    strips += 2 * span / sine
             if other.sign and (not other.is_face or (one.is_face and high[2] >= other.low[2])):
                 own_area += _add_within(sums, prisms, one, other, top, times, rounding)
             if one.sign and other.is_face and other.high[2] >= low[2]:
                 other_area += _add_within(sums, prisms, other, one, top, times, rounding)
-    return own_area, other_area, roundings
+    return own_area, other_area, strips
 
 
 @inlined
@@ -295,10 +299,10 @@ def _pair(
         float(table >> 2 & 1),
         float(table >> 3),
     )
-    one, other, roundings = _add_product(
+    one, other, strips = _add_product(
         sums, prisms, middle, size[2], neither - first - second + both, rounding, merging
     )
-    if roundings == math.inf:
+    if strips == math.inf:
         return UNSUITED
     whole_one = _add_listed(sums, prisms, 0, middle, size[2], first - neither)
     whole_other = _add_listed(sums, prisms, middle, count, size[2], second - neither)
@@ -306,8 +310,10 @@ def _pair(
     sums[AREA] += other * abs(both - first) + (whole_other - other) * abs(second - neither)
     _list_whole(prisms, size)
     _add_listed(sums, prisms, count, count + 1, size[2], neither)
-    totals.rounding += _CLIPPINGS * rounding * (count + roundings) * box_area(cell.half) / 2
-    totals.rounding += 16 * EPS * (count + roundings) * sums[MAGNITUDE]
+    for prism in prisms.each[:count]:
+        strips += 2 * (prism.high[0] - prism.low[0] + prism.high[1] - prism.low[1])
+    totals.rounding += _CLIPPINGS * rounding * (strips * size[2] + sums[MAGNITUDE] / size[2])
+    totals.rounding += 16 * EPS * count * count * sums[MAGNITUDE]
     return DONE
 
 

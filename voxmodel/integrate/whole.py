@@ -76,7 +76,7 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     is_empty = found.least_volume == 0 and not 0 < found.width <= atol and emptiness(placed, domain.box)
     if is_empty:
         return Attempt(nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, errors, model, 0.0)
-    floor = atol
+    floor, coarse_volume = atol, found.moments[VOLUME]
     # Facets of two sweeps that lie on each other leave slivers however fine they are, so those get only a few.
     for most in (_FACETS_IN_DOUBT, _MOST_FACETS) if found.least_volume == 0 else (_MOST_FACETS,):
         finer, floor = _with_finer_facets(
@@ -85,11 +85,7 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
         if finer is not None:
             placed, errors, model, correction = finer
             found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, floor)
-        if floor > atol or (
-            found.least_volume == 0
-            and placed.flat.refinable
-            and found.moments[VOLUME] < model.facet_volume / 8
-        ):
+        if floor > atol or (found.least_volume == 0 and found.moments[VOLUME] < coarse_volume / 4):
             break
     if refinement is not None and not found.width <= aim * found.least_volume + floor:
         # No bracket is within `rtol` of nothing, so a solid of which no point was found gets only a short try.

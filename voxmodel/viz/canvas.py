@@ -16,7 +16,7 @@ NO_PART = -1
 ALPHA = 3
 UNWANTED = 0.0  # The depth of a sample that is not to be drawn.
 LEVELS = 32
-_BANDS_PER_THREAD = 6
+_BANDS_PER_THREAD = 4
 
 
 class Canvas(NamedTuple):
@@ -78,8 +78,8 @@ def is_glass(canvas: Canvas, part: int) -> bool:
 
 @inlined
 def normal_at(canvas: Canvas, layer: int, x: int, y: int) -> Vec:
-    normal = canvas.normal
-    return float(normal[layer, y, x, 0]), float(normal[layer, y, x, 1]), float(normal[layer, y, x, 2])
+    normal, level, i, j = canvas.normal, np.uint64(layer), np.uint64(x), np.uint64(y)
+    return float(normal[level, j, i, 0]), float(normal[level, j, i, 1]), float(normal[level, j, i, 2])
 
 
 @inlined

@@ -67,6 +67,7 @@ from voxmodel.viz.canvas import (
     is_glass,
     plot,
 )
+from voxmodel.viz.horizon import SIDE, may_be_deeper, new_horizon, squares_of
 from voxmodel.viz.packets import MISSED, UNSURE, first_entries, suits_packets
 from voxmodel.viz.spans import scan_mesh
 
@@ -83,6 +84,7 @@ _samples, _rays = stack_floats(3, lanes.WIDTH), stack_floats(8, lanes.WIDTH)
 class Casting(NamedTuple):
     lens: Lens
     window: Window
+    horizon: Floats
     part: int
     sample: float  # The distance between samples.
     size: float  # Of the part.
@@ -126,10 +128,11 @@ def cast(bodies: Sequence[Body | None], camera: Camera, canvas: Canvas) -> None:
     rows = [_rows_covered(lens, body.tile.cell.half, whole) for (_, body), lens in zip(present, lenses)]
 
     def cast_band(band: Window) -> None:
+        horizon = new_horizon(band)
         for (part, body), lens, (top, bottom) in zip(present, lenses, rows):
             if top < band.bottom and bottom > band.top:
                 job, crossings = (
-                    Casting(lens, band, part, camera.pixel, body.size, body.scans, body.gap),
+                    Casting(lens, band, horizon, part, camera.pixel, body.size, body.scans, body.gap),
                     new_crossings(body.model.scene),
                 )
                 for walk in steps(body.tile):
@@ -182,7 +185,15 @@ def _cast(scene: Scene, walk: Walk, job: Casting, crossings: Crossings, canvas: 
     while has_cell(walk):
         centre, half, tape, _ = pop(walk)
         window, nearest = footprint(job.lens, centre, half, job.window)
-        if is_blank(window) or not any_deeper(canvas, window, max(nearest, UNWANTED)):
+        nearest, is_small = (
+            max(nearest, UNWANTED),
+            (window.right - window.left) * (window.bottom - window.top) < 4 * SIDE**2,
+        )
+        if is_blank(window) or not (
+            any_deeper(canvas, window, nearest)
+            if is_small
+            else may_be_deeper(job.horizon, canvas, job.window, window, nearest)
+        ):
             continue
         tape = simplify(scene, walk.tapes, tape, centre, add(half, (margin, margin, margin)), TOUCHING_CUTS)
         if tape.leaves == 0 and (tape.result == FALSE or is_glass(canvas, job.part)):
@@ -321,7 +332,7 @@ def _aim_packet(cell: Cell, job: Casting, samples: Floats, rays: Floats) -> bool
     return lanes.any_less(near, far)
 
 
-@subkernel
+@inlined
 def _cast_packet(
     scene: Scene,
     tapes: Tapes,
@@ -377,17 +388,23 @@ def _cast_cell(
     table = truth_table(tapes, tape) if tape.leaves and fits_table(tape) else np.uint64(tape.result & 1)
     in_packets, samples, count = is_opaque and suits_packets(scene, tapes, tape), _samples(), 0
     nearest = max(nearest, UNWANTED)
-    for y in range(window.top, window.bottom):
-        for x in range(window.left, window.right):
-            depth = canvas.depth[SOLID, y, x]
-            if in_packets:
-                samples[0, count], samples[1, count], samples[2, count] = x, y, depth
-                count += depth > nearest
-            elif depth > nearest:
-                _cast_ray(scene, tapes, cell, table, sampled, job, x, y, crossings, canvas)
-            if count == lanes.WIDTH:
-                _cast_packet(scene, tapes, cell, table, job, samples, count, crossings, canvas)
-                count = 0
+    squares = squares_of(job.window, window)
+    for j in range(squares.top, squares.bottom):
+        top = job.window.top + SIDE * j
+        for i in range(squares.left, squares.right):
+            if job.horizon[j, i] <= nearest:
+                continue
+            for y in range(max(top, window.top), min(top + SIDE, window.bottom)):
+                for x in range(max(SIDE * i, window.left), min(SIDE * (i + 1), window.right)):
+                    depth, place = canvas.depth[SOLID, np.uint64(y), np.uint64(x)], np.uint64(count)
+                    samples[0, place], samples[1, place], samples[2, place] = x, y, depth
+                    count += depth > nearest
+                    if count and not in_packets:
+                        _cast_ray(scene, tapes, cell, table, sampled, job, x, y, crossings, canvas)
+                        count = 0
+                    elif count == lanes.WIDTH:
+                        _cast_packet(scene, tapes, cell, table, job, samples, count, crossings, canvas)
+                        count = 0
     if count:
         for spare in range(count, lanes.WIDTH):
             samples[0, spare], samples[1, spare], samples[2, spare] = 0.0, 0.0, UNWANTED

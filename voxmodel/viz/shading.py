@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.runtime.arrays import Array, Bools, Floats
-from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import Vec, add, along, dot, length, row, scaled, sub
 from voxmodel.viz.camera import Camera, Lens, Window, point_at
@@ -96,7 +96,7 @@ def _edge_between(sheet: Sheet, look: Look, layer: int, x: int, y: int, i: int, 
     return 0.8 * (look.roughness == 0 and dot(normal, beside) < _CREASE)
 
 
-@subkernel
+@inlined
 def _edge(sheet: Sheet, look: Look, layer: int, x: int, y: int) -> float:
     _, height, width = sheet.canvas.depth.shape
     strength = 0.0
@@ -111,26 +111,26 @@ def _edge(sheet: Sheet, look: Look, layer: int, x: int, y: int) -> float:
 
 
 @inlined
-def _is_plainly_smooth(sheet: Sheet, layer: int, x: int, y: int) -> bool:
-    """A quick test that most samples pass: all four neighbours are blank, or go on with the same surface."""
-    canvas, (_, height, width) = sheet.canvas, sheet.canvas.depth.shape
-    if len(canvas.cube) or not (0 < x < width - 1 and 0 < y < height - 1):
-        return False
-    depths, parts, column, line = canvas.depth[layer], canvas.part[layer], np.uint64(x), np.uint64(y)
-    depth, part, normal, is_smooth = (
-        depths[line, column],
-        parts[line, column],
-        normal_at(canvas, layer, x, y),
-        True,
+def _mark_unlike(sheet: Sheet, layer: int, y: int, other: int, shift: int, marks: Bools) -> None:
+    """A quick test that most samples pass: the neighbour is blank too, or plainly goes on with the same surface."""
+    canvas, start, end = sheet.canvas, max(-shift, 0), len(marks) - max(shift, 0)
+    depths, parts, normals = (
+        canvas.depth[layer, y, start:end],
+        canvas.part[layer, y, start:end],
+        canvas.normal[layer, y, start:end],
     )
-    for step_x, step_y in ((-1, 0), (1, 0), (0, -1), (0, 1)):
-        i, j = np.uint64(x + step_x), np.uint64(y + step_y)
-        if depth == math.inf:
-            is_smooth &= depths[j, i] == depth
-        else:
-            is_smooth &= (abs(depths[j, i] - depth) <= sheet.sample) & (parts[j, i] == part)
-            is_smooth &= dot(normal, normal_at(canvas, layer, i, j)) >= _CREASE
-    return is_smooth
+    start, end, own = start + shift, end + shift, marks[start:end]
+    beside, others, turned = (
+        canvas.depth[layer, other, start:end],
+        canvas.part[layer, other, start:end],
+        canvas.normal[layer, other, start:end],
+    )
+    for x in range(np.uint64(len(own))):
+        cosine = normals[x, 0] * turned[x, 0] + normals[x, 1] * turned[x, 1] + normals[x, 2] * turned[x, 2]
+        is_smooth = (
+            (abs(depths[x] - beside[x]) <= sheet.sample) & (parts[x] == others[x]) & (cosine > _CREASE + 1e-6)
+        )
+        own[x] |= not (is_smooth | (min(depths[x], beside[x]) == math.inf))
 
 
 @inlined
@@ -150,10 +150,15 @@ def _veil_changes(veil: Array, x: int, y: int) -> bool:
 @kernel
 def _want_edges(band: Window, coarse: Sheet, fine: Canvas, look: Look, edges: Bools) -> None:
     for y in range(band.top, band.bottom):
+        edges[y].fill(len(fine.cube) > 0 or len(fine.veil) > 0)
+        for other, shift in ((y, -1), (y, 1), (max(y - 1, 0), 0), (min(y + 1, len(edges) - 1), 0)):
+            _mark_unlike(coarse, SOLID, y, other, shift, edges[y])
         for x in range(band.left, band.right):
+            if not edges[y, x]:
+                continue
             found = len(fine.veil) > 0 and _veil_changes(coarse.canvas.veil, x, y)
             for layer in range(len(fine.depth)):
-                found |= not _is_plainly_smooth(coarse, layer, x, y) and _edge(coarse, look, layer, x, y) > 0
+                found |= _edge(coarse, look, layer, x, y) > 0
             edges[y, x] = found
             for sample in range(9 * found):
                 want(fine, 2 * x + sample % 3, 2 * y + sample // 3)
@@ -178,7 +183,7 @@ def _lit(color: Vec, normal: Vec, to_eye: Vec, look: Look, lamp: float, sky: flo
     return along(_times(color, light), _WHITE, shine)
 
 
-@subkernel
+@inlined
 def _color(
     sheet: Sheet, look: Look, x: int, y: int, is_fine: bool, lamp: float, sky: float, paper: Vec
 ) -> Vec:
