@@ -79,7 +79,11 @@ def _row() -> list[Result]:
     return [
         Result(f"Volumes of {len(times)} OpenSCAD examples", ours, "manifold3d", theirs, 1, note=note),
         Result(
-            f"The same without {hardest}", ours - times[hardest][0], "manifold3d", theirs - times[hardest][1]
+            f"The same without {hardest}",
+            ours - times[hardest][0],
+            "manifold3d",
+            theirs - times[hardest][1],
+            2,
         ),
     ]
 

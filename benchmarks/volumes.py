@@ -90,7 +90,7 @@ def _classic() -> list[Result]:
     note = f"Errors: ours {abs(rough.value / truth - 1):.1e}, theirs {abs(volume / truth - 1):.1e}."
     return [
         Result("Volume of classic with an error under 1e-8", quick, "OpenCascade", theirs, 1, note=note),
-        Result("The same with a bracket of 1e-8", ours, "OpenCascade, with no bracket", theirs),
+        Result("The same with a bracket of 1e-8", ours, "OpenCascade, with no bracket", theirs, 1),
     ]
 
 
@@ -106,6 +106,12 @@ def _irregular() -> list[Result]:
         seconds, found = best_of(functools.partial(vm.mass_properties, solid, rtol=RTOL))
         check(true_volume(name) in found.volume, f"the bracket of an irregular {name}")
         results.append(Result(f"Volume of {name}, each primitive nudged", seconds, "as it is", regular))
+        if name == "plate":
+            steps, segments = recipe(solid), _segments(name)
+            while abs(in_manifold(steps, segments).volume() / true_volume(name) - 1) > RTOL:
+                segments += 4
+            theirs, _ = best_of(lambda steps=steps, segments=segments: in_manifold(steps, segments).volume())
+            results.append(Result("The same", seconds, f"manifold3d with {segments} segments", theirs, 20))
     return results
 
 

@@ -15,18 +15,6 @@ from voxmodel.solids.polyhedron import Polyhedron
 
 RESOLUTION = 1024
 _DEBIAN_PYTHON = "/usr/bin/python3"  # Debian's python3-openvdb is built for this one alone.
-# Its band must be wider than one voxel, and the narrowest is the quickest.
-_OPENVDB_SPHERE = f"""
-import math, time
-import pyopenvdb
-times = []
-for _ in range(5):
-    grid = None
-    start = time.perf_counter()
-    grid = pyopenvdb.createLevelSetSphere({RESOLUTION / 2}, voxelSize=1.0, halfWidth=1.001)
-    times.append(time.perf_counter() - start)
-print(min(times), grid.activeVoxelCount() / (2.002 * math.pi * {RESOLUTION}**2))
-"""
 # One voxel is the narrowest band that it makes, and the quickest. Its inside is kept as tiles.
 _OPENVDB_MESH = """
 import sys, time
@@ -78,11 +66,9 @@ def _ours(solid: vm.Solid, volume: float) -> tuple[float, float]:
 
 def _classic() -> list[Result]:
     ours, memory = apart(_ours, model("classic"), true_volume("classic"))
-    (theirs, band), work = _openvdb(_OPENVDB_SPHERE), f"classic to an octree at {RESOLUTION}"
-    check(abs(band - 1) < 1e-2, "the volume of the band of OpenVDB's sphere")
-    return [
-        Result(work, ours, "OpenVDB's sphere of the same span", theirs, 15, note=f"Ours: {memory:.2f} GB.")
-    ]
+    work, mesh = f"classic to an octree at {RESOLUTION}", classic_mesh()
+    rival = "pyvista, given a mesh of it"
+    return [Result(work, ours, rival, apart(time_pyvista, mesh)[0], 15, note=f"Ours: {memory:.2f} GB.")]
 
 
 def time_pyvista(solid: Polyhedron) -> tuple[float, float]:

@@ -10,6 +10,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import voxmodel as vm
+from voxmodel.solids.solid import Call
+from voxmodel.solids.threads import Thread
 
 CUBE_CORNERS = np.array(list(itertools.product((0.0, 1.0), repeat=3)))
 CUBE_FACES = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
@@ -111,6 +113,18 @@ def opaque_leaf(_, s):
     return _implicit(lambda x, y, z: np.hypot(np.hypot(x, y) - 0.3, z) - 0.25, s, traced=False)
 
 
+def _thread(_, sizes):
+    radius, pitch, height = sizes[0] / 2, sizes[0] / 4, sizes[1]
+
+    def holds(p):
+        turns = p[..., 2] / pitch - np.arctan2(p[..., 1], p[..., 0]) / (2 * np.pi)
+        depth = np.clip(np.abs(turns - np.rint(turns)) - 1 / 16, 0, 5 / 16) * 3**0.5 * pitch
+        return (_radius(p) < radius - depth) & (p[..., 2] > 0) & (p[..., 2] < height)
+
+    rod = Thread(radius, pitch, height / pitch + 2, Call("thread")).translate((0, 0, -pitch))
+    return Model(rod & vm.cylinder(2 * radius, height), holds)
+
+
 # Each takes a generator and three sizes.
 LEAVES = {
     "box": lambda _, s: Model(vm.box(s), lambda p: _in_box(p, s)),
@@ -129,6 +143,7 @@ LEAVES = {
         vm.torus(s[0] / 2, s[1] / 4), lambda p: np.hypot(_radius(p) - s[0] / 2, p[..., 2]) < s[1] / 4
     ),
     "hyperboloid": _hyperboloid,
+    "thread": _thread,
     "superellipsoid": _superellipsoid,
     "gyroid": _gyroid,
     "formula": lambda _, s: _implicit(_every_function, s, traced=True),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import trimesh
 
 import voxmodel as vm
 
@@ -128,3 +129,23 @@ def test_a_cheap_box_far_too_large_does_not_spoil_the_framing():
     lens = vm.sphere(100).translate((57.6,) * 3) & vm.sphere(100).translate((-57.6,) * 3)
     rows, _ = np.nonzero(shot(lens, view=(1, 1, 1)).part == 0)
     assert 50 < np.ptp(rows) < 90
+
+
+@pytest.mark.parametrize("perspective", [False, True])
+@pytest.mark.parametrize("view", ["iso", "top", (20, 5)])
+def test_packets_and_spans_find_what_single_rays_do(view, perspective):
+    """See-through parts are cast one ray at a time."""
+    ring = trimesh.creation.torus(3, 1)
+    solid = (
+        (vm.box(5, center=True) ^ vm.sphere(3))
+        - vm.cylinder(1, 9, center=True)
+        - vm.cone(2, 9).rotate(80, (1, 1, 0))
+    )
+    solid = (solid - vm.polyhedron(ring.vertices, ring.faces)) | vm.polyhedron(
+        ring.vertices + (6, 0, 0), ring.faces
+    )
+    solid_one, glass = (
+        vm.render(solid, size=300, view=view, perspective=perspective, opacity=each) for each in (1, 0.5)
+    )
+    assert np.isclose(solid_one.depth, glass.depth, rtol=0, atol=1e-7).mean() > 0.9999
+    assert (np.abs(solid_one.normal - glass.normal).max(axis=2) < 1e-5).mean() > 0.999
