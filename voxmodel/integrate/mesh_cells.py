@@ -32,9 +32,9 @@ from voxmodel.mesh.bvh import (
     Bvh,
     boxes_meet,
     corners,
+    holds_unsure,
     next_leaf,
     triangle_box,
-    triangle_meets_cell,
     triangles_in_cell,
 )
 from voxmodel.mesh.winding import winding_number
@@ -69,23 +69,6 @@ _NUDGE = (
 _SHALLOW = 1e-3  # The sine of an angle.
 _FEW_PRISMS = 28
 _sums = stack_floats(SUMS)
-
-
-@subkernel
-def _holds_unsure(tree: Bvh, root: int, centre: Vec, half: Vec) -> bool:
-    index, end, low, high = root, tree.boxes[root].after, sub(centre, half), add(centre, half)
-    while index < end:
-        box = tree.boxes[index]
-        if not (box.unsure and boxes_meet(vec(box.low), vec(box.high), low, high)):
-            index = box.after
-            continue
-        for place in range(box.count):
-            if box.unsure >> place & 1 and triangle_meets_cell(
-                corners(tree.triangles, box.first + place), centre, half
-            ):
-                return True
-        index += 1
-    return False
 
 
 @inlined
@@ -191,7 +174,7 @@ def _list_plane(surface: Record, low: Vec, size: Vec, rounding: float, prisms: P
         (along(foot, one, 1.5), add(foot, along(other, one, -0.75)), sub(foot, along(other, one, 0.75))),
         size,
     )
-    return abs(height) > _CLEAR * rounding
+    return bool(abs(height) > _CLEAR * rounding)
 
 
 @inlined
@@ -332,7 +315,7 @@ def integrate_meshes(
     for leaf in range(1, cell.tape.leaves + 1):
         surface = scene.surfaces[tapes.rows[cell.tape.base + leaf, A]]
         if not meshes or (
-            surface.flags & TRIANGLES and _holds_unsure(scene.meshes, surface.root, cell.centre, wide)
+            surface.flags & TRIANGLES and holds_unsure(scene.meshes, surface.root, cell.centre, wide)
         ):
             return UNSUITED
     sums, prisms.used[PRISMS], prisms.used[CORNERS] = _sums(), 0, 0

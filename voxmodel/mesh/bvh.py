@@ -308,3 +308,21 @@ def triangles_in_cell(tree: Bvh, root: int, centre: Vec, half: Vec, found: Float
                 count += 1
         leaf = next_leaf(tree.boxes, leaf + 1, end, low, high)
     return count
+
+
+@subkernel
+def holds_unsure(tree: Bvh, root: int, centre: Vec, half: Vec) -> bool:
+    """Whether the cell meets a triangle that may not bound the solid everywhere."""
+    index, end, low, high = root, tree.boxes[root].after, sub(centre, half), add(centre, half)
+    while index < end:
+        box = tree.boxes[index]
+        if not (box.unsure and boxes_meet(vec(box.low), vec(box.high), low, high)):
+            index = box.after
+            continue
+        for place in range(box.count):
+            if box.unsure >> place & 1 and triangle_meets_cell(
+                corners(tree.triangles, box.first + place), centre, half
+            ):
+                return True
+        index += 1
+    return False

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.engine.clipping.cell_bsp import FINISHED, Clipper, new_clipper, next_piece, start_clipping
-from voxmodel.engine.clipping.faces import FACES, next_face, start_faces
+from voxmodel.engine.clipping.faces import FACES, clip_polygon, next_face, start_faces
 from voxmodel.engine.clipping.slabs import (
     TOO_MANY,
     Slabs,
@@ -23,6 +23,7 @@ from voxmodel.engine.clipping.slabs import (
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
 from voxmodel.engine.surfaces.patch import curve_reach
+from voxmodel.engine.surfaces.record import TRIANGLES
 from voxmodel.engine.tape import A
 from voxmodel.engine.walk import (
     Cell,
@@ -36,7 +37,8 @@ from voxmodel.engine.walk import (
     steps,
     whole_model,
 )
-from voxmodel.mesh.bvh import box_tree
+from voxmodel.mesh.bvh import Bvh, box_tree, holds_unsure, next_leaf, triangle_box, triangle_normal
+from voxmodel.mesh.bvh import corners as triangle_at
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.vectors import (
@@ -54,6 +56,7 @@ from voxmodel.runtime.vectors import (
     store_row,
     sub,
     vec,
+    with_component,
 )
 
 FACET = np.dtype(
@@ -113,7 +116,7 @@ _rooms = PerThread(_new_room)
 
 
 def boundary_of(model: Model, region: Floats, fineness: Fineness) -> Boundary | None:
-    """What lies within `region`. None if that takes too many cells."""
+    """What lies within `region`. None if that takes too many cells. Meshes are far quicker if they were surveyed."""
     box = region - model.origin + _OFF_CENTRE * np.ptp(region, axis=0)
     found = _of_tile(model, whole_model(model, box.mean(axis=0), np.ptp(box, axis=0) / 2), fineness)
     if found is None:
@@ -219,6 +222,76 @@ def _blur(slabs: Slabs, own: int, cell: Cell) -> float:
 
 
 @subkernel
+def _keep_polygon(
+    polygon: Floats,
+    first: int,
+    end: int,
+    centre: Vec,
+    normal: Vec,
+    rounding: float,
+    facet: Record,
+    corners: Floats,
+    place: int,
+) -> bool:
+    """Writes its corners from `place` on. False if it is no wider than rounding."""
+    area, perimeter, _ = measure_polygon(polygon, first, end)
+    if not length(area) > rounding * perimeter:
+        return False
+    low = high = add(centre, row(polygon, first))
+    for index in range(end - first):
+        corner = add(centre, row(polygon, first + index if dot(area, normal) > 0 else end - 1 - index))
+        store_row(corners, place + index, corner)
+        low, high = lowest(low, corner), highest(high, corner)
+    facet.first, facet.end, facet.width = place, place + end - first, 2 * length(area) / perimeter
+    store(facet.normal, normal)
+    store(facet.low, low)
+    store(facet.high, high)
+    return True
+
+
+@subkernel
+def _keep_triangles(tree: Bvh, root: int, cell: Cell, room: _Room, rounding: float) -> bool:
+    """Those of a mesh that bound it, clipped to a cell that nothing else cuts. False if they are too many."""
+    polygon, facets, used = room.faces[0].corners, room.counts[_FACETS], room.counts[_CORNERS]
+    low, high, last = sub(cell.centre, cell.half), add(cell.centre, cell.half), tree.boxes[root].after
+    leaf = next_leaf(tree.boxes, root, last, low, high)
+    while leaf < last:
+        box = tree.boxes[leaf]
+        for place in range(box.count):
+            if facets == len(room.facets) or used + MOST_CORNERS > len(room.corners):
+                return False
+            triangle, first, end = (
+                triangle_at(tree.triangles, box.first + place),
+                0,
+                3 * (box.bounding >> place & 1),
+            )
+            for corner in range(3):
+                store_row(polygon, corner, sub(triangle[corner], cell.centre))
+            least, most = triangle_box(triangle)
+            for axis in range(3):
+                for side, beyond in ((-1.0, low[axis] - least[axis]), (1.0, most[axis] - high[axis])):
+                    if beyond > 0:
+                        outward = with_component((0.0, 0.0, 0.0), axis, side)
+                        first, end = end, clip_polygon(polygon, first, end, outward, -cell.half[axis], end)
+            normal, facet = triangle_normal(triangle), room.facets[facets]
+            normal = scaled(normal, (1 - 2 * (cell.tape.result & 1)) / (length(normal) or 1.0))
+            if end - first > 2 and _keep_polygon(
+                polygon, first, end, cell.centre, normal, rounding, facet, room.corners, used
+            ):
+                facet.deviation, facet.tilt, facet.blur, facet.is_of_mesh, facet.surface = (
+                    0.0,
+                    0.0,
+                    0.0,
+                    True,
+                    -1,
+                )
+                facets, used = facets + 1, facet.end
+        leaf = next_leaf(tree.boxes, leaf + 1, last, low, high)
+    room.counts[_FACETS], room.counts[_CORNERS] = facets, used
+    return True
+
+
+@subkernel
 def _keep_faces(scene: Scene, walk: Walk, cell: Cell, room: _Room, rounding: float) -> bool:
     """False if there is no room for them."""
     faces, planes, counts = room.faces[0], room.clipper.slabs.planes, room.counts
@@ -234,22 +307,12 @@ def _keep_faces(scene: Scene, walk: Walk, cell: Cell, room: _Room, rounding: flo
             or end - first > MOST_CORNERS
         ):
             return False
-        area, perimeter, _ = measure_polygon(faces.corners, first, end)
-        if not length(area) > rounding * perimeter:
-            continue
         slab, facet = planes[cut], room.facets[facets]
         normal = scaled(vec(slab.normal), float(side))
-        low = high = add(cell.centre, row(faces.corners, first))
-        for index in range(end - first):
-            corner = add(
-                cell.centre, row(faces.corners, first + index if dot(area, normal) > 0 else end - 1 - index)
-            )
-            store_row(room.corners, corners + index, corner)
-            low, high = lowest(low, corner), highest(high, corner)
-        facet.first, facet.end, facet.width = corners, corners + end - first, 2 * length(area) / perimeter
-        store(facet.normal, normal)
-        store(facet.low, low)
-        store(facet.high, high)
+        if not _keep_polygon(
+            faces.corners, first, end, cell.centre, normal, rounding, facet, room.corners, corners
+        ):
+            continue
         facet.deviation, facet.tilt = (
             min(slab.thickness, length(cell.half)),
             min(_tilt(slab, cell.half), math.pi),
@@ -271,6 +334,14 @@ def _extract(scene: Scene, walk: Walk, fineness: Fineness, rounding: float, room
         if cell.tape.leaves == 0:
             continue
         counts[_CELLS] += 1
+        surface = scene.surfaces[walk.tapes.rows[cell.tape.base + 1, A]]
+        is_mesh = cell.tape.size == 1 and surface.flags & TRIANGLES != 0
+        if (
+            is_mesh
+            and not holds_unsure(scene.meshes, surface.root, cell.centre, cell.half)
+            and _keep_triangles(scene.meshes, surface.root, cell, room, rounding)
+        ):
+            continue
         slabs = bounding_slabs(scene, walk.tapes, clipper.slabs, cell)
         is_crowded, payload = crowding(cell, slabs)
         is_last = max(cell.half) < fineness.finest or not can_divide(walk)

@@ -94,7 +94,7 @@ def _surface_of(solid: Solid, deviation: float | None) -> tuple[Floats, float]:
     size = math.dist(*(box := close_box(placed, box)))
     deviation, region = max(deviation or 0.0, _FOR_DISTANCES * size), box + 0.01 * size * OUTWARD
     placed = Instances(solid, float(np.clip(deviation / size, FINE, COARSE)))
-    model = lower(placed, region)
+    model = lower(placed, region, surveyed=True)
     for _ in range(6):
         fineness = Fineness(
             deviation, 0.3, min(deviation, 1e-6 * size), _MOST_CELLS + 4 * len(model.scene.meshes.triangles)

@@ -108,7 +108,7 @@ def classify_rays(solid: object, origins: ArrayLike, directions: ArrayLike) -> t
     def classify(first: int) -> tuple[Ints, Floats]:
         given = origins[first : first + _PACKET], directions[first : first + _PACKET]
         rays, speeds = (
-            Rays(*np.empty((2, len(given[0]), 3)), np.empty(len(given[0]))),
+            Rays(np.empty((len(given[0]), 3)), np.empty((len(given[0]), 3)), np.empty(len(given[0]))),
             np.empty(len(given[0])),
         )
         _aim(*given, tuple(model.origin.tolist()), rays, speeds)

@@ -17,7 +17,7 @@ from voxmodel.runtime.errors import InputError
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.foreign import with_parts
 from voxmodel.solids.polyhedron import Polyhedron
-from voxmodel.solids.solid import Solid, union
+from voxmodel.solids.solid import Solid
 from voxmodel.viz.camera import view_axes
 
 _CREASE = math.radians(20)
@@ -52,7 +52,7 @@ def drawing(
     whole = stacked(meshes)
     size = math.dist(*whole.bounds)
     segments, lifts = _lines(whole, size)
-    pieces, is_seen = _split(segments, lifts, union(*map(Polyhedron, meshes)), size)
+    pieces, is_seen = _split(segments, lifts, Polyhedron(whole), size)
     visible, behind = (shapely.multilinestrings(pieces[is_seen == each]) for each in (True, False))
     visible = shapely.union_all(visible, grid_size=1e-7 * size)
     behind = (

@@ -57,12 +57,12 @@ def _own_triangles(placed: Instances) -> Floats | None:
         ordered(leaf.mesh).faces,
         roles_of(leaf.mesh),
     )
-    triangles = vertices.take(faces[roles == BOUNDING], axis=0)
+    triangles: Floats = vertices.take(faces[roles == BOUNDING], axis=0)
     if not len(unsure := vertices[faces[roles == UNSURE]].reshape(-1, 3)):
         return triangles
     size = math.dist(*placed.boxes[0])
     region = np.array([unsure.min(axis=0) - 1e-6 * size, unsure.max(axis=0) + 1e-6 * size])
-    model = lower(placed, region)
+    model = lower(placed, region, surveyed=True)
     rest = boundary_of(model, region, Fineness(size, 1.0, 1e-9 * size, _MOST_CELLS + 4 * len(faces)))
     return None if rest is None else np.concatenate([triangles, model.origin + triangles_of(rest)[0]])
 

@@ -54,7 +54,7 @@ def mesh_gap(parts: list[Instances], models: list[Model], limit: float, rounding
         models[0].origin.tolist(),
     )
     nearest, stack = np.zeros((2, 3)), np.empty((_STACK + len(roots[0]) * len(roots[1]), 2), np.int64)
-    lower, upper = _search(trees, *roots, limit + 16 * rounding, rounding, stack, nearest)
+    lower, upper = _search(trees, roots[0], roots[1], limit + 16 * rounding, rounding, stack, nearest)
     if lower == 0:
         return None
     for placed, tree, tops in zip(parts, trees[::-1], roots[::-1]):

@@ -25,7 +25,7 @@ class Survey:
     """The boundary within `region`, in facets that stray by `deviation` if the budget allows."""
 
     def __init__(self, placed: Instances, region: Floats, deviation: float, tolerance: float) -> None:
-        self.model, self.tolerance = lower(placed, region), tolerance
+        self.model, self.tolerance = lower(placed, region, surveyed=True), tolerance
         finest, tilt = tolerance / 10, _COARSEST_TILT
         while (
             found := boundary_of(self.model, region, Fineness(deviation, tilt, finest, _MOST_CELLS))

@@ -7,6 +7,8 @@ from manifold3d import Manifold
 
 from voxmodel.engine.lowering.instances import Instances, deviation_of
 from voxmodel.mesh import Mesh
+from voxmodel.mesh.labels import equal_rows
+from voxmodel.mesh.self_intersection import BOUNDING, roles_of
 from voxmodel.meshing.evaluation.building import Effort, built
 from voxmodel.meshing.evaluation.checking import Reference
 from voxmodel.meshing.evaluation.primitives import manifold_of
@@ -78,6 +80,8 @@ def _best(solid: Solid, region: Floats, tolerance: float, is_checked: bool) -> t
     if isinstance(solid, CadSolid):  # Its triangles come with a proved deviation.
         own = solid.model.polyhedron(tolerance)
         return _tidied(manifold_of(own.vertices, own.faces), 0.0, size), own.deviation
+    if isinstance(solid, Polyhedron) and (roles_of(solid.mesh) == BOUNDING).all():  # It is its own boundary.
+        return _tidied(manifold_of(solid.vertices, solid.faces), 0.0, size), 0.0
     reference, best, fineness = None, (Mesh([], []), math.inf), 0.0
     for attempt in range(_MOST_TRIES):
         finest = min(effort.deviation / 2 / size, COARSE)
@@ -135,10 +139,8 @@ def apart_in_float32(mesh: Mesh) -> Mesh:
     """An STL file joins the vertices that are in one place, as where two bodies touch along an edge."""
     vertices = np.array(mesh.vertices)
     for step in range(1, 9):
-        _, groups, counts = np.unique(
-            vertices.astype(np.float32) + 0.0, axis=0, return_inverse=True, return_counts=True
-        )
-        if not (is_shared := counts[groups.ravel()] > 1).any():
+        groups = equal_rows(vertices.astype(np.float32).astype(float) + 0.0).labels
+        if not (is_shared := np.bincount(groups)[groups] > 1).any():
             break
         # Each goes towards its own triangles.
         pulls, triangles = np.zeros_like(vertices), vertices[mesh.faces]

@@ -35,7 +35,7 @@ class Reference:
     @classmethod
     def of_solid(cls, placed: Instances, region: Floats, deviation: float) -> "Reference | None":
         """The engine's own facets, which keep layers far thinner than their `deviation`. None if they are too many."""
-        model = lower(placed, region)
+        model = lower(placed, region, surveyed=True)
         # Where a formula has no slope, cells are halved down to the finest size, so that may have to give.
         for finest in (min(deviation, 1e-6 * math.dist(*region)), deviation):
             if boundary := boundary_of(model, region, Fineness(deviation, 0.5, finest, _MOST_CELLS)):
