@@ -1,6 +1,7 @@
 """Triangles that stand for a body, each with a bound on its deviation: Delaunay refinement in the faces' parameters."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from voxmodel.brep.triangles import TRIANGLE, corner_uv, flip, halve, has_room, 
 from voxmodel.mesh.bvh import boxes_meet, triangle_box
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.parallel.threads import checkpoint
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import add, length, row, store_row, sub
 
 EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 GAP_SHARE = 2.0  # A triangle that is within this many times its gap of the face gains little by splitting.
 _TRIANGLES, _POINTS = range(2)
 _MOST_ROUNDS = 60
+_TILE = 2048
 _FLIPS_PER_TRIANGLE = 200
 _SLIVER = 1e-12
 
@@ -61,9 +63,9 @@ def refined(shape: Shape, facets: Facets, tolerances: Floats, box: Floats, most:
         elif not room:
             work = _grown(work, room := counts[_TRIANGLES] + 4)
         _make_delaunay(shape, work)
-        if not _split_round(shape, work, remaining > 0):
+        run_tiles(partial(_mark_straying, shape, work), range(0, counts[_TRIANGLES], _TILE), "Making facets")
+        if not (remaining and _split_marked(shape, work)):
             break
-        checkpoint()
     return Facets(work.points[: counts[_POINTS]].copy(), work.triangles[: counts[_TRIANGLES]].copy())
 
 
@@ -178,14 +180,23 @@ def _strays(work: _Work, triangle: Record) -> bool:
 
 
 @kernel
-def _split_round(shape: Shape, work: _Work, may_split: bool) -> bool:
-    """Measures the triangles that have changed, splits those that need it, and says whether there were any."""
-    triangles, count, wanted, has_split = work.triangles, work.counts[_TRIANGLES], 0, False
-    for index in range(count):
-        is_wide = triangles[index].is_stale and measure(shape, work.points, triangles[index])
-        if may_split and triangles[index].worst != NONE and (is_wide or _strays(work, triangles[index])):
-            work.stack[wanted], wanted = index, wanted + 1
-    for place in range(wanted):
-        if has_room(triangles, work.counts[_TRIANGLES]) and not triangles[work.stack[place]].is_stale:
-            has_split |= _split(shape, work, work.stack[place])
+def _mark_straying(shape: Shape, work: _Work, first: int) -> None:
+    """Measures the triangles that have changed, and marks in the stack those that need splitting."""
+    for index in range(first, min(first + _TILE, work.counts[_TRIANGLES])):
+        triangle = work.triangles[index]
+        is_wide = triangle.is_stale and measure(shape, work.points, triangle)
+        work.stack[index] = triangle.worst != NONE and (is_wide or _strays(work, triangle))
+
+
+@kernel
+def _split_marked(shape: Shape, work: _Work) -> bool:
+    """Says whether there were any."""
+    triangles, has_split = work.triangles, False
+    for index in range(work.counts[_TRIANGLES]):
+        if (
+            work.stack[index]
+            and has_room(triangles, work.counts[_TRIANGLES])
+            and not triangles[index].is_stale
+        ):
+            has_split |= _split(shape, work, index)
     return has_split

@@ -117,14 +117,14 @@ def square_to_triangle(triangle: Triangle, point: Vec) -> float:
 
 
 @kernel
-def find_distances(found: Drums, points: Floats, distances: Floats) -> None:
-    """Quickest where each point is near the one before, whose nearest triangle is its first guess."""
+def find_distances(found: Drums, points: Floats, distances: Floats, enough: float) -> None:
+    """A triangle within `enough` ends a search. Each point's first guess is the triangle of the point before."""
     boxes, triangles = found.tree
     nearest = 0
     for item in range(len(points)):
         point, index = row(points, item), 0
         least = square_to_triangle(corners(triangles, nearest), point)
-        while index < len(boxes):
+        while index < len(boxes) and least > enough * enough:
             box = boxes[index]
             if square_to_box(box, point) >= least or _square_to_drum(found.drums[index], point) >= least:
                 index = box.after

@@ -74,7 +74,7 @@ def _windings(tree: Bvh, points: Floats, found: Ints) -> None:
 
 def distances_to(triangles: Floats, points: Floats) -> Floats:
     found = np.empty(len(points))
-    find_distances(drums_around(triangles), np.ascontiguousarray(points), found)
+    find_distances(drums_around(triangles), np.ascontiguousarray(points), found, 0.0)
     return found
 
 

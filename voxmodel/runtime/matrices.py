@@ -66,4 +66,4 @@ def checked(value: ArrayLike) -> Floats:
 def axes_of(linear: Floats) -> Floats:
     """The rotation whose last row lies along the last column of `linear`, and whose others follow its others."""
     axes = np.linalg.qr(linear[:, ::-1]).Q.T[::-1]
-    return np.asarray(axes * np.sign(np.linalg.det(axes)))
+    return np.ascontiguousarray(axes * np.sign(np.linalg.det(axes)))

@@ -21,7 +21,8 @@ from voxmodel.analysis.clash.cells import (
     thinnest,
 )
 from voxmodel.analysis.clash.gjk import extent_along, hull_distance
-from voxmodel.engine.clipping.polytope import MAX_VERTICES, POLYTOPE_FIELDS, clip, inner_point, make_box
+from voxmodel.engine.clipping.cell_bsp import BSP_PIECE
+from voxmodel.engine.clipping.polytope import MAX_VERTICES, clip, inner_point, make_box
 from voxmodel.engine.clipping.slabs import TOO_MANY
 from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
@@ -123,9 +124,7 @@ def largest_ball(
 ) -> Ball:
     """For a solid that lies within `region`, and holds `start`. `budget` counts the planes that are cut by."""
     inner, states = new_walk(0, 0), np.zeros(1, _STATE)
-    room = _Room(
-        workspace, np.empty(2, np.dtype(POLYTOPE_FIELDS, align=True)), inner.cells, inner.state, states
-    )
+    room = _Room(workspace, np.empty(2, BSP_PIECE), inner.cells, inner.state, states)
     state, most = states[0], float(np.ptp(region, axis=0).min()) / 2
     state["centre"] = start - model.origin
     tile = whole_model(model, region.mean(axis=0) - model.origin, np.ptp(region, axis=0) / 2)

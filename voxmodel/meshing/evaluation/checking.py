@@ -56,7 +56,7 @@ class Reference:
             return math.inf if len(mesh.faces) or len(self._points) else 0.0
         triangles = mesh.vertices[mesh.faces]
         spots = (_SPOTS @ triangles).reshape(-1, 3)
-        outward = _distances(self._drums, spots)
+        outward = _distances(self._drums, spots, enough)
         if self._model is not None and len(far := np.flatnonzero(outward > enough)):
             # Facets do not quite meet. So a point may still have the surface between two that are beside it.
             own = triangles[far // len(_SPOTS)]
@@ -64,13 +64,14 @@ class Reference:
             normals *= enough / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
             states = states_of(self._model, spots[far, None] + _STEPS * normals[:, None])
             outward[far[(states != states[:, :1]).any(axis=1)]] = enough
-        return float(max(outward.max(), _distances(drums_around(triangles), self._points).max(initial=0)))
+        most = float(outward.max())
+        return float(_distances(drums_around(triangles), self._points, max(enough, most)).max(initial=most))
 
 
-def _distances(drums: Drums, points: Floats) -> Floats:
+def _distances(drums: Drums, points: Floats, enough: float) -> Floats:
     def of_slab(own: Floats) -> Floats:
         found = np.empty(len(own))
-        find_distances(drums, np.ascontiguousarray(own), found)
+        find_distances(drums, np.ascontiguousarray(own), found, float(enough))
         return np.nan_to_num(found)
 
     return np.concatenate([np.empty(0), *run_tiles(of_slab, slabs(points), "Checking the mesh")])
