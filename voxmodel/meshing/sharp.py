@@ -35,7 +35,7 @@ def sharpened(model: Model, contour: Contour, tangents: Tangents, clearance: flo
     middles = _totals(rims, contour.points[starts]) / np.bincount(owners)[:, None]
     apexes = _meeting_points(model, rims, middles, contour.points[starts], tangents, starts)
     is_used = (np.abs(apexes - middles).max(axis=1) <= _FARTHEST) & near_surface(model, apexes, _ON_SURFACE)
-    is_used &= _move_apart(apexes, middles, contour.points[np.unique(starts)], clearance)
+    is_used &= _move_apart(apexes, middles, _beside(apexes, contour.points), clearance)
 
     numbers = len(contour.points) + is_used.cumsum() - 1
     fans = np.column_stack([starts, ends, numbers[owners]])[is_used[owners]]
@@ -99,6 +99,13 @@ def _meeting_points(
         apexes = apexes + np.einsum("ijk,ik->ij", inverses, _totals(rims, normals * gaps[:, None]))
         apexes = np.clip(apexes, middles - 2 * _FARTHEST, middles + 2 * _FARTHEST)
     return apexes
+
+
+def _beside(apexes: Floats, points: Floats) -> Floats:
+    """The points in the cells that come within a quarter of a voxel of an apex."""
+    strides, corners = (1 << 42, 1 << 21, 1), np.indices((2, 2, 2)).reshape(3, 8).T / 2 - 0.25
+    own, wanted = (np.floor(each).astype(np.int64) @ strides for each in (points, apexes[:, None] + corners))
+    return np.asarray(points[np.isin(own, wanted)])
 
 
 def _move_apart(apexes: Floats, middles: Floats, fixed: Floats, clearance: float) -> Bools:
