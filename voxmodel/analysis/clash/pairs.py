@@ -396,7 +396,7 @@ class Encounter:
         model = lower(placed, regions[0], self._models[0].origin)
         budget, rounding = _BALL_BUDGET / model.cost, self._rounding_error([model])
         ball = largest_ball(model, regions[0], point, least / 2, rounding, budget, self._workspace)
-        error += 2 * digits + self._rim
+        error += 2 * digits + self._rim + 2 * ball.most * self.digits.stretch
         found = between(
             2 * ball.radius, max(2 * ball.radius - error, 0.0), 2 * ball.most + error + 16 * rounding
         )

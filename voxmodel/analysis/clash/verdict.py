@@ -142,14 +142,15 @@ def _refined(a: int, b: int, encounter: Encounter, rules: Rules) -> tuple[Pair |
 
 
 def _with_details(pair: Pair, encounter: Encounter, rules: Rules, is_buried: bool) -> Pair:
+    digits = 2 * encounter.digits.of_transforms + encounter.digits.stretch * pair.tolerance
     if pair.status == "contact":
-        depth = Estimate(0.0, 0.0, pair.tolerance + 2 * encounter.digits.of_transforms)
+        depth = Estimate(0.0, 0.0, pair.tolerance + digits)
         return replace(
             pair, depth=depth, area=encounter.contact_area(pair.tolerance) if rules.details else None
         )
     if pair.status != "overlap":
         return replace(pair, depth=_NOTHING) if pair.gap.lower > encounter.digits.of_transforms else pair
-    proved = 0.0 if is_buried else max(pair.tolerance - 2 * encounter.digits.of_transforms, 0.0)
+    proved = 0.0 if is_buried else max(pair.tolerance - digits, 0.0)
     if not rules.details:
         return replace(pair, depth=Estimate(proved, proved, math.inf))
     assert pair.point is not None
