@@ -15,9 +15,10 @@ from voxmodel.integrate.sections import Cut, cut_of
 from voxmodel.integrate.surface_errors import stray_facets
 from voxmodel.query.extent import close_box, finite_box
 from voxmodel.runtime import arrays
-from voxmodel.runtime.arrays import Floats, frozen
+from voxmodel.runtime.arrays import Array, Floats, frozen
 from voxmodel.runtime.errors import warn
 from voxmodel.runtime.matrices import affine
+from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.digits import WORLD, relative_errors
 from voxmodel.solids.layer import Layer
@@ -30,6 +31,7 @@ from voxmodel.solids.solid import as_solid
 
 _HAIR = 1e-10  # Of the size: the cut is taken this far to the side of the normal.
 _CRACK = 100  # Hairs: rounding leaves cracks so wide between the pieces of a cut.
+_PIECES = 4096  # Joined at a time.
 _FIRST_DEVIATION, _FINEST_DEVIATION = 1e-5, 1e-8  # Of the size.
 
 
@@ -145,16 +147,23 @@ def _outlines(found: Cut, region: Floats, deviation: float) -> tuple[list[Floats
     """With the area of the pieces."""
     if not len(found.pieces):
         return [], 0.0
-    numbers = np.unique(found.pieces, return_inverse=True)[1]
-    pieces = shapely.convex_hull(shapely.multipoints(found.corners, indices=numbers))
-    pieces, crack = pieces[shapely.area(pieces) > 0], _CRACK * region[1, 2]
-    whole = shapely.union_all(shapely.buffer(pieces, crack, join_style="mitre"))
+    numbers, crack = np.unique(found.pieces, return_inverse=True)[1], _CRACK * region[1, 2]
+    # A line through the corners has the same hull as they have, and is far quicker to make.
+    lines = np.asarray(shapely.linestrings(found.corners.repeat(2, axis=0), indices=numbers.repeat(2)))
+
+    def joined(slab: Array) -> tuple[shapely.Geometry, float]:
+        pieces = shapely.convex_hull(slab)
+        areas = shapely.area(pieces)
+        return shapely.union_all(shapely.buffer(pieces[areas > 0], crack, join_style="mitre")), areas.sum()
+
+    parts, areas = zip(*run_tiles(joined, arrays.slabs(lines, _PIECES), "Joining the outlines"))
+    whole = shapely.union_all(parts)
     step = crack if found.upper == found.lower else max(deviation, crack)
     shape = shapely.orient_polygons(shapely.simplify(whole.buffer(-crack, join_style="mitre"), step))
     rings = shapely.get_rings(shapely.get_parts(shape))
     # Midplanes leave specks where they step from one cell to the next.
     rings = rings[shapely.area(shapely.polygons(rings)) > 4 * step**2]
-    return [frozen(shapely.get_coordinates(ring)[:-1]) for ring in rings], float(shapely.area(pieces).sum())
+    return [frozen(shapely.get_coordinates(ring)[:-1]) for ring in rings], float(sum(areas))
 
 
 def _length(outlines: list[Floats]) -> float:
