@@ -25,6 +25,7 @@ _LAST_STEP = 30  # A pass that stops this far short of the goal costs little bes
 _USUAL_ORDER = 0.6  # A bracket goes as h³ and a cell's share of it as h⁵.
 _CELL_ORDER = 0.45
 _MOST_ROUNDS = 40
+_LAST_TRY = 8  # How far one pass may go beyond the cells that are allowed for a solid in doubt.
 # A tile that is expected to take long is done in pieces, so that a large cluster has work for all.
 _PIECE_CELLS, _MOST_HALVINGS = 200_000, 5
 
@@ -95,7 +96,8 @@ class Refinement:
             # A near miss is made up by the first groups alone.
             sharing = sum(widths[group:]) if width > 1.15 * room else widths[group]
             if width > room and widths[group] > 0:
-                outcome = self._refine(group, max(1 - (width - room) / sharing, boldest), trial)
+                budget = self._budget if least else min(self._budget, _LAST_TRY * most_in_doubt)
+                outcome = self._refine(group, max(1 - (width - room) / sharing, boldest), trial, budget)
                 if outcome is None:
                     return
                 trial = outcome
@@ -103,15 +105,13 @@ class Refinement:
     def _width(self, members: Ints) -> float:
         return float(self._tiling.weights[members] @ (self._totals["under"] + self._totals["over"])[members])
 
-    def _refine(self, group: int, ratio: float, trial: _Trial) -> _Trial | None:
+    def _refine(self, group: int, ratio: float, trial: _Trial, budget: float) -> _Trial | None:
         """Narrows a group's bracket by `ratio`, going by the last group's `trial`. None if the budget is spent."""
         totals, members = self._totals, self._groups[group]
         members = members[(totals["under"] + totals["over"])[members] > 0]
         start, taken = self._width(members), 1.0
         while True:
-            affordable = (
-                (self._budget - self.cells) / (len(self._groups) - group) / totals["cells"][members].sum()
-            )
+            affordable = (budget - self.cells) / (len(self._groups) - group) / totals["cells"][members].sum()
             if affordable < 1.5:
                 return None
             # Only the first group has to feel its way.

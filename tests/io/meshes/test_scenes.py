@@ -148,7 +148,14 @@ def test_collada(tmp_path):
 
 @pytest.mark.parametrize(
     "change",
-    [('url="#n"', 'url="#lost"'), ("3 0 4 3 4 7", "3 0 4 3 4 70"), ("</COLLADA>", ""), ("5 0 0", "5 0")],
+    [
+        ('url="#n"', 'url="#lost"'),
+        ("3 0 4 3 4 7", "3 0 4 3 4 70"),
+        ("</COLLADA>", ""),
+        ("5 0 0", "5 0"),
+        ("4 4 4 4 4<", "4 4 4 4 1000000000<"),
+        ("5 0 0", "inf 0 0"),
+    ],
 )
 def test_collada_loses_nothing_without_a_word(tmp_path, change):
     (tmp_path / "a.dae").write_text(COLLADA.replace(*change))

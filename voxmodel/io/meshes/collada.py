@@ -124,6 +124,10 @@ class _Scene:
                 continue
             corners.append(indices.ravel() + sum(len(each.vertices) for each in meshes))
             sizes.append(np.asarray(getattr(primitive, "vcounts", np.full(indices.size // 3, 3)), np.int64))
+            if sizes[-1].min() < 0 or sizes[-1].sum() != indices.size:
+                raise FileError(
+                    self.path, "the counts of its polygons' corners do not match their list", place
+                )
             meshes.append(Mesh(points, []))
         if not meshes:  # SketchUp writes the edges of a body so.
             return None
@@ -147,7 +151,7 @@ class _Scene:
 
 def _precision(matrix: Any) -> float:
     """pycollada keeps transforms in float32."""
-    return 0.0 if (matrix * 1024 % 1 == 0).all() else 2.0**-22
+    return 0.0 if (np.rint(steps := 1024 * np.asarray(matrix, float)) == steps).all() else 2.0**-22
 
 
 def _color(instance: Any, geometry: Any) -> Color | None:

@@ -15,6 +15,7 @@ from voxmodel.brep.partition import Node, Partition
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.weld import without_unused
 from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.errors import InputError
 from voxmodel.runtime.limits import setting
 from voxmodel.runtime.matrices import affine
 from voxmodel.solids import shapes
@@ -99,6 +100,8 @@ class CadModel:
         """Only the triangles `in_use` count as straying."""
         corners, noise = facets.corners(self._body.faces["sense"]), self._carriers.noise
         mesh = Mesh(*without_unused(facets.points, corners[(corners != corners[:, [1, 2, 0]]).all(axis=1)]))
+        if not len(mesh.faces):
+            raise InputError("its faces have no area")
         widest = float(self.integrals.gaps.max())
         uncertainty = self._uncertainty + widest * (widest > _WIDE_GAP and not is_refinable)
         known = mesh, noise / float(np.abs(mesh.vertices).max())
