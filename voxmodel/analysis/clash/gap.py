@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.analysis.clash.box_gaps import box_gap
 from voxmodel.analysis.clash.cells import (
     END,
     FIRST,
@@ -304,12 +305,6 @@ def _grow(
 
 
 @inlined
-def _box_gap(one: Record, other: Record) -> float:
-    apart = highest(sub(vec(one.low), vec(other.high)), sub(vec(other.low), vec(one.high)))
-    return length(highest(apart, (0.0, 0.0, 0.0)))
-
-
-@inlined
 def _overhang(pools: Pools, piece: int, rounding: float) -> float:
     """How far a piece may stick out of its solid.
 
@@ -335,7 +330,7 @@ def _doubt_sliver(pools: Pools, node: Record, piece: int, rounding: float) -> No
 def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, least: float) -> None:
     """Betters the upper bound if it can, and queues the pair if there is more to learn from it."""
     one, other = pools.nodes[first], pools.nodes[second]
-    bound, error, nearest = _box_gap(one, other), one.edge_error + other.edge_error, (-1, -1)
+    bound, error, nearest = box_gap(one, other), one.edge_error + other.edge_error, (-1, -1)
     floor = least
     if max(one.remainder, other.remainder) < math.inf and bound < min(state.upper, aim.limit):
         is_smaller = length(sub(vec(one.high), vec(one.low))) < length(sub(vec(other.high), vec(other.low)))
@@ -347,7 +342,7 @@ def _compare(pools: Pools, state: Record, aim: Aim, first: int, second: int, lea
                 mine, theirs = pools.pieces[own], pools.pieces[rival]
                 solid = mine.solid and theirs.solid
                 enough = max(min(state.upper, aim.limit), bound) if solid else bound
-                if _box_gap(mine, theirs) >= enough:
+                if box_gap(mine, theirs) >= enough:
                     continue
                 ones, others = pools.corners[mine.first : mine.end], pools.corners[theirs.first : theirs.end]
                 found, here, there = hull_distance(ones, others, enough)

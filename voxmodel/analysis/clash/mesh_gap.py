@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.analysis.clash.box_gaps import square_between, square_gap
 from voxmodel.analysis.clash.gjk import hull_distance
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
@@ -15,9 +16,9 @@ from voxmodel.mesh import Mesh
 from voxmodel.mesh.bvh import Bvh, boxes_meet, corners, triangle_box, triangle_normal, triangles_in_cell
 from voxmodel.mesh.placing import moved_points, once_a_mesh
 from voxmodel.mesh.winding import winding_number
-from voxmodel.runtime.arrays import Bools, Floats, Ints, Record
-from voxmodel.runtime.jit import inlined, kernel, subkernel
-from voxmodel.runtime.vectors import Vec, add, along, dot, highest, length, row, scaled, store_row, sub, vec
+from voxmodel.runtime.arrays import Bools, Floats, Ints
+from voxmodel.runtime.jit import kernel, subkernel
+from voxmodel.runtime.vectors import Vec, add, along, dot, length, row, scaled, store_row, sub, vec
 from voxmodel.solids.polyhedron import Polyhedron
 
 _MOST_PAIRS = 10_000_000
@@ -93,17 +94,6 @@ def _holds_any(tree: Bvh, roots: Ints, points: Floats) -> bool:
     return False
 
 
-@inlined
-def _square_between(low: Vec, high: Vec, other_low: Vec, other_high: Vec) -> float:
-    apart = highest(highest(sub(low, other_high), sub(other_low, high)), (0.0, 0.0, 0.0))
-    return dot(apart, apart)
-
-
-@inlined
-def _square_gap(one: Record, other: Record) -> float:
-    return _square_between(vec(one.low), vec(one.high), vec(other.low), vec(other.high))
-
-
 @subkernel
 def _solid_beside(tree: Bvh, roots: Ints, face: int, point: Vec, rounding: float) -> Vec:
     """A point just behind one on a triangle, and clear of all, that is solid. NaN if none is found."""
@@ -145,7 +135,7 @@ def _search(
         waiting -= 1
         own, rival = stack[waiting, 0], stack[waiting, 1]
         one, other = boxes[own], rival_boxes[rival]
-        if _square_gap(one, other) >= lower * lower:
+        if square_gap(one, other) >= lower * lower:
             continue
         if not (one.count and other.count):
             sides, rival_sides = sub(vec(one.high), vec(one.low)), sub(vec(other.high), vec(other.low))
@@ -153,7 +143,7 @@ def _search(
                 near, far = (own + 1, rival + 0), (boxes[own + 1].after + 0, rival + 0)
             else:
                 near, far = (own + 0, rival + 1), (own + 0, rival_boxes[rival + 1].after + 0)
-            if _square_gap(boxes[far[0]], rival_boxes[far[1]]) < _square_gap(
+            if square_gap(boxes[far[0]], rival_boxes[far[1]]) < square_gap(
                 boxes[near[0]], rival_boxes[near[1]]
             ):
                 near, far = far, near
@@ -164,7 +154,7 @@ def _search(
             low, high = triangle_box(corners(triangles, face))
             for rival_face in range(other.first, other.first + other.count):
                 least, most = triangle_box(corners(rival_triangles, rival_face))
-                if _square_between(low, high, least, most) >= lower * lower:
+                if square_between(low, high, least, most) >= lower * lower:
                     continue
                 bound, here, there = hull_distance(triangles[face], rival_triangles[rival_face], lower)
                 lower = min(lower, bound)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxmodel.analysis.clash.box_gaps import box_gap
 from voxmodel.analysis.clash.gjk import hull_distance
 from voxmodel.mesh.bvh import next_leaf
 from voxmodel.query.boundary import Boundary, measure_polygon
@@ -17,7 +18,6 @@ from voxmodel.runtime.vectors import (
     add,
     along,
     dot,
-    highest,
     length,
     row,
     scaled,
@@ -142,25 +142,19 @@ def _along_normal(
     chord.end = counts[1] = counts[1] + end - first
 
 
-@inlined
-def _box_gap(one: Record, other: Record) -> float:
-    apart = highest(sub(vec(one.low), vec(other.high)), sub(vec(other.low), vec(one.high)))
-    return length(highest(apart, (0.0, 0.0, 0.0)))
-
-
 @subkernel
 def _nearest_opposite(boundary: Boundary, index: int, search: Search) -> tuple[int, Vec, Vec]:
     """The nearest facet that faces the other way, with each of the two behind the other, and the ends of the chord."""
     one, boxes, least = boundary.facets[index], boundary.boxes, search.limit
     best, start, end, node = -1, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0
     while node < len(boxes):
-        if _box_gap(one, boxes[node]) >= least:
+        if box_gap(one, boxes[node]) >= least:
             node = boxes[node].after
             continue
         for rival in range(boxes[node].first, boxes[node].first + boxes[node].count):
             other = boundary.facets[rival]
             is_opposed = -dot(vec(one.normal), vec(other.normal)) > math.cos(SHARPEST_EDGE)
-            if is_opposed and other.width > search.least_width and _box_gap(one, other) < least:
+            if is_opposed and other.width > search.least_width and box_gap(one, other) < least:
                 mine, theirs = (
                     boundary.corners[one.first : one.end],
                     boundary.corners[other.first : other.end],
