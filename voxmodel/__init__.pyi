@@ -6,10 +6,10 @@ from .analysis.properties import MassProperties as MassProperties
 from .grid import Grid as Grid
 from .grid.fractions import Fractions as Fractions
 from .io.files import load as load
-from .io.files import save as save
 from .io.grids import to_fractions as to_fractions
 from .io.grids import to_grid as to_grid
 from .io.grids import to_zarr as to_zarr
+from .io.saving import save as save
 from .io.zarr.metadata import Streamed as Streamed
 from .mesh import Mesh as Mesh
 from .meshing.meshes import to_mesh as to_mesh

@@ -13,7 +13,7 @@ from unittest import mock
 
 import voxmodel as vm
 from voxmodel.cli import app, main, warmups
-from voxmodel.io import files, listing
+from voxmodel.io import formats, listing
 
 # These lack an underscore only because other modules of the package use them.
 INTERNAL = {
@@ -179,8 +179,8 @@ def json_keys():
 
 
 def file_lines():
-    yield from (f"read {suffix}" for suffix in sorted(files.READERS))
-    yield from (f"write {suffix}" for suffix in sorted(files.WRITERS))
+    yield from (f"read {suffix}" for suffix in sorted(formats.READERS))
+    yield from (f"write {suffix}" for suffix in sorted(formats.WRITERS))
     yield from (f"toml {key}" for key in sorted(listing._KEYS))
     source = "".join(path.read_text(encoding="utf-8") for path in Path(vm.__file__).parent.rglob("*.py"))
     yield from (f"environment {name}" for name in sorted(set(re.findall(r"VOXMODEL_[A-Z_]+", source))))

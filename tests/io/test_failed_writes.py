@@ -14,7 +14,7 @@ import pytest
 import voxmodel as vm
 from tests.volumes import greys
 from voxmodel.cli import main
-from voxmodel.io.files import FOLDER, WRITERS
+from voxmodel.io.formats import FOLDER, WRITERS
 
 resource = pytest.importorskip("resource")
 

@@ -7,12 +7,12 @@ from voxmodel.cli.digits import MOST_DIGITS, extent, point, roughly
 from voxmodel.cli.output import Report, Table, title_for
 
 if TYPE_CHECKING:
-    from voxmodel.io.files import Writer
+    from voxmodel.io.formats import Writer
 
 
 def cell_writer(output: str | None) -> "Writer | None":
     """Refuses, before long work, a file that cannot take the cells."""
-    from voxmodel.io.files import writer_for
+    from voxmodel.io.formats import writer_for
 
     writer = None if output is None else writer_for(output)
     if writer and writer.holds == "mesh":

@@ -75,7 +75,7 @@ def clash(
         output: Save the regions where parts overlap, as voxels or as a mesh of them.
         voxel: The cell size for -o; by default, the longest side of any region over 256.
     """
-    from voxmodel.io.files import writer_for
+    from voxmodel.io.formats import writer_for
 
     if output is not None:
         writer_for(output)
@@ -194,7 +194,7 @@ def _save_junit(listing: Listing, moved: Report, suite: str, path: str) -> None:
 
 
 def _save_regions(found: "vm.Interference", path: str, voxel: float | None) -> None:
-    from voxmodel.io.files import writer_for
+    from voxmodel.io.formats import writer_for
 
     regions = [pair.region for pair in found.pairs if pair.status == "overlap"]
     if not regions:

@@ -24,10 +24,11 @@ def warn_if_coarse(model: object, volumes: Sequence[float], cell: float) -> None
     for number in doubtful[:_MOST_PARTS]:
         solid = parts[number].solid
         if split_sheets(solid)[1]:  # Sheets and points have voxels, and no volume.
-            return
+            continue
         low, high = solid.bounds
         before = (part.solid for part in parts[:number])
         owners = [each for each in before if ((each.bounds[0] < high) & (low < each.bounds[1])).all()]
+        owners = [split_sheets(each)[0] for each in owners]
         with warnings.catch_warnings(action="ignore", category=vm.VoxmodelWarning):
             own = vm.mass_properties(vm.difference(solid, *owners), rtol=0.05, budget=_BUDGET).volume
         if own.lower > 0 and not (1 - _FAR_OFF) * own.lower <= volumes[number] <= (1 + _FAR_OFF) * own.upper:

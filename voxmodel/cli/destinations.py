@@ -29,7 +29,7 @@ def check_reports(files: Sequence[str], reports: Mapping[str, str | None], outpu
 
 def _what_is_lost(path: str, files: Sequence[str], own_suffix: str) -> str | None:
     from voxmodel.io import backups, sources
-    from voxmodel.io.files import FOLDER, READERS, WRITERS, is_store
+    from voxmodel.io.formats import FOLDER, READERS, WRITERS, is_store
     from voxmodel.io.transport.recognition import format_of
     from voxmodel.io.volumes.stacks import is_dicom
 

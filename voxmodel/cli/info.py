@@ -34,7 +34,8 @@ def info(*files: Files, common: Common = DEFAULTS) -> Report:
 
 def _large_store(file: str) -> Report | None:
     """From its metadata alone, since even its octree may not fit in the memory."""
-    from voxmodel.io.files import READERS, ZARR, reader_for, zarr_reading
+    from voxmodel.io.files import zarr_reading
+    from voxmodel.io.formats import READERS, ZARR, reader_for
 
     found = zarr_reading(file).summary_of(file) if reader_for(file) == READERS[ZARR] else None
     if found is None:
@@ -55,7 +56,7 @@ def _describe(thing: Any, title: str) -> Report:
 
 
 def _contents(thing: Any, title: str) -> Report:
-    from voxmodel.io.files import kind_of
+    from voxmodel.io.formats import kind_of
     from voxmodel.mesh.mesh import stacked
     from voxmodel.solids.sheets import is_void, kind_of_sheets, split_sheets
 

@@ -41,7 +41,8 @@ def load_all(
     One that `paints` takes OpenSCAD's objects apart again, by their colours.
     The parts of `revisions` are chosen in each file by itself.
     """
-    from voxmodel.io.files import cut_to, read, reader_for
+    from voxmodel.io.files import cut_to, read
+    from voxmodel.io.formats import reader_for
     from voxmodel.io.options import Reading, warn_of_ignored
 
     defines, readers = _defines(common.define), [reader_for(file, common.format) for file in files]
@@ -125,7 +126,7 @@ def _selected(files: Sequence[str], things: Sequence[Any], selection: "Selection
 
 def _note_own_scales(readings: Sequence["Reading"]) -> None:
     """Nothing is amiss if an option suits only some files. But one who meant it for all would be far off."""
-    from voxmodel.io.files import reader_for
+    from voxmodel.io.formats import reader_for
     from voxmodel.io.options import listed
 
     for name in ("units", "spacing"):

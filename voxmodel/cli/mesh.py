@@ -55,7 +55,8 @@ def mesh(
         blocky: Give the voxels' own faces, merged.
         output: A .stl, .obj, .ply, .3mf, .glb or .vtp file. Without it the triangles are only counted.
     """
-    from voxmodel.io.files import PART_WRITERS, WRITERS, kind_of, save_parts, writer_for
+    from voxmodel.io.formats import PART_WRITERS, WRITERS, kind_of, writer_for
+    from voxmodel.io.saving import save_parts
     from voxmodel.mesh.mesh import stacked
     from voxmodel.runtime.doubts import with_doubts
     from voxmodel.solids.label_maps import plain_labels_in

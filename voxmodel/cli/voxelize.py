@@ -73,7 +73,7 @@ def voxelize(
             an octree (.vxm, .bt), or a store (.zarr), which may be larger than the memory and is resumed if it
             was stopped. Without it the voxels are only counted.
     """
-    from voxmodel.io.files import SPARSE_WRITERS, WRITERS, ZARR, kind_of
+    from voxmodel.io.formats import SPARSE_WRITERS, WRITERS, ZARR, kind_of
     from voxmodel.solids.assembly import grouped
     from voxmodel.solids.label_maps import labels_in, plain_labels_in
     from voxmodel.voxelize.grids import as_assembly

@@ -1,29 +1,27 @@
-"""`load` and `save`: a file's suffix picks its module, which is imported only then."""
+"""`load`"""
 
 from __future__ import annotations
 
-import contextlib
-import importlib
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from voxmodel.analysis.properties import MassProperties
 from voxmodel.grid import Grid
-from voxmodel.grid.fractions import Fractions
-from voxmodel.io.atomic import check_writable
+from voxmodel.io.formats import (
+    READERS,
+    ZARR,
+    io_module,
+    kind_of,
+    laid_to,
+    reader_for,
+)
 from voxmodel.io.options import Reading, warn_of_ignored
 from voxmodel.io.scenes import require_few_parts
-from voxmodel.io.text import FilePath, checked_path, read_bytes
-from voxmodel.io.transport.recognition import format_of
+from voxmodel.io.text import FilePath
 from voxmodel.io.volumes.loading import to_cells, to_grid
-from voxmodel.io.volumes.stored import Stored, as_cubes
-from voxmodel.mesh import Mesh
-from voxmodel.runtime.colors import checked_color
-from voxmodel.runtime.errors import FileError, InputError, VoxmodelError
+from voxmodel.io.volumes.stored import Stored
 from voxmodel.runtime.parallel.jobs import Client, on_cluster
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.label_maps import labels_in, parts_of
@@ -32,110 +30,11 @@ from voxmodel.solids.sheets import split_sheets, thicken, within_box
 from voxmodel.solids.solid import Solid, as_solid
 
 if TYPE_CHECKING:
-    from voxmodel.analysis.section import Section
     from voxmodel.octree.tree import Octree
-    from voxmodel.viz.drawing import Drawing
 
 
-class Reader(NamedTuple):
-    module: str  # Under voxmodel.io, with a function `read(path, **options)`.
-    options: tuple[str, ...] = ()  # Those that it takes.
-    has_units: bool = False
-    is_volume: bool = False  # It gives a `Stored`, to which `threshold`, `label` and `spacing` apply.
-
-
-class Writer(NamedTuple):
-    module: str  # Under voxmodel.io, with a function `write(thing, path)`.
-    holds: str  # The value of `kind_of` that it is meant for.
-    also: tuple[str, ...] = ()  # Other kinds that `write` takes as they are.
-
-
-FOLDER = "/"  # Stands for a suffix.
-ZARR = ".zarr"
-_IN_STORES = ("zarr.json", ".zgroup", ".zarray", "unfinished.journal")
-PART_WRITERS = ("meshes.gltf", "meshes.threemf")
-SPARSE_WRITERS = ("volumes.npz", "volumes.hdf5")
 _FOR_VOLUMES = ("threshold", "label", "spacing", "units", "parts")
 _IMPLIED_BY = {"parts": ("splits",), "sheets": ("sheet_thickness", "surfaces")}
-_FOR_CAD = ("tessellation", "skip_bad_parts", "weighs", "selection")
-_VOLUMES = {
-    ".npy": "npy",
-    ".npz": "npz",
-    ".h5": "hdf5",
-    ".hdf5": "hdf5",
-    ".vti": "vtk",
-    ".vtr": "vtk",
-    ".vtk": "legacy_vtk",
-    ".nrrd": "nrrd",
-    ".nhdr": "nrrd",
-    ".raw": "nrrd",
-    ".seg.nrrd": "nrrd",
-    ".nii": "nifti",
-    ".nii.gz": "nifti",
-    ".mha": "metaimage",
-    ".mhd": "metaimage",
-    ".tif": "tiff",
-    ".tiff": "tiff",
-    ".binvox": "binvox",
-    ".vox": "vox",
-    FOLDER: "slices",
-}
-READERS = {
-    ".csg": Reader("openscad.csg", ("smooth", "parts", "split", "paints")),
-    ".scad": Reader("openscad.scad", ("smooth", "preview", "defines", "parts", "split", "paints")),
-    ".stl": Reader("meshes.stl", ("sheets",)),
-    ".obj": Reader("meshes.obj", ("sheets",)),
-    ".ply": Reader("meshes.ply", ("sheets",)),
-    ".off": Reader("meshes.off", ("sheets",)),
-    ".3mf": Reader("meshes.threemf", ("sheets",), has_units=True),
-    ".gltf": Reader("meshes.gltf", ("sheets",), has_units=True),
-    ".glb": Reader("meshes.gltf", ("sheets",), has_units=True),
-    ".vtp": Reader("meshes.vtp", ("sheets",)),
-    ".dae": Reader("meshes.collada", ("sheets",), has_units=True),
-    **dict.fromkeys((".xyz", ".pts"), Reader("meshes.xyz")),
-    **dict.fromkeys((".step", ".stp", ".stpz"), Reader("cad", (*_FOR_CAD, "file_materials"), has_units=True)),
-    **dict.fromkeys((".iges", ".igs"), Reader("cad", _FOR_CAD, has_units=True)),
-    **dict.fromkeys((".brep", ".brp"), Reader("cad", _FOR_CAD)),
-    ".toml": Reader(
-        "assembly", ("smooth", "preview", "units", "sheets", *_FOR_CAD, "file_materials"), has_units=True
-    ),
-    ".urdf": Reader(
-        "urdf.reading", ("joints", "collision", "file_materials", "weighs", "selection"), has_units=True
-    ),
-    ".py": Reader("script"),
-    ".vxm": Reader("vxm", has_units=True),
-    ".bt": Reader("volumes.octomap", has_units=True),
-    ZARR: Reader("zarr.reading", ("array",), is_volume=True),
-    **{
-        suffix: Reader(
-            f"volumes.{name}",
-            ("array",) if name in ("npz", "hdf5", "vtk", "legacy_vtk", "tiff", "dicom", "slices") else (),
-            is_volume=True,
-        )
-        for suffix, name in {
-            **dict.fromkeys((".hdr", ".img", ".hdr.gz", ".img.gz"), "nifti"),
-            ".dcm": "dicom",
-            **_VOLUMES,
-        }.items()
-    },
-}
-# These are known by their content, or by name.
-FORMATS = {
-    "openmc": Reader("transport.openmc", has_units=True),
-    "mcnp": Reader("transport.mcnp.deck", has_units=True),
-}
-WRITERS = {
-    ".vxm": Writer("vxm", "octree"),
-    ".bt": Writer("volumes.octomap", "octree"),
-    ZARR: Writer("zarr", "grid", ("octree",)),
-    ".vdb": Writer("volumes.vdb", "grid"),
-    ".inp": Writer("elements.inp", "grid"),
-    ".vtu": Writer("elements.vtu", "grid", ("octree",)),
-    **{suffix: Writer(f"volumes.{name}", "grid") for suffix, name in _VOLUMES.items()},
-    **{f".{name}": Writer(f"meshes.{name}", "mesh") for name in ("stl", "obj", "ply", "vtp")},
-    ".glb": Writer("meshes.gltf", "mesh"),
-    ".3mf": Writer("meshes.threemf", "mesh"),
-}
 
 
 def load(
@@ -220,7 +119,7 @@ def load(
         thing = read(reading, format)
     warn_of_ignored([reading], reading.options)
     thing = thing if box is None else cut_to(thing, box)
-    with _laid_to(path):
+    with laid_to(path):
         return selection.applied(thing) if selection else thing
 
 
@@ -244,9 +143,9 @@ def read(reading: Reading, format: str | None = None) -> Solid | Assembly | Grid
     taken |= {other for name in reader.options for other in _IMPLIED_BY.get(name, ())}
     for name in reading.options.keys() - taken:
         reading.ignore(name)
-    with _laid_to(path):
+    with laid_to(path):
         if reader == READERS[".toml"]:
-            listed: Assembly = _module(reader.module).read(reading)
+            listed: Assembly = io_module(reader.module).read(reading)
             return listed
         if reader == READERS[ZARR]:
             return _labels_as_asked(zarr_reading(path).read(reading), reading)
@@ -256,10 +155,10 @@ def read(reading: Reading, format: str | None = None) -> Solid | Assembly | Grid
         }
         if "tessellation" in options and not reader.has_units:
             options["tessellation"] /= reading.scale
-        thing = _module(reader.module).read(path, **options)
+        thing = io_module(reader.module).read(path, **options)
         if isinstance(thing, Stored):
             return _labels_as_asked(to_grid(thing, reading), reading)
-    with _laid_to(path, "the model cannot be used: "):
+    with laid_to(path, "the model cannot be used: "):
         if reading.scale != 1 and not reader.has_units:
             thing = (thing if isinstance(thing, Assembly) else as_solid(thing)).scale(reading.scale)
         if "sheet_thickness" in reading.options and "sheets" in reader.options:
@@ -284,164 +183,13 @@ def load_cells(path: FilePath) -> object:
     reader = reader_for(path)
     if not reader.is_volume:
         return load(path)
-    with _laid_to(path):
+    with laid_to(path):
         if reader == READERS[ZARR]:
             return zarr_reading(path).cells_of(path)
-        found = _module(reader.module).read(path)
+        found = io_module(reader.module).read(path)
         return to_cells(found, path) if isinstance(found, Stored) else found
 
 
 def zarr_reading(path: FilePath) -> Any:
-    _module("zarr").require_extra(path)
-    return _module(READERS[ZARR].module)
-
-
-def save(
-    thing: Grid | Octree | Mesh | Assembly | MassProperties | Fractions | Section | Drawing, path: FilePath
-) -> None:
-    """Write `thing` in the format that the suffix names; a path with none is a folder of PNG slices.
-
-    Grids and octrees stand in for each other. An assembly or a label map goes to `.glb` or `.3mf` as named parts.
-    A section or a drawing goes to `.svg` or `.dxf`. A failure leaves any old file whole.
-    """
-    if isinstance(thing, MassProperties):
-        _module("reports.mass").mass_writer(path)(thing, path)
-        return
-    if hasattr(thing, "apertures"):
-        _module("volumes.cut_cells").write(thing, path)
-        return
-    if hasattr(thing, "outlines") or hasattr(thing, "visible"):
-        _module("drawings").write(thing, path)
-        return
-    writer = writer_for(path)
-    with _laid_to(path):
-        if writer.module in PART_WRITERS and isinstance(thing, Assembly | Grid):
-            save_parts(thing, path)
-        else:
-            _module(writer.module).write(_as_kind(thing, writer), path)
-
-
-def save_parts(model: Assembly | Grid, path: FilePath, **options: Any) -> list[Mesh]:
-    """`options` are those of `to_mesh`."""
-    from voxmodel.io.meshes.writing import Named
-    from voxmodel.meshing.parts import part_meshes
-
-    parts = [
-        Named(mesh, part.name, None if part.color is None else checked_color(part.color))
-        for part, mesh in part_meshes(model, **options)
-    ]
-    with _laid_to(path):
-        if not parts:
-            raise InputError("no part has any triangles, so there is nothing to write")
-        _module(writer_for(path).module).write_parts(parts, path)
-    return [part.mesh for part in parts]
-
-
-def _as_kind(thing: Any, writer: Writer) -> Any:
-    if isinstance(thing, Fractions):
-        if writer.module in SPARSE_WRITERS:
-            return thing
-        thing = thing.to_grid()
-    kind = "mesh" if isinstance(thing, Mesh) else kind_of(thing)
-    if kind == writer.holds == "mesh" and not len(thing.faces):
-        raise InputError("the mesh has no triangles, so there is nothing to write")
-    if (kind, writer.holds) == ("grid", "octree"):
-        from voxmodel.octree.tree import Octree
-
-        cubes, voxel = as_cubes(thing)
-        return Octree.from_grid(cubes.replace(spacing=voxel))
-    if kind in writer.also:
-        return thing
-    if (kind, writer.holds) == ("octree", "grid"):
-        thing = thing.to_grid()
-    elif kind != writer.holds:
-        advice = f"Make one with to_{writer.holds}()."
-        given = "Solid" if kind == "solid" else type(thing).__name__
-        raise InputError(f"this format holds one {writer.holds}, not a {given}. {advice}")
-    if (
-        isinstance(thing, Grid)
-        and not thing.data.size
-        and writer.module not in ("volumes.npy", *SPARSE_WRITERS)
-    ):
-        raise InputError("the grid has no cells, which this format cannot express")
-    return thing
-
-
-@contextlib.contextmanager
-def _laid_to(path: FilePath, preface: str = "") -> Iterator[None]:
-    """Errors that name no file are this one's."""
-    try:
-        yield
-    except FileError:
-        raise
-    except VoxmodelError as error:
-        raise FileError(path, f"{preface}{error}") from None
-
-
-def kind_of(thing: object) -> str | None:
-    """The name of one of the types that `load` returns."""
-    for kind in (Solid, Assembly, Grid):
-        if isinstance(thing, kind):
-            return kind.__name__.lower()
-    from voxmodel.octree.tree import Octree  # Only now, since it imports numba.
-
-    return "octree" if isinstance(thing, Octree) else None
-
-
-def reader_for(path: FilePath, format: str | None = None) -> Reader:
-    suffix = _suffix(path)
-    if format is not None:
-        if format not in tuple(FORMATS):
-            raise InputError(f"format must be one of {', '.join(FORMATS)}, not {format!r:.40}")
-        return FORMATS[format]
-    if os.path.isdir(path):
-        return READERS[ZARR if is_store(path) else FOLDER]
-    if suffix in READERS:
-        return READERS[suffix]
-    if not os.path.isfile(path) or not os.path.getsize(path):
-        read_bytes(path)  # A missing or empty file is the better thing to report.
-    found = format_of(path)
-    if found is None:
-        advice = " It does not look like an OpenMC or MCNP model either; if it is one, give its format."
-        raise FileError(path, _unknown(suffix, "read", READERS) + advice)
-    return FORMATS[found]
-
-
-def is_store(folder: FilePath) -> bool:
-    return _suffix(folder) == ZARR or any(os.path.isfile(os.path.join(folder, name)) for name in _IN_STORES)
-
-
-def writer_for(path: FilePath) -> Writer:
-    """Also checks that `path` can be written, so that a mistake shows before long work."""
-    suffix = _suffix(path)
-    if suffix == ZARR:
-        _module("zarr").check_writable(path)
-        return WRITERS[ZARR]
-    if not suffix:
-        if not os.path.isdir(path):
-            check_writable(path)
-        if os.path.isfile(path):
-            raise FileError(path, "a name with no suffix is for a folder of slices, but this is a file")
-        return WRITERS[FOLDER]
-    check_writable(path)
-    if suffix not in WRITERS:
-        raise FileError(path, _unknown(suffix, "write", WRITERS))
-    return WRITERS[suffix]
-
-
-def _suffix(path: FilePath) -> str:
-    name = checked_path(path).lower()
-    if name.rstrip("/" + os.sep).endswith(ZARR):  # A shell completes the name of a folder with a slash.
-        return ZARR
-    double = (each for each in (".nii.gz", ".hdr.gz", ".img.gz", ".seg.nrrd") if name.endswith(each))
-    return next(double, os.path.splitext(name)[1])
-
-
-def _unknown(suffix: str, verb: str, formats: Mapping[str, object]) -> str:
-    what = f"{suffix} files" if suffix else "a file with no suffix"
-    known = ", ".join("a folder of slices" if each == FOLDER else each for each in formats)
-    return f"cannot {verb} {what}. The formats are {known}."
-
-
-def _module(name: str) -> Any:
-    return importlib.import_module(f"voxmodel.io.{name}")
+    io_module("zarr").require_extra(path)
+    return io_module(READERS[ZARR].module)

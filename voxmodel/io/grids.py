@@ -173,7 +173,7 @@ def to_zarr(
     The work is kept in a folder beside `path` until it is finished, and the same call resumes it if it was
     stopped. With a Dask `client`, its workers do the work, and must see that folder under the same name.
     """
-    from voxmodel.io.files import WRITERS, writer_for
+    from voxmodel.io.formats import WRITERS, writer_for
 
     if writer_for(path) != WRITERS[".zarr"]:
         raise FileError(path, "the name of a store must end in .zarr")

@@ -9,7 +9,7 @@ import pytest
 
 from tests.meshes import enclosed, unplaced, volumes
 from tests.outside import shared
-from voxmodel import VoxmodelWarning, mass_properties
+from voxmodel import FileError, VoxmodelWarning, mass_properties
 from voxmodel.io import cad
 from voxmodel.mesh.surface import Surface
 
@@ -268,3 +268,12 @@ def test_placements_with_few_digits_are_rounded_and_others_exact(tmp_path):
     assert 3**0.5 / 2 - 0.866025 <= turned.precision <= 2e-6
     assert shifted.precision < 1e-7
     assert 5e-7 <= unplaced(turned)[0].uncertainty <= 1e-6
+
+
+def test_a_face_that_is_nowhere_near_its_edges_is_refused(tmp_path):
+    path = assembly(tmp_path, make("Torus", 5, 2))
+    text, count = re.subn(r"(TOROIDAL_SURFACE\('',#\d+,5\.,)2\.", r"\g<1>1.E9", path.read_text())
+    path.write_text(text)
+    with pytest.raises(FileError, match="from its face, which is more than its own size"):
+        cad.read(path)
+    assert count == 1

@@ -68,6 +68,10 @@ def solid_of(item: Item, tolerance: float | None, name: str, doubts: tuple[str, 
     if volume < 0:
         solid = replace(solid, body=solid.body.turned_inside_out())
     if found_so_far.leak > _WIDEST_LEAK:
+        if (gap := float(found_so_far.gaps.max())) > solid.model.size:
+            raise InputError(
+                f"one of its edges is {gap:.3g} mm from its face, which is more than its own size"
+            )
         return Made(
             _repaired(solid, tolerance, name).doubted(
                 f"{name}: the outline of a face does not close on its surface"
