@@ -22,9 +22,8 @@ from voxmodel.brep.slopes import Slopes, SpanBounds, spline_slopes
 from voxmodel.brep.splines import next_knot, spline_at
 from voxmodel.runtime.arrays import Record
 from voxmodel.runtime.jit import inlined, subkernel
-from voxmodel.runtime.vectors import Vec, add, along, cross, dot, length, row, scaled, sub
+from voxmodel.runtime.vectors import ZERO, Vec, add, along, cross, dot, length, row, scaled, sub
 
-ZERO = (0.0, 0.0, 0.0)
 _SMOOTH_TURN = math.pi / 3  # One quadrature rule is good for this much of a circle.
 
 

@@ -3,12 +3,11 @@
 from voxmodel.runtime.arrays import Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.jit.intrinsics import stack_floats
-from voxmodel.runtime.vectors import Vec, along, scaled
+from voxmodel.runtime.vectors import ZERO, Vec, along, scaled
 
 MOST_DEGREE = 25
 _FEWEST_PIECES = 4
 _bases = stack_floats(4, MOST_DEGREE + 1)
-_ZERO = (0.0, 0.0, 0.0)
 
 
 @inlined
@@ -74,9 +73,9 @@ def spline_at(spline: Record, numbers: Floats, u: float, v: float) -> tuple[Vec,
     bases = _bases()
     first_u = _basis(spline, numbers, 0, u, bases[0], bases[1])
     first_v = _basis(spline, numbers, 1, v, bases[2], bases[3])
-    point, by_u, by_v, weight, weight_u, weight_v = _ZERO, _ZERO, _ZERO, 0.0, 0.0, 0.0
+    point, by_u, by_v, weight, weight_u, weight_v = ZERO, ZERO, ZERO, 0.0, 0.0, 0.0
     for i in range(spline.degree[0] + 1):
-        line, slope, line_weight, slope_weight = _ZERO, _ZERO, 0.0, 0.0
+        line, slope, line_weight, slope_weight = ZERO, ZERO, 0.0, 0.0
         for j in range(spline.degree[1] + 1):
             at = spline.poles + 4 * ((first_u + i) * spline.count[1] + first_v + j)
             pole = numbers[at], numbers[at + 1], numbers[at + 2]

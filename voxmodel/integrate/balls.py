@@ -8,7 +8,7 @@ an edge adds a triangle from the foot of the ball's centre where it is inside, a
 import math
 
 from voxmodel.integrate.cylinders import vector_area
-from voxmodel.integrate.prisms import AREA, ZERO
+from voxmodel.integrate.prisms import AREA
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.jit import inlined, subkernel
@@ -18,11 +18,10 @@ from voxmodel.runtime.vectors import (
     along,
     cross,
     dot,
-    largest_axis,
     length,
+    perpendicular,
     row,
     scaled,
-    with_component,
 )
 
 _Point = tuple[float, float]
@@ -91,8 +90,7 @@ def add_within_ball(sums: Floats, polygon: Floats, offset: Vec) -> float:
     if not whole > 1e-140:
         return 0.0
     normal = scaled(normal, 1 / whole)
-    right = cross(normal, with_component(ZERO, (largest_axis(normal) + 1) % 3, 1.0))
-    right = scaled(right, 1 / length(right))
+    right = perpendicular(normal)
     up, last = cross(normal, right), add(row(polygon, -1), offset)
     height, start, terms = dot(normal, last), (dot(right, last), dot(up, last)), (0.0, 0.0, 0.0, 0.0, 0.0)
     square = (1 - height) * (1 + height)

@@ -9,12 +9,23 @@ import math
 import numpy as np
 
 from voxmodel.engine.clipping.polytope import MAX_VERTICES
-from voxmodel.integrate.prisms import AREA, ZERO, add_prism
+from voxmodel.integrate.prisms import AREA, add_prism
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime.arrays import Floats
 from voxmodel.runtime.jit import inlined, lanes, subkernel
 from voxmodel.runtime.jit.intrinsics import stack_floats
-from voxmodel.runtime.vectors import Vec, add, along, cross, dot, row, scaled, store_row, sub
+from voxmodel.runtime.vectors import (
+    ZERO,
+    Vec,
+    add,
+    along,
+    cross,
+    dot,
+    row,
+    scaled,
+    store_row,
+    sub,
+)
 
 _NODES, _WEIGHTS = (np.ascontiguousarray(each) for each in np.polynomial.legendre.leggauss(lanes.WIDTH))
 _WIDEST_ARC = math.pi / 4  # Over this, Gauss's rule errs by less than rounding does.

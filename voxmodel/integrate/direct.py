@@ -6,7 +6,7 @@ from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import Model
 from voxmodel.integrate.totals import Integrals
 from voxmodel.mesh import integrals
-from voxmodel.mesh.self_intersection import BOUNDING, roles_of
+from voxmodel.mesh.self_intersection import is_own_boundary
 from voxmodel.octree.contacts import exposed_faces
 from voxmodel.octree.moments import moments as octree_moments
 from voxmodel.runtime.arrays import EPS, Floats
@@ -21,7 +21,7 @@ def integrate_directly(placed: Instances, model: Model, half: Floats) -> Integra
     leaf, radius = placed.flat.leaves[0], float(np.linalg.norm(half))
     if isinstance(leaf, Voxels):
         moments, area = _of_voxels(leaf, placed.flat.matrices[0], model.origin)
-    elif isinstance(leaf, Polyhedron) and (roles_of(leaf.mesh) == BOUNDING).all():
+    elif isinstance(leaf, Polyhedron) and is_own_boundary(leaf.mesh):
         triangles = model.scene.meshes.triangles
         moments, area = integrals.surface_integrals(triangles), integrals.surface_area(triangles)
     else:

@@ -20,7 +20,6 @@ from voxmodel.integrate.prisms import (
     MOST_PRISMS,
     PRISMS,
     SUMS,
-    ZERO,
     Prisms,
     add_polygon,
     add_prism,
@@ -42,6 +41,7 @@ from voxmodel.runtime.arrays import EPS, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.vectors import (
+    ZERO,
     Vec,
     add,
     along,
@@ -51,11 +51,11 @@ from voxmodel.runtime.vectors import (
     largest_axis,
     length,
     lowest,
+    perpendicular,
     row,
     scaled,
     sub,
     vec,
-    with_component,
 )
 
 DONE, UNSUITED = -1, -2  # In place of an axis along which to halve.
@@ -166,8 +166,7 @@ def _list_plane(surface: Record, low: Vec, size: Vec, rounding: float, prisms: P
     if height < 0:
         _list_whole(prisms, size)
     foot = along(middle, normal, -height - dot(normal, middle))
-    one = cross(normal, with_component(ZERO, (largest_axis(normal) + 1) % 3, 1.0))
-    one = scaled(one, length(size) / length(one))
+    one = scaled(perpendicular(normal), length(size))
     other = cross(normal, one)
     list_triangle(
         prisms,

@@ -16,6 +16,7 @@ from voxmodel.mesh.integrals import FIRST, MOMENTS, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.vectors import (
+    ZERO,
     Vec,
     add,
     along,
@@ -33,7 +34,6 @@ from voxmodel.runtime.vectors import (
     with_component,
 )
 
-ZERO = (0.0, 0.0, 0.0)
 AREA, MAGNITUDE = MOMENTS, MOMENTS + 1  # What sums have beside the moments. The second bounds their rounding.
 SUMS = MOMENTS + 2
 MOST_PRISMS, FLOOR = 96, 4

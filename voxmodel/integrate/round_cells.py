@@ -23,13 +23,13 @@ from voxmodel.engine.walk import Cell
 from voxmodel.integrate.balls import add_within_ball
 from voxmodel.integrate.cylinders import add_within_cylinder, vector_area
 from voxmodel.integrate.junctions import clipping_error
-from voxmodel.integrate.prisms import AREA, SUMS, ZERO
+from voxmodel.integrate.prisms import AREA, SUMS
 from voxmodel.integrate.totals import box_area, move_origin, set_box
 from voxmodel.mesh.integrals import FIRST, PRODUCT, SQUARE, VOLUME
 from voxmodel.runtime.arrays import EPS, Floats, Record
 from voxmodel.runtime.jit import inlined, subkernel
 from voxmodel.runtime.jit.intrinsics import stack_floats
-from voxmodel.runtime.vectors import Vec, cross, dot, length, row, scaled, store_row, vec
+from voxmodel.runtime.vectors import ZERO, Vec, cross, dot, length, row, scaled, store_row, vec
 
 _WITHIN, _BEYOND = (
     OVERFLOW + 1,

@@ -18,7 +18,7 @@ from voxmodel.integrate.tiling import Domain
 from voxmodel.integrate.totals import Integrals, copied, mapped, powers_of, turned_back
 from voxmodel.mesh.bvh import corners, triangle_normal
 from voxmodel.mesh.integrals import MOMENTS, surface_area, surface_integrals
-from voxmodel.mesh.self_intersection import BOUNDING, roles_of
+from voxmodel.mesh.self_intersection import is_own_boundary
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.runtime.jit import inlined, kernel
 from voxmodel.runtime.vectors import Vec, add, length, scaled, sub, vec
@@ -69,7 +69,7 @@ def corrected(domain: Domain, model: Model) -> tuple[Model, Correction]:
         if (
             doubted > written.facet_volumes[place]
             or (own := leaf.source.integrals) is None
-            or (roles_of(leaf.mesh) != BOUNDING).any()
+            or not is_own_boundary(leaf.mesh)
         ):
             continue
         soup = model.soups[np.count_nonzero(having(surfaces[:number], TRIANGLES))]

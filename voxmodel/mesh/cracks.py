@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from voxmodel.mesh.surface import SKEW, Surface, lengths
+from voxmodel.mesh.surface import Surface, lengths
 from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.vectors import SKEW
 
 # Where triangles lie in a heap the searches are quadratic, so they give up. What stays open counts as a hole.
 _LONGEST_SWEEP = 10_000

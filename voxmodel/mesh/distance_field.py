@@ -11,7 +11,7 @@ from voxmodel.runtime.jit import inlined, kernel, lanes
 from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.jit.lanes import Lanes
 from voxmodel.runtime.parallel.threads import run_tiles
-from voxmodel.runtime.vectors import Vec, add, cross, dot, length, row, scaled, store, sub, vec
+from voxmodel.runtime.vectors import Vec, add, cross, dot, length, perpendicular, row, scaled, store, sub, vec
 
 # A triangle in axes of its own, with corners at (0, 0), (base, 0) and (x, y). Its base is its longest side.
 _FLAT = np.dtype(
@@ -56,8 +56,7 @@ def _flatten(triangles: Floats, flats: Array, first: int) -> None:
             if dot(sub(b, a), sub(b, a)) < max(dot(sub(c, b), sub(c, b)), dot(sub(a, c), sub(a, c))):
                 a, b, c = b, c, a
         right = _unit(sub(b, a), (1.0, 0.0, 0.0))
-        any_side = _unit(cross(right, (1.0, 0.0, 0.0) if abs(right[0]) < 0.7 else (0.0, 1.0, 0.0)), right)
-        up = _unit(cross(triangle_normal((a, b, c)), right), any_side)
+        up = _unit(cross(triangle_normal((a, b, c)), right), perpendicular(right))
         store(flat.origin, a)
         for axis, direction in enumerate((right, up, cross(right, up))):
             store(flat.axes[axis], direction)

@@ -11,8 +11,9 @@ import numpy as np
 from voxmodel.mesh.labels import Groups, members
 from voxmodel.mesh.leeway import NO_LEEWAY, Leeway
 from voxmodel.mesh.probes import farthest_from
-from voxmodel.mesh.surface import SKEW, Surface, lengths, turned
+from voxmodel.mesh.surface import Surface, lengths, turned
 from voxmodel.runtime.arrays import Floats, Ints
+from voxmodel.runtime.vectors import SKEW
 
 _SIMILAR_AREA = 1.1
 _MOST_WARP = 0.25  # Of the root of a quadrilateral's area. Beyond this, its two splits are a tetrahedron.

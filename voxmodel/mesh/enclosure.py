@@ -8,8 +8,9 @@ import numpy as np
 from voxmodel.mesh.generalized_winding import WindingField
 from voxmodel.mesh.probes import distances_to
 from voxmodel.mesh.rasterize import cells_met
-from voxmodel.mesh.surface import SKEW, Surface
+from voxmodel.mesh.surface import Surface
 from voxmodel.runtime.arrays import Array, Bools, Floats
+from voxmodel.runtime.vectors import SKEW
 
 _FEWEST_CELLS, _MOST_CELLS = 60_000, 500_000  # On the surface.
 _MOST_NODES = 24_000_000
@@ -30,7 +31,7 @@ def enclosure(soup: Surface) -> tuple[Surface, float]:
     triangles = soup.vertices[soup.faces]
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     cell = _cell_for(soup, low, high)
-    origin = low - (1 + SKEW) * cell
+    origin = low - np.add(1, SKEW) * cell
     shape = ((high + cell - origin) / cell // 2**_LEVELS + 1).astype(np.int64) * 2**_LEVELS
     triangles = (triangles - origin) / cell
     levels = np.pad(_sampled(triangles, shape)[1:-1, 1:-1, 1:-1], 1, constant_values=-0.5) * _STEEPNESS

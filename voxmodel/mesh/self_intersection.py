@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from voxmodel.mesh.bvh import (
+    LEAF_TRIANGLES,
     Bvh,
     Triangle,
-    boxes_meet,
     corners,
     next_leaf,
     triangle_box,
@@ -22,9 +22,12 @@ from voxmodel.mesh.mesh import Mesh
 from voxmodel.mesh.placing import once_a_mesh, ordered, own_tree
 from voxmodel.mesh.winding import winding_number
 from voxmodel.runtime.arrays import EPS, Array, Bools, Floats, Ints
+from voxmodel.runtime.disjoint_sets import root_of
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.jit.intrinsics import lowest_bit, stack_floats
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import (
+    SKEW,
     Vec,
     add,
     along,
@@ -45,15 +48,14 @@ _FOLDED = 1e-9
 _GAP = 64 * EPS  # Of the largest coordinate.
 _WORTHWHILE_SHARE = 1 / 16  # Clipping fewer of a mesh's triangles cell by cell costs less than surveying all.
 _FEWEST = 32  # Triangles.
-_SKEW = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)
+_own_leaf = stack_floats(9, LEAF_TRIANGLES)
 
 
 class _Mesh(NamedTuple):
     tree: Bvh
     faces: Ints
-    is_flat: (
-        Bools  # By vertex: whether, seen from some side, its triangles go round it once and none is hidden.
-    )
+    # By vertex: whether, seen from some side, its triangles go round it once and none is hidden.
+    is_flat: Bools
     gap: float
 
 
@@ -70,6 +72,11 @@ def roles_of(mesh: Mesh) -> Array:
     )
     _judge_patches(given, np.arange(count), np.full(count, -1), np.zeros(count), roles)
     return roles
+
+
+def is_own_boundary(mesh: Mesh) -> bool:
+    """Whether every triangle parts solid from void."""
+    return bool((roles_of(mesh) == BOUNDING).all())
 
 
 def mark_boundary(tree: Bvh, root: int, mesh: Mesh, region: Floats) -> None:
@@ -122,7 +129,7 @@ def _find_flat(given: _Mesh, views: Floats, counts: Ints) -> None:
         squares = dot(sides[0], sides[0]), dot(sides[1], sides[1]), dot(sides[2], sides[2])
         for corner in range(3):
             vertex, view = faces[face, corner], row(views, faces[face, corner])
-            facing, across = dot(normal, view), cross(view, _SKEW)
+            facing, across = dot(normal, view), cross(view, SKEW)
             least = _FOLDED**2 * squares[corner] * squares[corner - 1] * dot(view, view)
             is_seen = (
                 (facing > 0) & (facing * facing > least) & (dot(across, across) > _FOLDED * dot(view, view))
@@ -191,51 +198,52 @@ def _pair_is_sound(one: Triangle, other: Triangle, gap: float) -> bool:
 
 
 @inlined
-def _among(vertex: int, faces: Ints, face: int) -> bool:
-    return bool((vertex == faces[face, 0]) | (vertex == faces[face, 1]) | (vertex == faces[face, 2]))
+def _describe(given: _Mesh, first: int, count: int, table: Floats) -> None:
+    """A column for each triangle of a leaf: its box with the gap, and those of its vertices that are flat."""
+    for place in range(LEAF_TRIANGLES):
+        face = first + min(place, count - 1)
+        low, high = triangle_box(corners(given.tree.triangles, face))
+        for axis in range(3):
+            vertex = given.faces[face, axis]
+            table[axis, place], table[3 + axis, place] = low[axis] - given.gap, high[axis] + given.gap
+            table[6 + axis, place] = vertex if given.is_flat[vertex] else -1
+
+
+@inlined
+def _suspects(given: _Mesh, table: Floats, rival: int) -> int:
+    """A bit for each column whose box meets the rival's, and which is not in one fan with it."""
+    low, high = triangle_box(corners(given.tree.triangles, rival))
+    fan = given.faces[rival, 0] + 0.0, given.faces[rival, 1] + 0.0, given.faces[rival, 2] + 0.0
+    found = 0
+    for place in range(LEAF_TRIANGLES):
+        is_suspect = True
+        for axis in range(3):
+            own = table[6 + axis, place]
+            is_suspect &= (table[axis, place] <= high[axis]) & (low[axis] <= table[3 + axis, place])
+            is_suspect &= (own != fan[0]) & (own != fan[1]) & (own != fan[2])
+        found |= is_suspect << place
+    return found
 
 
 @kernel
 def _find_near(given: _Mesh, first: int, roles: Array) -> None:
     """Tries each leaf of a tile against itself and the later ones."""
-    (boxes, triangles), faces, gap = given.tree, given.faces, (given.gap, given.gap, given.gap)
+    (boxes, triangles), gap, table = given.tree, (given.gap, given.gap, given.gap), _own_leaf()
     for own in range(first, min(first + _TILE, len(boxes))):
         box = boxes[own]
         if not box.count:
             continue
+        _describe(given, box.first, box.count, table)
         low, high, leaf = sub(vec(box.low), gap), add(vec(box.high), gap), own
         while leaf < len(boxes):
-            near = boxes[leaf]
-            for index in range(box.first, box.first + box.count):
-                one = corners(triangles, index)
-                least, most = triangle_box(one)
-                least, most = sub(least, gap), add(most, gap)
-                if not boxes_meet(least, most, vec(near.low), vec(near.high)):
-                    continue
-                a, b, c = faces[index, 0], faces[index, 1], faces[index, 2]
-                a, b, c = (
-                    a if given.is_flat[a] else -1,
-                    b if given.is_flat[b] else -1,
-                    c if given.is_flat[c] else -1,
-                )
-                for rival in range(max(near.first, index + 1), near.first + near.count):
-                    other = corners(triangles, rival)
-                    bottom, top = triangle_box(other)
-                    in_one_fan = _among(a, faces, rival) | _among(b, faces, rival) | _among(c, faces, rival)
-                    if boxes_meet(least, most, bottom, top) > in_one_fan and not _pair_is_sound(
-                        one, other, given.gap
-                    ):
+            for rival in range(boxes[leaf].first, boxes[leaf].first + boxes[leaf].count):
+                suspects = _suspects(given, table, rival) & (1 << min(box.count, rival - box.first)) - 1
+                while suspects:
+                    index = box.first + lowest_bit(np.uint64(suspects))
+                    suspects &= suspects - 1
+                    if not _pair_is_sound(corners(triangles, index), corners(triangles, rival), given.gap):
                         roles[index] = roles[rival] = UNSURE
             leaf = next_leaf(boxes, leaf + 1, len(boxes), low, high)
-
-
-@inlined
-def _root(parents: Ints, member: int) -> int:
-    vertex = int(parents[member])
-    while parents[vertex] != vertex:
-        parents[vertex] = parents[parents[vertex]]
-        vertex = parents[vertex]
-    return vertex
 
 
 @subkernel
@@ -267,12 +275,12 @@ def _judge_patches(given: _Mesh, parents: Ints, largest: Ints, sizes: Floats, ro
         if roles[face] != UNSURE and anchor >= 0:
             for vertex in faces[face]:
                 if given.is_flat[vertex]:
-                    one, other = _root(parents, anchor), _root(parents, vertex)
+                    one, other = root_of(parents, anchor), root_of(parents, vertex)
                     parents[max(one, other)] = min(one, other)
     for face in range(len(faces)):
         anchor = _flat_corner(given, face)
         if roles[face] != UNSURE and anchor >= 0:
-            patch, normal = _root(parents, anchor), _rough_normal(corners(given.tree.triangles, face))
+            patch, normal = root_of(parents, anchor), _rough_normal(corners(given.tree.triangles, face))
             if dot(normal, normal) >= sizes[patch]:
                 largest[patch], sizes[patch] = face, dot(normal, normal)
     for patch in range(len(largest)):
@@ -281,4 +289,4 @@ def _judge_patches(given: _Mesh, parents: Ints, largest: Ints, sizes: Floats, ro
     for face in range(len(faces)):
         if roles[face] != UNSURE:
             anchor = _flat_corner(given, face)
-            roles[face] = largest[_root(parents, anchor)] if anchor >= 0 else _probe(given, face)
+            roles[face] = largest[root_of(parents, anchor)] if anchor >= 0 else _probe(given, face)

@@ -8,8 +8,6 @@ from voxmodel.mesh.labels import Groups, components, equal_rows, signed_componen
 from voxmodel.mesh.manifold import add_cones, find_normals, manifold_neighbours, mark_folded
 from voxmodel.runtime.arrays import Array, Bools, Floats, Ints, read_only
 
-SKEW = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460])  # No model lies across this.
-
 
 class Surface:
     """Faces that have three different vertices. Side 3·f + k runs from corner k of face f to the next."""

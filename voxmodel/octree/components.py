@@ -17,6 +17,7 @@ from voxmodel.octree.nodes import BRICK, PARTIAL, Nodes, blank_nodes, corner_of
 from voxmodel.octree.tiles import run_pieces, run_rows, trimmed
 from voxmodel.octree.voxelset import VoxelSet, canonical
 from voxmodel.runtime.arrays import Bools, Ints, Words
+from voxmodel.runtime.disjoint_sets import root_of
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.jit.simd_words import Brick, has_voxels, load, repeated, store
 from voxmodel.runtime.limits import require_memory
@@ -153,14 +154,6 @@ def _reach_across(brick: Brick, step: Triple, rank: int) -> Brick:
     return _grown(brick, rank) & contact
 
 
-@inlined
-def _root(parents: Ints, index: int) -> int:
-    while parents[index] != index:
-        parents[index] = parents[parents[index]]
-        index = parents[index]
-    return index
-
-
 @kernel
 def _join(
     fragments: Nodes, rows: Ints, steps: Ints, rank: int, first: int, end: int, pending: Bools, parents: Ints
@@ -180,7 +173,7 @@ def _join(
                 seen = (levels[other], other) < (levels[index], index)
                 if not seen and has_voxels(reach & node_brick(fragments, rows, other)):
                     if first <= other < end:
-                        a, b = _root(parents, index), _root(parents, other)
+                        a, b = root_of(parents, index), root_of(parents, other)
                         parents[max(a, b)] = min(a, b)
                     else:
                         pending[index] = True

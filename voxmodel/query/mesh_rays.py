@@ -15,12 +15,11 @@ from voxmodel.runtime.vectors import (
     along,
     cross,
     dot,
-    length,
+    perpendicular,
     reciprocal,
     row,
     scaled,
     sub,
-    with_component,
 )
 
 UNSETTLED = -1
@@ -55,8 +54,7 @@ def _seen(corner: Vec, origin: Vec, right: Vec, up: Vec) -> tuple[float, float]:
 @subkernel
 def _find_hits(tree: Bvh, origin: Vec, unit: Vec, start: float, margin: float, hits: Floats) -> int:
     """Lists (depth, step of the winding number) with the farthest first, and counts them."""
-    right = cross(unit, with_component((0.0, 0.0, 0.0), int(abs(unit[0]) > 0.7), 1.0))
-    right = scaled(right, 1 / length(right))
+    right = perpendicular(unit)
     up, inverse, wide = cross(unit, right), reciprocal(unit), (margin, margin, margin)
     above, below, index, count = add(origin, wide), sub(origin, wide), 0, 0
     while index < len(tree.boxes):

@@ -12,6 +12,8 @@ _NEARLY_ZERO = 1e-30
 Vec: TypeAlias = tuple[float, float, float]
 
 NEGLIGIBLE_SLOPE = 1e-8
+ZERO = (0.0, 0.0, 0.0)
+SKEW = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)  # No model lies across this.
 
 
 @inlined
@@ -112,6 +114,13 @@ def largest_axis(a: Vec) -> int:
 @inlined
 def with_component(a: Vec, axis: int, value: float) -> Vec:
     return value if axis == 0 else a[0], value if axis == 1 else a[1], value if axis == 2 else a[2]
+
+
+@inlined
+def perpendicular(a: Vec) -> Vec:
+    """A unit vector at right angles to it."""
+    across = cross(a, with_component(ZERO, (largest_axis(a) + 1) % 3, 1.0))
+    return scaled(across, 1 / length(across))
 
 
 @inlined

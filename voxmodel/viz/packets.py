@@ -9,12 +9,14 @@ import math
 from voxmodel.engine.surfaces.dispatch import Scene
 from voxmodel.engine.surfaces.record import PLANAR, QUADRATIC, own_coordinates, own_direction
 from voxmodel.engine.tape import OPERATION, A, B, TapeRef, Tapes
+from voxmodel.engine.walk import Cell
 from voxmodel.runtime.arrays import EPS, Floats, Record
 from voxmodel.runtime.jit import inlined, lanes, subkernel
 from voxmodel.runtime.jit.intrinsics import stack_floats
 from voxmodel.runtime.jit.lanes import Lanes, least, most, pick
 from voxmodel.runtime.vectors import Vec, along, dot, row
 from voxmodel.solids.flatten import AND
+from voxmodel.viz.camera import Lens
 
 MISSED, UNSURE = 0.0, -1.0  # In place of the leaf that a ray meets.
 MOST_LEAVES = 24
@@ -33,6 +35,31 @@ def suits_packets(scene: Scene, tapes: Tapes, tape: TapeRef) -> bool:
     for leaf in range(1, tape.leaves + 1 if suits else 0):
         suits &= scene.surfaces[tapes.rows[tape.base + leaf, A]].flags & QUADRATIC != 0
     return suits
+
+
+@inlined
+def aim_packet(lens: Lens, cell: Cell, gap: float, overlap: float, samples: Floats, rays: Floats) -> bool:
+    """The rows of `samples` are x, y and the depth so far. False if no ray has any way to go within the cell."""
+    x, y = lanes.load(samples[0]), lanes.load(samples[1])
+    near, far = lanes.spread(0.0), lanes.load(samples[2]) - gap
+    for axis in range(3):
+        origin, direction = lanes.spread(lens.eye[axis]), lanes.spread(lens.forward[axis])
+        if lens.perspective:
+            direction = direction + lens.across[axis] * x + lens.down[axis] * y
+        else:
+            origin = origin + lens.across[axis] * x + lens.down[axis] * y
+        lanes.store(rays[axis], origin)
+        lanes.store(rays[3 + axis], direction)
+        inverse = 1 / lanes.pick(0.0, direction * direction, direction, 1e-30)
+        one, other = (
+            (cell.centre[axis] - cell.half[axis] - origin) * inverse,
+            (cell.centre[axis] + cell.half[axis] - origin) * inverse,
+        )
+        near, far = lanes.most(near, lanes.least(one, other)), lanes.least(far, lanes.most(one, other))
+    lanes.store(rays[6], near - overlap)
+    lanes.store(rays[7], lanes.pick(near, far, far, -math.inf))
+    lanes.store(samples[2], far - near)
+    return lanes.any_less(near, far)
 
 
 @inlined

@@ -68,7 +68,7 @@ from voxmodel.viz.canvas import (
     plot,
 )
 from voxmodel.viz.horizon import SIDE, may_be_deeper, new_horizon, squares_of
-from voxmodel.viz.packets import MISSED, UNSURE, first_entries, suits_packets
+from voxmodel.viz.packets import MISSED, UNSURE, aim_packet, first_entries, suits_packets
 from voxmodel.viz.spans import scan_mesh
 
 # A cell is small enough at these half-widths, in samples.
@@ -308,31 +308,6 @@ def _cast_ray(
 
 
 @inlined
-def _aim_packet(cell: Cell, job: Casting, samples: Floats, rays: Floats) -> bool:
-    """The rows of `samples` are x, y and the depth so far. False if no ray has any way to go within the cell."""
-    lens, x, y = job.lens, lanes.load(samples[0]), lanes.load(samples[1])
-    near, far = lanes.spread(0.0), lanes.load(samples[2]) - job.gap
-    for axis in range(3):
-        origin, direction = lanes.spread(lens.eye[axis]), lanes.spread(lens.forward[axis])
-        if lens.perspective:
-            direction = direction + lens.across[axis] * x + lens.down[axis] * y
-        else:
-            origin = origin + lens.across[axis] * x + lens.down[axis] * y
-        lanes.store(rays[axis], origin)
-        lanes.store(rays[3 + axis], direction)
-        inverse = 1 / lanes.pick(0.0, direction * direction, direction, 1e-30)
-        one, other = (
-            (cell.centre[axis] - cell.half[axis] - origin) * inverse,
-            (cell.centre[axis] + cell.half[axis] - origin) * inverse,
-        )
-        near, far = lanes.most(near, lanes.least(one, other)), lanes.least(far, lanes.most(one, other))
-    lanes.store(rays[6], near - _OVERLAP * job.gap)
-    lanes.store(rays[7], lanes.pick(near, far, far, -math.inf))
-    lanes.store(samples[2], far - near)
-    return lanes.any_less(near, far)
-
-
-@inlined
 def _cast_packet(
     scene: Scene,
     tapes: Tapes,
@@ -345,7 +320,7 @@ def _cast_packet(
     canvas: Canvas,
 ) -> None:
     rays = _rays()
-    if not _aim_packet(cell, job, samples, rays):
+    if not aim_packet(job.lens, cell, job.gap, _OVERLAP * job.gap, samples, rays):
         return
     first_entries(scene, tapes, cell.tape, rays, job.gap)
     for ray in range(count):
