@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import pytest
@@ -76,3 +77,13 @@ def test_a_guess_does_not_pass():
     with pytest.warns(vm.VoxmodelWarning):
         found = vm.wall_report(vm.polyhedron(cube.vertices, cube.faces[1:]), 1)
     assert (found.regions, found.guaranteed, found.passed) == ((), False, False)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+@pytest.mark.parametrize("thickness", [None, 0.9])
+def test_the_thinnest_part_is_found_wherever_it_is_listed(order, thickness):
+    pipes = [vm.cylinder(10, 20) - vm.cylinder(10 - wall, 20) for wall in (0.8, 0.82, 3)]
+    parts = [vm.Part(pipes[each].translate((30 * each, 0, 0)), str(each)) for each in order]
+    found = vm.wall_report(vm.Assembly(parts), thickness)
+    assert 0.8 in found.thinnest and found.thinnest.width < 0.012 and found.point[0] < 15
+    assert {region.part for region in found.regions} == ({"0", "1"} if thickness else set())

@@ -5,20 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmodel.analysis.clash.box_gaps import box_gap
+from voxmodel.analysis.clash.box_gaps import box_gap, square_gap
 from voxmodel.analysis.clash.gjk import hull_distance
-from voxmodel.mesh.bvh import next_leaf
 from voxmodel.query.boundary import Boundary, measure_polygon
-from voxmodel.query.prisms import SCRATCH_ROWS, behind, copied, prism_box, within_prism
+from voxmodel.query.prisms import SCRATCH_ROWS, behind, copied, within_prism
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
 from voxmodel.runtime.parallel.threads import run_tiles
 from voxmodel.runtime.vectors import (
+    ZERO,
     Vec,
     add,
     along,
+    box_depths,
     dot,
+    highest,
     length,
+    lowest,
+    reach,
+    reciprocal,
     row,
     scaled,
     store,
@@ -46,6 +51,7 @@ CHORD = np.dtype(
     align=True,
 )
 _TILE = 4096
+_LEAST_OPPOSED = 1e-3  # A cosine.
 
 
 class Search(NamedTuple):
@@ -60,12 +66,15 @@ class Chords(NamedTuple):
 
 
 def chords_of(boundary: Boundary, search: Search) -> Chords:
+    normals = np.empty((len(boundary.boxes), 2, 3))
+    _bound_normals(boundary, normals)
+
     def of_tile(first: int) -> Chords:
         end, counts = min(first + _TILE, len(boundary.facets)), np.array([8 * _TILE, 40 * _TILE])
         while True:
             found = Chords(np.zeros(counts[0], CHORD), np.empty((counts[1], 3)))
             counts = np.zeros(2, np.int64)
-            _find(boundary, first, end, search, np.empty((SCRATCH_ROWS, 3)), found, counts)
+            _find(boundary, normals, first, end, search, np.empty((SCRATCH_ROWS, 3)), found, counts)
             if counts[0] < len(found.rows) and counts[1] <= len(found.corners):
                 return Chords(found.rows[: counts[0]].copy(), found.corners[: counts[1]].copy())
             counts += 1
@@ -76,6 +85,43 @@ def chords_of(boundary: Boundary, search: Search) -> Chords:
         tile.rows["end"] += start
     rows, corners = zip(*tiles)
     return Chords(np.concatenate(rows, dtype=CHORD), np.concatenate(corners))
+
+
+@kernel
+def _bound_normals(boundary: Boundary, normals: Floats) -> None:
+    """For each box of the hierarchy, a box around the normals of its facets."""
+    for node in range(len(normals) - 1, -1, -1):
+        box, low, high = boundary.boxes[node], (1.0, 1.0, 1.0), (-1.0, -1.0, -1.0)
+        for index in range(box.first, box.first + box.count):
+            normal = vec(boundary.facets[index].normal)
+            low, high = lowest(low, normal), highest(high, normal)
+        if not box.count:
+            left, right = normals[node + 1], normals[boundary.boxes[node + 1].after]
+            low, high = lowest(row(left, 0), row(right, 0)), highest(row(left, 1), row(right, 1))
+        store_row(normals[node], 0, low)
+        store_row(normals[node], 1, high)
+
+
+@inlined
+def _least_along(direction: Vec, low: Vec, high: Vec) -> float:
+    return (dot(direction, add(low, high)) - reach(direction, sub(high, low))) / 2
+
+
+@inlined
+def _may_oppose(normal: Vec, normals: Floats, cosine: float) -> bool:
+    return -_least_along(normal, row(normals, 0), row(normals, 1)) > cosine - 1e-12
+
+
+@inlined
+def _meets_path(one: Record, margin: float, depth: float, other: Record) -> bool:
+    """Whether the box of a facet, grown by `margin`, meets another box as it goes straight in by `depth`."""
+    margins = margin, margin, margin
+    low, high = (
+        sub(sub(vec(other.low), vec(one.high)), margins),
+        add(sub(vec(other.high), vec(one.low)), margins),
+    )
+    entries, leaving = box_depths(ZERO, reciprocal(scaled(vec(one.normal), -1.0)), low, high)
+    return max(max(entries), 0.0) <= min(leaving, depth)
 
 
 @inlined
@@ -121,7 +167,7 @@ def _along_normal(
     area, perimeter, middle = measure_polygon(scratch, first, end)
     if 2 * length(area) <= search.least_width * perimeter:
         return
-    shortest, nearest, ties = math.inf, (0.0, 0.0, 0.0), 0
+    shortest, nearest, ties = math.inf, ZERO, 0
     for each in range(first, end):
         shortest = min(shortest, dot(normal, sub(corner, row(scratch, each))))
     for each in range(first, end):
@@ -143,12 +189,19 @@ def _along_normal(
 
 
 @subkernel
-def _nearest_opposite(boundary: Boundary, index: int, search: Search) -> tuple[int, Vec, Vec]:
+def _nearest_opposite(
+    boundary: Boundary, normals: Floats, index: int, search: Search
+) -> tuple[int, Vec, Vec]:
     """The nearest facet that faces the other way, with each of the two behind the other, and the ends of the chord."""
     one, boxes, least = boundary.facets[index], boundary.boxes, search.limit
-    best, start, end, node = -1, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0
+    height = dot(vec(one.normal), row(boundary.corners, one.first))
+    best, start, end, node = -1, ZERO, ZERO, 0
     while node < len(boxes):
-        if box_gap(one, boxes[node]) >= least:
+        if (
+            square_gap(one, boxes[node]) >= least * least
+            or not _may_oppose(vec(one.normal), normals[node], math.cos(SHARPEST_EDGE))
+            or _least_along(vec(one.normal), vec(boxes[node].low), vec(boxes[node].high)) >= height
+        ):
             node = boxes[node].after
             continue
         for rival in range(boxes[node].first, boxes[node].first + boxes[node].count):
@@ -170,7 +223,14 @@ def _nearest_opposite(boundary: Boundary, index: int, search: Search) -> tuple[i
 
 @kernel
 def _find(
-    boundary: Boundary, first: int, end: int, search: Search, scratch: Floats, found: Chords, counts: Ints
+    boundary: Boundary,
+    normals: Floats,
+    first: int,
+    end: int,
+    search: Search,
+    scratch: Floats,
+    found: Chords,
+    counts: Ints,
 ) -> None:
     boxes = boundary.boxes
     for index in range(first, end):
@@ -178,15 +238,25 @@ def _find(
         if one.width <= search.least_width:
             continue
         deviation = one.deviation + search.deviation
-        low, high = prism_box(one, -_reach(search.limit, deviation, one.tilt), 0.0, deviation)
-        leaf = next_leaf(boxes, 0, len(boxes), low, high)
-        while leaf < len(boxes):
-            for rival in range(boxes[leaf].first, boxes[leaf].first + boxes[leaf].count):
+        depth, node = _reach(search.limit, deviation, one.tilt), 0
+        while node < len(boxes):
+            box = boxes[node]
+            if not (
+                _may_oppose(vec(one.normal), normals[node], _LEAST_OPPOSED)
+                and _meets_path(one, deviation + search.least_width, depth, box)
+            ):
+                node = box.after
+                continue
+            for rival in range(box.first, box.first + box.count):
                 other = boundary.facets[rival]
-                if dot(vec(one.normal), vec(other.normal)) < -1e-3 and other.width > search.least_width:
+                if (
+                    -dot(vec(one.normal), vec(other.normal)) > _LEAST_OPPOSED
+                    and other.width > search.least_width
+                    and _meets_path(one, deviation + search.least_width, depth, other)
+                ):
                     _along_normal(boundary, index, rival, search, scratch, found, counts)
-            leaf = next_leaf(boxes, leaf + 1, len(boxes), low, high)
-        rival, here, there = _nearest_opposite(boundary, index, search)
+            node += 1
+        rival, here, there = _nearest_opposite(boundary, normals, index, search)
         step = sub(here, there)
         if rival >= 0 and dot(step, vec(one.normal)) < 0.999 * length(step):
             chord = _next_row(found, counts, NECK, index, rival)

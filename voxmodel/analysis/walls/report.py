@@ -81,10 +81,11 @@ def wall_report(model: object, thickness: float | None = None) -> Walls:
     parts = (
         [(part.name, part.solid) for part in model.parts] if isinstance(model, Assembly) else [(None, model)]
     )
-    found = []
+    found, so_far = [], _NO_WALL
     for name, solid in parts:
         try:
-            found.append(_Part(name, solid).walls(thickness))
+            found.append(_Part(name, solid, so_far).walls(thickness))
+            so_far = min(so_far, found[-1].thinnest, key=lambda each: each.upper)
         except (InputError, LimitError) as error:
             raise (type(error)(f"{name}: {error}") if name else error) from None
     if not any(each.tolerance for each in found):
@@ -102,10 +103,13 @@ def wall_report(model: object, thickness: float | None = None) -> Walls:
 
 
 class _Part:
-    """Turned to its own axes, along which cells can stay long."""
+    """Turned to its own axes, along which cells can stay long.
 
-    def __init__(self, name: str | None, solid: Solid) -> None:
-        self._name, self._body = name, Body.of(solid)
+    `rival` is the thinnest wall of the other parts so far. Its own is not narrowed if it is no thinner than that.
+    """
+
+    def __init__(self, name: str | None, solid: Solid, rival: Estimate[float]) -> None:
+        self._name, self._body, self._rival = name, Body.of(solid), rival
         self._to_world, self._solid = self._body.axes, solid.transform(affine(self._body.axes))
 
     def walls(self, thickness: float | None) -> Walls:
@@ -119,6 +123,8 @@ class _Part:
         self._tolerance = max(
             min(_SHARE_OF_DIAGONAL * size, 1e-3 * (thickness or size)), 2 * self._digits.total
         )
+        if not thickness and self._rival.lower == 0 and self._rival.upper <= 4 * self._tolerance:
+            return Walls(self._solid, thickness, _NO_WALL, None, (), self._tolerance, not doubts, doubts)
         box = box + 1e-3 * size * OUTWARD
         limit = thickness or size / 200
         survey = self._survey(box, min(size / 4000, limit / 50))
@@ -130,7 +136,7 @@ class _Part:
             survey = self._survey(box, _RTOL * limit / 40)
             chords = survey.chords(limit)
         regions = self._regions(survey, chords, thickness) if thickness else []
-        while not chords.rows["is_sure"].any() and limit < size:
+        while not chords.rows["is_sure"].any() and limit < min(size, self._rival.upper):
             chords = survey.chords(limit := 3 * limit)
         least = self._narrowed(survey, chords.rows, limit)
         return Walls(self._solid, thickness, *least, tuple(regions), survey.tolerance, not doubts, doubts)
@@ -152,6 +158,8 @@ class _Part:
     def _narrowed(self, survey: Survey, rows: Array, limit: float, rounds: int = 2) -> _Least:
         """With finer facets around the chords that may be the shortest."""
         least = self._least(survey, rows)
+        if self._rival.upper <= least.length.upper and self._rival.lower <= min(least.length.lower, limit):
+            return least
         if least.length.upper > limit and len(rows):
             least = self._least(survey, rows := survey.chords(min(least.length.upper, self._size)).rows)
         wanted = max(_RTOL * least.length.value, 4 * self._tolerance)
