@@ -62,3 +62,10 @@ def test_a_face_that_digits_may_put_on_either_side_widens_the_bracket(tmp_path):
         area = vm.section(solid, offset=3.333331).area
     assert 0 in area and 4 in area
     assert vm.section(solid, offset=4).area.width < 1e-3
+
+
+def test_many_holes_keep_their_outlines_and_a_narrow_bracket():
+    holes = [vm.cylinder(2, 3).translate((5 * i + 2.5, 5 * j + 2.5, -1)) for i, j in np.ndindex(7, 7)]
+    found = vm.section(vm.difference(vm.box((35, 35, 1)), *holes), offset=0.5)
+    area = 35**2 - 49 * 4 * math.pi
+    assert area in found.area and found.area.width < 1e-4 * area and len(found.outlines) == 50

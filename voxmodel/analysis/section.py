@@ -97,7 +97,7 @@ def section(solid: object, normal: ArrayLike = (0, 0, 1), offset: float = 0.0, r
             step = max(0.5 * rtol * low / area.width, 0.01)
             deviation, fineness = max(deviation * step, _FINEST_DEVIATION * size), max(fineness * step, FINE)
             placed_near = Instances(near, fineness)
-            found, shift = _cut(placed_near, region, deviation, size)
+            found, shift = _cut(placed_near, region, deviation, size, keeps_pieces=False)
     centre, moments = _moments(outlines)
     notes = list(placed.doubts)
     if not outlines:
@@ -115,14 +115,16 @@ def section(solid: object, normal: ArrayLike = (0, 0, 1), offset: float = 0.0, r
     )
 
 
-def _cut(placed: Instances, region: Floats, deviation: float, size: float) -> tuple[Cut, float]:
+def _cut(
+    placed: Instances, region: Floats, deviation: float, size: float, keeps_pieces: bool = True
+) -> tuple[Cut, float]:
     """With how far its surfaces may be from the true ones."""
     model = lower(placed, region + size / 1000 * OUTWARD)
     shift = float(model.written.moved.max(initial=0))
     shift += digits_within(placed, region)
     leaves = zip(placed.flat.leaves, placed.flat.norms)
     shift += max((leaf.deviation * norm for leaf, norm in leaves if isinstance(leaf, Layer)), default=0)
-    return cut_of(model, region, deviation), shift
+    return cut_of(model, region, deviation, keeps_pieces), shift
 
 
 def _grazed(placed: Instances, region: Floats, deviation: float, size: float) -> float:

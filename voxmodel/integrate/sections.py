@@ -20,14 +20,26 @@ from voxmodel.engine.lowering.model import Model
 from voxmodel.engine.surfaces.dispatch import AS_COMPUTED, Scene
 from voxmodel.engine.surfaces.record import CUT, INSIDE
 from voxmodel.engine.tape import FALSE
-from voxmodel.engine.walk import Cell, Walk, can_divide, has_cell, next_cell, push_halves, steps, whole_model
+from voxmodel.engine.walk import (
+    Cell,
+    PerThread,
+    Walk,
+    can_divide,
+    has_cell,
+    next_cell,
+    push_halves,
+    steps,
+    whole_model,
+)
 from voxmodel.mesh.integrals import MOMENTS, VOLUME
 from voxmodel.runtime.arrays import Floats, Ints
 from voxmodel.runtime.jit import kernel, subkernel
 from voxmodel.runtime.jit.intrinsics import stack_floats
+from voxmodel.runtime.parallel.threads import run_tiles
 
 _ROOM = 1 << 20  # Corners.
-_MOST_CELLS = 3_000_000
+_TILES = 4  # Along each side.
+_MOST_CELLS = 750_000  # In one.
 _CORNERS, _PIECES, _CELLS = range(3)
 _moments = stack_floats(MOMENTS)
 
@@ -47,28 +59,44 @@ class _Room(NamedTuple):
     areas: Floats  # That is surely solid, and that is in doubt.
 
 
-def cut_of(model: Model, region: Floats, deviation: float) -> Cut:
+def cut_of(model: Model, region: Floats, deviation: float, keeps_pieces: bool = True) -> Cut:
     """`region` is very thin along z. Curved outlines are followed to within `deviation`."""
-    room = _Room(
+    half, rooms = np.ptp(region, axis=0) / (2 * _TILES, 2 * _TILES, 2), PerThread(_new_room)
+    rounding = min(float(model.scene.surfaces["rounding_error"].min(initial=math.inf)), half[2] / 100)
+
+    def of_tile(tile: tuple[int, ...]) -> Cut:
+        room, found = rooms.get(), []
+        room.counts[:], room.areas[:] = 0, 0
+        for walk in steps(
+            whole_model(model, region[0] + half * (2 * np.array(tile) + 1) - model.origin, half)
+        ):
+            _cut(model.scene, walk, deviation, rounding, _MOST_CELLS / model.cost, keeps_pieces, room)
+            used = room.counts[_CORNERS]
+            found.append((model.origin[:2] + room.corners[:used], room.pieces[:used].copy()))
+            room.counts[_CORNERS] = 0
+        corners, pieces = map(np.concatenate, zip(*found))
+        return Cut(float(room.areas[0]), float(room.areas.sum()), corners, pieces)
+
+    lowers, uppers, corners, pieces = zip(*run_tiles(of_tile, list(np.ndindex(_TILES, _TILES, 1)), "Cutting"))
+    numbers = [each + (tile << 32) for tile, each in enumerate(pieces)]
+    return Cut(sum(lowers), sum(uppers), np.concatenate(corners), np.concatenate(numbers))
+
+
+def _new_room() -> _Room:
+    return _Room(
         new_clipper(), np.empty((_ROOM, 2)), np.empty(_ROOM, np.int64), np.zeros(3, np.int64), np.zeros(2)
     )
-    rounding, found = float(model.scene.surfaces["rounding_error"].min(initial=math.inf)), []
-    half = np.ptp(region, axis=0) / 2
-    for walk in steps(whole_model(model, region.mean(axis=0) - model.origin, half)):
-        _cut(model.scene, walk, deviation, min(rounding, half[2] / 100), _MOST_CELLS / model.cost, room)
-        used = room.counts[_CORNERS]
-        found.append((model.origin[:2] + room.corners[:used], room.pieces[:used].copy()))
-        room.counts[_CORNERS] = 0
-    corners, pieces = map(np.concatenate, zip(*found))
-    return Cut(float(room.areas[0]), float(room.areas.sum()), corners, pieces)
 
 
 @subkernel
-def _clip(scene: Scene, walk: Walk, cell: Cell, slabs: int, rounding: float, room: _Room) -> bool:
+def _clip(
+    scene: Scene, walk: Walk, cell: Cell, slabs: int, rounding: float, keeps_pieces: bool, room: _Room
+) -> bool:
     """Once by the slabs, for the bounds, and once by their midplanes. False if there is no room."""
     inside, in_doubt, used, count = 0.0, 0.0, room.counts[_CORNERS], room.counts[_PIECES]
     moments = _moments()
-    for thin in (0.0, math.inf):
+    for way in range(1 + keeps_pieces):
+        thin = math.inf if way else 0.0
         start_clipping(room.clipper, cell, slabs, rounding, thin)
         while True:
             state = next_piece(scene, walk.tapes, room.clipper)
@@ -94,7 +122,15 @@ def _clip(scene: Scene, walk: Walk, cell: Cell, slabs: int, rounding: float, roo
 
 
 @kernel
-def _cut(scene: Scene, walk: Walk, deviation: float, rounding: float, most_cells: float, room: _Room) -> None:
+def _cut(
+    scene: Scene,
+    walk: Walk,
+    deviation: float,
+    rounding: float,
+    most_cells: float,
+    keeps_pieces: bool,
+    room: _Room,
+) -> None:
     planes = room.clipper.slabs.planes
     while has_cell(walk) and room.counts[_CORNERS] < _ROOM // 2:
         cell = next_cell(scene, walk, AS_COMPUTED)
@@ -113,7 +149,7 @@ def _cut(scene: Scene, walk: Walk, deviation: float, rounding: float, most_cells
                 # A surface that meets the plane at a slant is in doubt over a wider strip.
                 slope = math.hypot(planes[leaf].normal[0], planes[leaf].normal[1])
                 is_rough |= planes[leaf].thickness > deviation * max(slope, 1e-3)
-            if not (is_rough and may_halve) and _clip(scene, walk, cell, slabs, rounding, room):
+            if not (is_rough and may_halve) and _clip(scene, walk, cell, slabs, rounding, keeps_pieces, room):
                 continue
             if is_rough:
                 axis, payload = min(most_curved_axis(room.clipper.slabs, cell), 1), cell.payload
