@@ -33,6 +33,13 @@ class Attempt(NamedTuple):
     cells: float
 
 
+class _Lowered(NamedTuple):
+    domain: Domain
+    errors: SurfaceErrors
+    model: Model
+    correction: Correction
+
+
 def integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tuple[Integrals, str | None]:
     """The integrals, and the reason if they miss `rtol`."""
     domain = domain_for(placed, box)
@@ -56,37 +63,40 @@ def integrate(placed: Instances, box: Floats, rtol: float, budget: float) -> tup
     return (again.found, again.shortfall) if again.found.width < found.width else (found, shortfall)
 
 
-def _lowered(domain: Domain, zoned: bool) -> tuple[SurfaceErrors, Model, Correction]:
+def _lowered(domain: Domain, zoned: bool) -> _Lowered:
     errors = SurfaceErrors(
         domain.placed, lower(domain.placed, domain.box, surveyed=domain.by_prisms), domain.box
     )
     if zoned:  # The charges for facets are then not known by leaf.
-        return errors, errors.charged(errors.zones()), Correction(np.zeros(MOMENTS), 0.0)
-    return errors, *corrected(domain, errors.charged())
+        return _Lowered(domain, errors, errors.charged(errors.zones()), Correction(np.zeros(MOMENTS), 0.0))
+    return _Lowered(domain, errors, *corrected(domain, errors.charged()))
 
 
 def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float = 0.0) -> Attempt:
     """Aims at a bracket no wider than `rtol` of the volume and `atol` together."""
-    placed, (errors, model, correction) = domain.placed, _lowered(domain, zoned)
-    swelling = errors.digits.swelling
+    lowered = _lowered(domain, zoned)
+    if not zoned and _has_idle_facets(lowered):
+        lowered = _lowered(domain, zoned := True)
+    swelling = lowered.errors.digits.swelling
     aim = max(rtol - 3 * swelling, swelling / 2)
     found, refinement = _first_look(
-        domain, model, max(aim, 0.1) if placed.flat.refinable else aim, budget, atol
+        lowered, max(aim, 0.1) if domain.placed.flat.refinable else aim, budget, atol
     )
-    is_empty = found.least_volume == 0 and not 0 < found.width <= atol and emptiness(placed, domain.box)
+    is_empty = (
+        found.least_volume == 0 and not 0 < found.width <= atol and emptiness(domain.placed, domain.box)
+    )
     if is_empty:
-        return Attempt(nothing(max(float(found.moments[VOLUME]) + found.over, 0.0)), None, errors, model, 0.0)
+        found = nothing(max(float(found.moments[VOLUME]) + found.over, 0.0))
+        return Attempt(found, None, lowered.errors, lowered.model, 0.0)
     floor, coarse_volume = atol, found.moments[VOLUME]
     # Facets of two sweeps that lie on each other leave slivers however fine they are, so those get only a few.
     for most in (_FACETS_IN_DOUBT, _MOST_FACETS) if found.least_volume == 0 else (_MOST_FACETS,):
-        finer, floor = _with_finer_facets(
-            domain._replace(placed=placed), model, found, aim, atol, most, zoned
-        )
-        if finer is not None:
-            placed, errors, model, correction = finer
-            found, refinement = _first_look(domain._replace(placed=placed), model, aim, budget, floor)
+        finer, floor = _with_finer_facets(lowered, found, aim, atol, most, zoned)
+        if finer is not lowered:
+            found, refinement = _first_look(lowered := finer, aim, budget, floor)
         if floor > atol or (found.least_volume == 0 and found.moments[VOLUME] < coarse_volume / 4):
             break
+    placed, (_, errors, model, correction) = lowered.domain.placed, lowered
     if refinement is not None and not found.width <= aim * found.least_volume + floor:
         # No bracket is within `rtol` of nothing, so a solid of which no point was found gets only a short try.
         refinement.narrow(
@@ -115,21 +125,30 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     return Attempt(found, shortfall, errors, model, refinement.cells * model.cost if refinement else 0.0)
 
 
+def _has_idle_facets(lowered: _Lowered) -> bool:
+    """Whether most of them bound nothing of the solid, and so would be refined in vain."""
+    flat, errors = lowered.domain.placed.flat, lowered.errors
+    if not flat.refinable or flat.is_union() or any(map(has_integrals, flat.leaves)):
+        return False
+    return errors.charged(errors.zones()).facet_volume < lowered.model.facet_volume / 2
+
+
 def _with_finer_facets(
-    domain: Domain, model: Model, found: Integrals, rtol: float, atol: float, most: int, zoned: bool
-) -> tuple[tuple[Instances, SurfaceErrors, Model, Correction] | None, float]:
-    """None if they are fine enough. Also gives the `atol` that is worth aiming at with them."""
-    placed, has_sweeps, result = domain.placed, any(map(has_integrals, domain.placed.flat.leaves)), None
+    lowered: _Lowered, found: Integrals, rtol: float, atol: float, most: int, zoned: bool
+) -> tuple[_Lowered, float]:
+    """The same one if they are fine enough. Also gives the `atol` that is worth aiming at with them."""
+    placed, model = lowered.domain.placed, lowered.model
+    has_sweeps = any(map(has_integrals, placed.flat.leaves))
     while (
         placed.flat.refinable
         and placed.fineness > _FINEST
         and (finer := _finer_facets(model, found, rtol, atol, most)) < 0.95
     ):
         # The charge for a sweep falls faster than its deviation, once its facets stand clear of other surfaces.
-        finer, before = max(finer, _STEP_FOR_SWEEPS * has_sweeps), model
+        finer = max(finer, _STEP_FOR_SWEEPS * has_sweeps)
         placed = Instances(placed.solid, placed.fineness * finer, placed.merging)
-        errors, model, correction = _lowered(domain._replace(placed=placed), zoned)
-        result = placed, errors, model, correction
+        lowered = _lowered(lowered.domain._replace(placed=placed), zoned)
+        before, model = model, lowered.model
         # A thin sweep has facets that are finer than was asked, and which a small step does not change.
         is_ahead = (
             has_sweeps
@@ -137,13 +156,14 @@ def _with_finer_facets(
         )
         if finer < 0.8 and not is_ahead and model.facet_volume > before.facet_volume * finer**0.15:
             # What is left is at the gaps of a CAD file. Cells need not be far finer than that.
-            return result, max(atol, 2.4 * (model.facet_volume + model.stray_volume))
-    return result, atol
+            return lowered, max(atol, 2.4 * (model.facet_volume + model.stray_volume))
+    return lowered, atol
 
 
 def _first_look(
-    domain: Domain, model: Model, rtol: float, budget: float, atol: float
+    lowered: _Lowered, rtol: float, budget: float, atol: float
 ) -> tuple[Integrals, Refinement | None]:
+    domain, model = lowered.domain, lowered.model
     half = (domain.box[1] - domain.box[0]) / 2
     found = None if domain.is_cropped else integrate_directly(domain.placed, model, half)
     # One curved surface has nothing to be near to, and costs little by cells.
