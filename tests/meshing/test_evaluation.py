@@ -97,3 +97,13 @@ def test_the_contour_of_a_scan_is_simplified():
 def test_a_tolerance_excludes_a_voxel_size():
     with pytest.raises(vm.VoxmodelError, match="takes the place"):
         vm.to_mesh(vm.box(1), 0.1, tolerance=0.1)
+
+
+def test_a_crowd_of_balls_takes_few_triangles():
+    centres = 3.0 * np.array(list(np.ndindex(5, 5, 4)))
+    mesh = vm.to_mesh(vm.union(*(vm.sphere(1).translate(each) for each in centres)), tolerance=0.02)
+    middles = mesh.vertices[mesh.faces].mean(axis=1)
+    radii = np.linalg.norm(middles - 3 * np.rint(middles / 3), axis=1)
+    assert mesh.guaranteed and 0.98 < radii.min() < radii.max() < 1
+    # A flat equilateral triangle that strays by d covers 1.5·√3·d of a unit sphere.
+    assert len(mesh.faces) < 3.5 * 100 * 4 * math.pi / (1.5 * 3**0.5 * 0.02)

@@ -1,6 +1,7 @@
 """A mesh within a tolerance: it is built, checked, and built again until it passes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from manifold3d import Manifold
@@ -8,7 +9,8 @@ from manifold3d import Manifold
 from voxmodel.engine.lowering.instances import Instances, deviation_of
 from voxmodel.mesh import Mesh
 from voxmodel.mesh.labels import equal_rows
-from voxmodel.mesh.self_intersection import BOUNDING, roles_of
+from voxmodel.mesh.self_intersection import is_own_boundary
+from voxmodel.mesh.wording import places
 from voxmodel.meshing.evaluation.building import Effort, built
 from voxmodel.meshing.evaluation.checking import Reference
 from voxmodel.meshing.evaluation.primitives import manifold_of
@@ -29,6 +31,7 @@ DEFAULT_SHARE = 2e-4  # Of the diagonal.
 _FOR_LEAVES, _FOR_REFERENCE = 0.6, 0.12  # Shares of the tolerance.
 _FINEST_SHARE = 1e-7
 _MOST_TRIANGLES = 3_000_000
+_FEW_TRIANGLES = 50_000  # Finer facets seldom take a skin away, so that is tried only where it costs little.
 _MOST_TRIES = 6
 _FLOAT32_STEP = 2.0**-23
 
@@ -52,7 +55,9 @@ def evaluated(
                 f"a tolerance below {_FINEST_SHARE * size * stretch:.2g} mm would take too many triangles"
             )
         with Task("Evaluating the boundary"):
-            mesh, distance = _best(inner, box + 0.02 * size * OUTWARD, max(own, 1e-9 * size), is_checked)
+            mesh, distance, place = _best(
+                inner, box + 0.02 * size * OUTWARD, max(own, 1e-9 * size), is_checked
+            )
         if math.isnan(distance):
             doubts.append(
                 "the mesh has too much detail to be checked against the solid. Try a wider tolerance"
@@ -63,7 +68,11 @@ def evaluated(
                 if distance < math.inf
                 else "not the solid's"
             )
-            doubts.append(f"the mesh is {how}, where the tolerance is {own * stretch:.2g} mm")
+            doubt = f"the mesh is {how}, where the tolerance is {own * stretch:.2g} mm"
+            if place is not None and distance > 3 * own:
+                spot = places(place[None] @ matrix[:3, :3].T + matrix[:3, 3])
+                doubt += f": only one of them has a thin skin or crack, as between faces that touch ({spot})"
+            doubts.append(doubt)
     mesh = placed_mesh(mesh, matrix)
     return with_doubts(apart_in_float32(mesh) if keeps_apart else mesh, doubts)
 
@@ -74,42 +83,49 @@ def is_flat_leaf(leaf: object) -> bool:
     )
 
 
-def _best(solid: Solid, region: Floats, tolerance: float, is_checked: bool) -> tuple[Mesh, float]:
-    """With how far it may be from the solid, which is NaN if that is not known."""
+class _Outcome(NamedTuple):
+    mesh: Mesh
+    distance: float  # How far it may be from the solid, or NaN if that is not known,
+    place: Floats | None = None  # and where.
+
+
+def _best(solid: Solid, region: Floats, tolerance: float, is_checked: bool) -> _Outcome:
     size, effort = math.dist(*region), Effort(_FOR_LEAVES * tolerance)
     if isinstance(solid, CadSolid):  # Its triangles come with a proved deviation.
         own = solid.model.polyhedron(tolerance)
-        return _tidied(manifold_of(own.vertices, own.faces), 0.0, size), own.deviation
-    if isinstance(solid, Polyhedron) and (roles_of(solid.mesh) == BOUNDING).all():  # It is its own boundary.
-        return _tidied(manifold_of(solid.vertices, solid.faces), 0.0, size), 0.0
-    reference, best, fineness = None, (Mesh([], []), math.inf), 0.0
+        return _Outcome(_tidied(manifold_of(own.vertices, own.faces), 0.0, size), own.deviation)
+    if isinstance(solid, Polyhedron) and is_own_boundary(solid.mesh):
+        return _Outcome(_tidied(manifold_of(solid.vertices, solid.faces), 0.0, size), 0.0)
+    reference, placed, best = None, None, _Outcome(Mesh([], []), math.inf)
     for attempt in range(_MOST_TRIES):
         finest = min(effort.deviation / 2 / size, COARSE)
-        placed = Instances(solid, finest, as_triangles=True)
+        if placed is None or (placed.flat.refinable and finest != placed.fineness):
+            placed, reference = Instances(solid, finest, as_triangles=True), None
         mesh = _tidied(built(placed, region, effort), min(8 * effort.growth, tolerance / 10), size)
         if not is_checked:
-            return mesh, 0.0
-        if reference is None or (placed.flat.refinable and finest != fineness):
-            truth, fineness = Instances(solid, finest), finest
+            return _Outcome(mesh, 0.0)
+        if reference is None:
+            truth = Instances(solid, finest)
             reference = Reference.of_solid(truth, region, _FOR_REFERENCE * tolerance)
         if reference is None:
-            return mesh, math.nan
+            return best if attempt else _Outcome(mesh, math.nan)
         is_curved = placed.flat.refinable or not all(map(is_flat_leaf, placed.flat.leaves))
         error = is_curved * _FOR_REFERENCE * tolerance + deviation_of(truth) * truth.flat.refinable
-        distance = reference.distance_to(mesh, max(0.99 * tolerance - error, tolerance / 10)) + error
-        is_stuck = 0.9 * best[1] < distance < 1.1 * best[1] < 3 * tolerance
-        best = (mesh, distance) if distance < best[1] or not attempt else best
+        distance, place = reference.distance_to(mesh, max(0.99 * tolerance - error, tolerance / 10))
+        distance += error
+        is_stuck = 0.9 * best.distance < distance < 1.1 * best.distance < 3 * tolerance
+        best = _Outcome(mesh, distance, place) if distance < best.distance or not attempt else best
         if distance <= tolerance or is_stuck or len(mesh.faces) > _MOST_TRIANGLES / 3:
             break
         # A skin or a crack is far from any true face, and facets that are too coarse are not.
-        is_far = distance - error > 3 * tolerance
+        is_far, is_large = distance - error > 3 * tolerance, len(mesh.faces) > _FEW_TRIANGLES
         if is_far and not effort.growth:
-            effort = effort._replace(growth=1e-9 * size)
+            effort = effort._replace(growth=1e-9 * size, swells=is_large and placed.flat.refinable)
         elif is_far and placed.flat.refinable and not effort.swells:
             effort = effort._replace(swells=True)
         elif is_far and attempt % 2 and effort.growth < min(1e-5 * size, tolerance / 40):
             effort = effort._replace(growth=min(1e-5 * size, tolerance / 40))
-        elif is_curved and error < tolerance:
+        elif is_curved and error < tolerance and not (is_far and is_large):
             effort = effort._replace(deviation=effort.deviation / (2 if distance < 1.5 * tolerance else 4))
         else:
             break
@@ -130,7 +146,7 @@ def simplified(mesh: Mesh, tolerance: float) -> Mesh:
     solid, before = manifold_of(mesh.vertices, mesh.faces), Reference.of_mesh(mesh)
     for share in (0.7, 0.4, 0.2, 0.05):
         fewer = _tidied(solid.simplify(share * tolerance), 0.0, 0.0)
-        if before.distance_to(fewer) <= tolerance:
+        if before.distance_to(fewer)[0] <= tolerance:
             return apart_in_float32(fewer)
     return mesh
 

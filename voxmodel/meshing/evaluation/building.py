@@ -23,6 +23,7 @@ from voxmodel.solids.voxels import Voxels
 from voxmodel.voxelize.cells import CellChoice
 
 _MOST_SAMPLES, _FEWEST_SAMPLES = 640, 24  # Along a leaf that is contoured.
+_CROWD = 100  # Leaves.
 _MOST_GROWTH = 16  # Steps.
 
 
@@ -123,7 +124,7 @@ def _of_leaf(placed: Instances, index: int, region: Floats, deviation: float) ->
         corners = np.where(np.abs(corners - np.rint(corners)) < 0.01, np.rint(corners), corners)
         return manifold_of(corners, cubes.faces).transform(matrix[:3])
     if isinstance(leaf, Primitive):
-        found = faceted(leaf.shape, matrix, region, deviation)
+        found = faceted(leaf.shape, matrix, region, deviation, len(placed.flat.leaves) >= _CROWD)
         if found is not None:
             return found
         matrix = matrix @ np.linalg.inv(leaf.matrix)

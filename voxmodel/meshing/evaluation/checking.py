@@ -50,10 +50,10 @@ class Reference:
         points = np.concatenate([triangles[is_wide].mean(axis=1), corners])
         return cls(model.origin + triangles, model.origin + points, model)
 
-    def distance_to(self, mesh: Mesh, enough: float = 0.0) -> float:
-        """The most either way, at some points of each facet and each triangle. Below `enough` it may be too high."""
+    def distance_to(self, mesh: Mesh, enough: float = 0.0) -> tuple[float, Floats | None]:
+        """The most either way, at points of each facet and triangle, and where. Below `enough` it may be too high."""
         if self._drums is None or not len(mesh.faces):
-            return math.inf if len(mesh.faces) or len(self._points) else 0.0
+            return math.inf if len(mesh.faces) or len(self._points) else 0.0, None
         triangles = mesh.vertices[mesh.faces]
         spots = (_SPOTS @ triangles).reshape(-1, 3)
         outward = _distances(self._drums, spots, enough)
@@ -65,7 +65,10 @@ class Reference:
             states = states_of(self._model, spots[far, None] + _STEPS * normals[:, None])
             outward[far[(states != states[:, :1]).any(axis=1)]] = enough
         most = float(outward.max())
-        return float(_distances(drums_around(triangles), self._points, max(enough, most)).max(initial=most))
+        inward = _distances(drums_around(triangles), self._points, max(enough, most))
+        if inward.max(initial=0) > max(enough, most):
+            return float(inward.max()), self._points[inward.argmax()]
+        return float(inward.max(initial=most)), spots[outward.argmax()]
 
 
 def _distances(drums: Drums, points: Floats, enough: float) -> Floats:

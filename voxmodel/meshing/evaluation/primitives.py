@@ -1,5 +1,6 @@
 """Primitives as polyhedra whose corners lie on their true surfaces."""
 
+import functools
 import itertools
 import math
 
@@ -12,6 +13,7 @@ from voxmodel.solids.nearby import moved_box
 from voxmodel.solids.shapes import Curved, Shape
 
 _MOST_SIDES, _MOST_HALVINGS = 8192, 10
+_FREQUENCIES = 4, 6, 8, 12, 16, 24, 32  # Even, which puts a corner on each axis.
 _NO_AXIS = np.array([0.0, 1e-3, 1.0])  # It breaks ties the same way, whatever rounding does.
 
 
@@ -19,7 +21,9 @@ def block(box: Floats) -> Manifold:
     return Manifold.hull_points(np.array(list(itertools.product(*box.T))))
 
 
-def faceted(shape: Shape, matrix: Floats, region: Floats, deviation: float) -> Manifold | None:
+def faceted(
+    shape: Shape, matrix: Floats, region: Floats, deviation: float, is_crowded: bool
+) -> Manifold | None:
     """An unbounded shape is right only within `region`. None for a saddle, or a torus with no hole."""
     curved, planes = shape.curved, shape.planes
     if curved is None and len(shape.hull):
@@ -31,7 +35,8 @@ def faceted(shape: Shape, matrix: Floats, region: Floats, deviation: float) -> M
         if order is None or (curved.is_torus and curved.constant <= -1):
             return None
         is_level = ~planes[:, order[:2]].any(axis=1)
-        made = _revolved(curved, order, planes[is_level][:, [order[2], 3]], matrix, region, deviation)
+        levels = planes[is_level][:, [order[2], 3]]
+        made = _revolved(curved, order, levels, matrix, region, deviation, is_crowded)
         planes = planes[~is_level]
     for *normal, offset in (planes @ np.linalg.inv(matrix)).tolist():
         made = made.trim_by_plane(np.negative(normal), offset / math.hypot(*normal))
@@ -53,7 +58,13 @@ def _sides(radius: float, deviation: float) -> int:
 
 
 def _revolved(
-    curved: Curved, order: list[int], levels: Floats, matrix: Floats, region: Floats, deviation: float
+    curved: Curved,
+    order: list[int],
+    levels: Floats,
+    matrix: Floats,
+    region: Floats,
+    deviation: float,
+    is_crowded: bool,
 ) -> Manifold:
     """`levels` are planes across the axis, as rows (normal, −offset)."""
     (a, b, c), linear = np.take(curved.squares, order), np.take(curved.linear, order)
@@ -66,6 +77,13 @@ def _revolved(
     constant = curved.constant + centre @ linear[:2] / 2
     is_ball = not curved.is_torus and sign * c == 1 and not linear[2] and not len(levels)
     matrix = _turned_alike(matrix, is_ball)
+    # Rings meet a cylinder's facets neatly, but take three times as many triangles.
+    if is_ball and is_crowded and sign > 0 > constant:
+        linear = math.sqrt(-constant) * matrix[:3, :3]
+        radius = float(np.linalg.norm(linear, 2))
+        for frequency in _FREQUENCIES:
+            if (ball := _geodesic(frequency))[1] * radius <= deviation:
+                return ball[0].transform(np.c_[linear, matrix[:3, 3]])
     stretch, own = (
         float(np.linalg.norm(matrix[:3, :2], 2)),
         moved_box(region, np.asarray(np.linalg.inv(matrix), float)),
@@ -88,6 +106,20 @@ def _revolved(
         own[:, 2] = low, high
         made = block(own) - made if low < high else Manifold()
     return made.transform(matrix[:3])
+
+
+@functools.cache
+def _geodesic(frequency: int) -> tuple[Manifold, float]:
+    """A unit ball from an icosahedron whose edges are cut into so many parts, and its deviation."""
+    golden = (1 + math.sqrt(5)) / 2
+    corners = [np.roll((0, y, z), shift) for y in (-1, 1) for z in (-golden, golden) for shift in range(3)]
+    faces = [each for each in itertools.combinations(corners, 3) if np.linalg.norm(sum(each)) > 4.5]
+    weights = [(i, j, frequency - i - j) for i in range(frequency + 1) for j in range(frequency + 1 - i)]
+    points = np.unique((np.array(weights) @ faces).reshape(-1, 3).round(9) + 0.0, axis=0)
+    ball = Manifold.hull_points(points / np.linalg.norm(points, axis=1, keepdims=True))
+    a, b, c = ball.to_mesh64().vert_properties[ball.to_mesh64().tri_verts.T]
+    normals = np.cross(b - a, c - a)
+    return ball, float(1 - ((normals * a).sum(axis=1) / np.linalg.norm(normals, axis=1)).min())
 
 
 def _turned_alike(matrix: Floats, is_ball: bool) -> Floats:
