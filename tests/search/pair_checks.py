@@ -34,9 +34,10 @@ class _Pair:
             require(
                 apart <= gap.upper + self.rounding, "the nearest points are further than the gap", gap, apart
             )
+            margin = max(self.rounding, gap.upper - apart)  # What the bracket allows for a knife edge.
             for part, point in zip((self.a, self.b), nearest):
                 if not part.has_facets:
-                    part.refute(point[None], True, "a nearest point is not of its part", self.rounding)
+                    part.refute(point[None], True, "a nearest point is not of its part", margin)
 
     def witnesses(self):
         found, case = self.shared.witnesses(), self.a.case

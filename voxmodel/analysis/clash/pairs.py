@@ -46,7 +46,10 @@ _LONGEST_MITRE = 5  # In thicknesses.
 
 @dataclass(frozen=True, eq=False)
 class Distance(Estimate[float]):
-    """`nearest` is a point of each solid, shape (2, 3). They are within `upper` of each other."""
+    """`nearest` is a point of each solid, shape (2, 3). They are within `upper` of each other.
+
+    On facets or at a knife edge, each may be off its solid by what `upper` has beyond their distance.
+    """
 
     nearest: Floats | None = None
     guaranteed: bool = True
