@@ -145,6 +145,17 @@ def steps(tile: Tile) -> Iterator[Walk]:
         checkpoint()
 
 
+def waiting_tiles(walk: Walk) -> list[Tile]:
+    """The cells that a walk has yet to take, for other threads to share."""
+    tiles = []
+    for centre, half, tape, payload in walk.cells[: walk.state[_PENDING]].tolist():
+        rows, own = cut_out(walk.tapes, TapeRef(*tape.tolist()))
+        tiles.append(
+            Tile(Cell(tuple(centre.tolist()), tuple(half.tolist()), own, tuple(payload.tolist())), rows)
+        )
+    return tiles
+
+
 def whole_model(model: "Model", centre: Iterable[float], half: Iterable[float]) -> Tile:
     (x, y, z), (dx, dy, dz) = map(float, centre), map(float, half)
     return Tile(Cell((x, y, z), (dx, dy, dz), model.tape, NO_PAYLOAD), model.rows)

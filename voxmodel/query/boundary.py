@@ -35,12 +35,14 @@ from voxmodel.engine.walk import (
     next_cell,
     push_halves,
     steps,
+    waiting_tiles,
     whole_model,
 )
 from voxmodel.mesh.bvh import Bvh, box_tree, holds_unsure, next_leaf, triangle_box, triangle_normal
 from voxmodel.mesh.bvh import corners as triangle_at
 from voxmodel.runtime.arrays import Array, Floats, Ints, Record
 from voxmodel.runtime.jit import inlined, kernel, subkernel
+from voxmodel.runtime.parallel.threads import checkpoint, run_tiles
 from voxmodel.runtime.vectors import (
     Vec,
     add,
@@ -123,7 +125,7 @@ def boundary_of(model: Model, region: Floats, fineness: Fineness) -> Boundary | 
         return None
     facets, corners = found
     boxes, order = box_tree(facets["low"], facets["high"])
-    return Boundary(facets[order], corners, boxes)
+    return Boundary(facets.take(order), corners, boxes)
 
 
 def triangles_of(boundary: Boundary) -> tuple[Floats, Ints]:
@@ -142,20 +144,35 @@ def counted(counts: Ints) -> tuple[Ints, Ints]:
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
 
 
-def _of_tile(model: Model, tile: Tile, fineness: Fineness) -> tuple[Array, Floats] | None:
-    room, facets, corners, used = _rooms.get(), [], [], 0
+def _of_tile(model: Model, whole: Tile, fineness: Fineness) -> tuple[Array, Floats] | None:
+    """In rounds: each tile gets one call of the kernel, and the cells that it leaves are tiles of the next."""
     rounding = float(model.scene.surfaces["rounding_error"].min(initial=fineness.finest))
-    room.counts[:] = 0
-    for walk in steps(tile):
-        _extract(model.scene, walk, fineness, rounding, room)
-        if room.counts[_CELLS] > fineness.most_cells / model.cost or room.counts[_LOST]:
+    budget, spent = fineness.most_cells / model.cost, list[float]()
+
+    def advance(tile: Tile) -> tuple[Array, Floats, list[Tile]] | None:
+        if sum(spent) > budget:
             return None
-        facets.append(room.facets[: room.counts[_FACETS]].copy())
-        corners.append(room.corners[: room.counts[_CORNERS]].copy())
-        facets[-1]["first"] += used
-        facets[-1]["end"] += used
-        used += len(corners[-1])
-        room.counts[[_FACETS, _CORNERS]] = 0
+        room, walk = _rooms.get(), next(steps(tile))
+        room.counts[:] = 0
+        _extract(model.scene, walk, fineness, rounding, room)
+        spent.append(math.inf if room.counts[_LOST] else int(room.counts[_CELLS]))
+        checkpoint()
+        facets, corners = room.facets[: room.counts[_FACETS]], room.corners[: room.counts[_CORNERS]]
+        return facets.copy(), corners.copy(), waiting_tiles(walk)
+
+    tiles, facets, corners, used = [whole], [], [], 0
+    while tiles:
+        found, tiles = run_tiles(advance, tiles, "Finding the boundary"), []
+        spent[:] = [sum(spent)]
+        if spent[0] > budget:
+            return None
+        for own, points, left in filter(None, found):
+            own["first"] += used
+            own["end"] += used
+            facets.append(own)
+            corners.append(points)
+            used += len(points)
+            tiles += left
     return np.concatenate(facets, dtype=FACET), np.concatenate(corners)
 
 
