@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 
 import voxmodel as vm
@@ -87,3 +88,12 @@ def test_the_thinnest_part_is_found_wherever_it_is_listed(order, thickness):
     found = vm.wall_report(vm.Assembly(parts), thickness)
     assert 0.8 in found.thinnest and found.thinnest.width < 0.012 and found.point[0] < 15
     assert {region.part for region in found.regions} == ({"0", "1"} if thickness else set())
+
+
+def test_the_skin_of_a_thin_region_has_no_gaps():
+    (region,) = vm.wall_report(vm.cylinder(10, 30) - vm.cylinder(1, 30), 9.5).regions
+    angles = np.linspace(0, math.tau, 500)
+    for radius in (1, 10):
+        assert vm.contains(
+            region.skin, np.c_[radius * np.cos(angles), radius * np.sin(angles), 2 + 0 * angles]
+        ).all()

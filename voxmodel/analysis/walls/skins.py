@@ -41,16 +41,21 @@ class Skins:
         """For some of the chords, with the corners of their polygons."""
         rows, facets = self._chords.rows[members], self._boundary.facets
         across = rows[rows["kind"] == ACROSS]
-        # A facet that is thin all over stands for its many polygons.
-        reached, owners = np.unique(across["facets"][:, 1], return_inverse=True)
-        whole, whose = fans(self._boundary.corners, facets["first"][reached], facets["end"][reached])
-        areas = np.linalg.norm(np.cross(whole[:, 1] - whole[:, 0], whole[:, 2] - whole[:, 0]), axis=1) / 2
-        is_whole = np.bincount(owners, across["area"]) > _MOSTLY * np.bincount(whose, areas)
-        is_whole &= np.bincount(owners) > 3
-        rest = across[~is_whole[owners]]
-        triangles = np.concatenate(
-            [whole[is_whole[whose]], fans(self._chords.corners, rest["first"], rest["end"])[0]]
+        # Chords fan out from a hollow face, so they are drawn where they start: there they leave no gaps.
+        triangles, chords = fans(self._chords.corners, across["first"], across["end"])
+        starts = facets[across["facets"][chords, 0]]
+        depths = np.einsum(
+            "nij,nj->ni", self._boundary.corners[starts["first"], None] - triangles, starts["normal"]
         )
+        triangles = triangles + depths[..., None] * starts["normal"][:, None]
+        # A facet that is thin all over stands for its many polygons.
+        reached, owners = np.unique(across["facets"][:, 0], return_inverse=True)
+        whole, whose = fans(self._boundary.corners, facets["first"][reached], facets["end"][reached])
+        is_whole = np.bincount(owners[chords], _areas(triangles)) > _MOSTLY * np.bincount(
+            whose, _areas(whole)
+        )
+        is_whole &= np.bincount(owners) > 3
+        triangles = np.concatenate([whole[is_whole[whose]], triangles[~is_whole[owners[chords]]]])
         thinnest = rows["ends"][rows["length"].argmin()]
         corners = np.concatenate([triangles.reshape(-1, 3), rows["ends"].reshape(-1, 3)])
         triangles = np.concatenate([triangles, [thinnest.mean(axis=0) + self._thickness * _DOT]])
@@ -60,3 +65,8 @@ class Skins:
         vertices = np.concatenate([triangles + normals[:, None], triangles - normals[:, None]], axis=1)
         faces = 6 * np.arange(len(triangles))[:, None, None] + _PRISM
         return Polyhedron(Mesh(vertices.reshape(-1, 3), faces.reshape(-1, 3))), corners
+
+
+def _areas(triangles: Floats) -> Floats:
+    sides = triangles[:, 1:] - triangles[:, :1]
+    return np.asarray(np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 2)
