@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -75,3 +76,27 @@ def test_voxels_that_miss_the_volume_are_warned_of(facts):
     Path("sheet.csg").write_text("cube([10, 10, 0.6]);")
     assert "hold 100 mm³, where it has 60" in facts("voxelize sheet.csg --voxel 1")["warnings"][0]
     assert not facts("voxelize sheet.csg --voxel 0.2")["warnings"]
+
+
+def test_a_drawing_leaves_out_sheets_and_empty_parts():
+    sheet = vm.Sheet(vm.Mesh(np.eye(3) + 5, [(0, 1, 2)]))
+    with pytest.warns(vm.VoxmodelWarning, match="sheets have no thickness") as said:
+        found = vm.drawing(vm.Assembly([vm.box(1), sheet, vm.union()]), "front")
+    assert len(said) == 1 and np.ptp(np.concatenate(found.visible), axis=0) == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize(("count", "is_grey"), [(33, False), (34, True)])
+def test_a_label_map_is_not_called_grey(facts, count, is_grey):
+    vm.save(vm.Grid(np.resize(np.arange(count, dtype="u1"), (6, 6, 6)), spacing=2), "labels.nrrd")
+    assert any("grey image" in each for each in facts("mass labels.nrrd")["warnings"]) == is_grey
+
+
+@pytest.mark.parametrize(("clearance", "state"), [(0.5, "kept"), (2, "broken")])
+def test_a_stroke_says_whether_it_keeps_the_clearance(run, clearance, state):
+    Path("pass.py").write_text(
+        "import voxmodel as vm\n"
+        "model = vm.Assembly([vm.Part(vm.box(1), 'car'), vm.Part(vm.box(1).translate((9, 2, 0)), 'post')])"
+    )
+    line = f"clash pass.py --move car --slide 20,0,0 --clearance {clearance}"
+    assert json.loads(run(f"{line} --json").out)["sweeps"][0]["clearance"] == state
+    assert ("is not kept" in run(line).out) == (state == "broken")

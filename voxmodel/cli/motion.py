@@ -17,6 +17,7 @@ from voxmodel.runtime.errors import InputError
 
 _MOVING = Group("Moving parts", sort_key=0)
 _Vector = Annotated[str | None, Parameter(group=_MOVING, metavar="X,Y,Z", allow_leading_hyphen=True)]
+_OF_CLEARANCE = 0.98  # A gap of just the clearance must pass.
 _AXES = {"x": "1,0,0", "y": "0,1,0", "z": "0,0,1"}
 
 
@@ -81,19 +82,25 @@ def travels(
         done[joint] = vm.sweep_joint(assembly, joint, tolerance, allow=allowed)
     if (motion := moving.motion()) is not None:
         done[", ".join(moving.move)] = vm.free_travel(assembly, moving.move, motion, tolerance, allow=allowed)
-    passed = {
-        name: travel.passed and not (travel.least_gap and travel.least_gap.lower < 0.98 * found.clearance)
-        for name, travel in done.items()
-    }
+    kept = {name: _clearance_in(travel, found.clearance) for name, travel in done.items()}
+    passed = {name: travel.passed and kept[name] == "kept" for name, travel in done.items()}
     return Report(
         {
             "sweeps": [
-                {"name": name, **_facts(travel), "passed": passed[name]} for name, travel in done.items()
+                {"name": name, **_facts(travel), "clearance": kept[name], "passed": passed[name]}
+                for name, travel in done.items()
             ]
         },
         [_table(name, travel, passed[name], found) for name, travel in done.items()],
         all(passed.values()),
     )
+
+
+def _clearance_in(travel: "vm.Travel", clearance: float) -> str:
+    gap = travel.least_gap
+    if gap is None or gap.lower >= _OF_CLEARANCE * clearance:
+        return "kept"
+    return "broken" if gap.upper < clearance else "undecided"
 
 
 def _facts(travel: "vm.Travel") -> dict[str, Any]:
@@ -131,6 +138,9 @@ def _table(name: str, travel: "vm.Travel", passed: bool, found: "vm.Interference
         rows.append(
             ("Least gap", f"{readable(nearest.gap)} mm{others}: {pair(*nearest)}, near {nearest.travel:z.4g}")
         )
+    if (kept := _clearance_in(travel, found.clearance)) != "kept":
+        why = "is not kept" if kept == "broken" else "is within the least gap's bracket, and so is not proved"
+        rows.append(("Clearance", f"{found.clearance:g} mm {why}"))
     rows += [
         ("Touching", pair(*each))
         for each in travel.touching

@@ -6,7 +6,7 @@ from voxmodel.grid import Grid
 from voxmodel.solids.assembly import Assembly, Part
 from voxmodel.solids.solid import union
 
-_MOST_UNNAMED = 32  # With more distinct values, a grid that does not say is taken for grey.
+MOST_UNNAMED = 32  # With more distinct values, a grid that does not say is taken for grey.
 
 
 def labels_in(grid: Grid, most: float = np.inf) -> list[int]:
@@ -27,7 +27,7 @@ def labels_in(grid: Grid, most: float = np.inf) -> list[int]:
 
 def plain_labels_in(grid: Grid) -> list[int]:
     """For when the user has not said that it holds labels."""
-    return labels_in(grid, _MOST_UNNAMED)
+    return labels_in(grid, MOST_UNNAMED)
 
 
 def name_of(grid: Grid, label: int) -> str:

@@ -1,6 +1,7 @@
 """A line drawing at true scale: the edges and silhouettes of the evaluated boundary, split into seen and hidden."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from voxmodel.runtime.errors import InputError
 from voxmodel.solids.assembly import Assembly
 from voxmodel.solids.foreign import with_parts
 from voxmodel.solids.polyhedron import Polyhedron
+from voxmodel.solids.sheets import without_sheets
 from voxmodel.solids.solid import Solid
 from voxmodel.viz.camera import view_axes
 
@@ -40,13 +42,13 @@ def drawing(
     With `hidden`, the lines that are behind something are kept, to be dashed. `tolerance` is as for `to_mesh`.
     """
     model, (right, up, forward) = with_parts(model) or model, view_axes(view)
+    model = without_sheets(model) if isinstance(model, Assembly) else model
     solids = [part.solid for part in model.parts] if isinstance(model, Assembly) else [model]
     axes = np.array([right, up, -forward])
-    meshes = [
-        Mesh(mesh.vertices @ axes.T, mesh.faces)
-        for each in solids
-        if len((mesh := to_mesh(each, tolerance=tolerance)).faces)
-    ]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the mesh is empty")  # One part may be, and all are refused below.
+        meshes = [to_mesh(each, tolerance=tolerance) for each in solids]
+    meshes = [Mesh(mesh.vertices @ axes.T, mesh.faces) for mesh in meshes if len(mesh.faces)]
     if not meshes:
         raise InputError("there is nothing to draw: it is empty")
     whole = stacked(meshes)

@@ -20,7 +20,8 @@ def _volumes(
     if not isinstance(properties, TransportMass) or properties.model is None:
         raise FileError(path, "this format is for the volumes of an OpenMC or MCNP model")
     if (properties.by == "material") != by_material:
-        raise FileError(path, f"this format needs the volumes by {'material' if by_material else 'cell'}")
+        by = "material" if by_material else "cell"
+        raise FileError(path, f"this format needs the volumes by {by}. Give --by {by}")
     return properties.model, {
         row.id: row.volume.value / CM**3 for row in properties.parts.values() if row.volume.value > 0
     }

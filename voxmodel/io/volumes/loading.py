@@ -15,9 +15,9 @@ from voxmodel.runtime import arrays
 from voxmodel.runtime.arrays import Array, frozen
 from voxmodel.runtime.doubts import with_doubts
 from voxmodel.runtime.errors import InputError, warn
+from voxmodel.solids.label_maps import MOST_UNNAMED
 
 _RULE = ("threshold", "below", "label")
-_MOST_LABELS = 16  # With more distinct values, an image is taken for grey.
 _FARTHEST = 1e30
 _SAMPLES = 1 << 20
 _ROUNDING = 1e-5  # Of float32 fractions, and of a spacing as typed.
@@ -150,7 +150,7 @@ def _suggested_threshold(grid: Grid) -> float | None:
     distinct, counts = np.unique(flat[np.isfinite(flat)], return_counts=True)
     levels = distinct.astype(float).clip(-arrays.LARGEST_NUMBER, arrays.LARGEST_NUMBER)
     if len(levels) < 2 or (
-        levels[0] <= 0 and len(levels) <= (_MOST_LABELS if (levels == np.rint(levels)).all() else 2)
+        levels[0] <= 0 and len(levels) <= (MOST_UNNAMED + 1 if (levels == np.rint(levels)).all() else 2)
     ):
         return None
     share = counts / counts.sum()

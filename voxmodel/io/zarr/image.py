@@ -206,6 +206,8 @@ def _axes(
         known = {f"channel{number}": number for number in range(min(count, 10_000))}
         known |= {label: number for number, label in enumerate(labels[:count]) if label}
         if is_channel and has_materials:
+            if channel in known:
+                raise InputError("its channels are the fractions of one grid. Choose one with --label")
             index[at], order = slice(None), [*order, at]
         elif is_channel and channel in known:
             index[at], channel = known[channel], None

@@ -1,6 +1,7 @@
 """A polyhedron as a BSP tree."""
 
 import math
+import textwrap
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -98,8 +99,9 @@ def to_bsp(solid: object) -> BspTree:
     ):
         leaf = Polyhedron(mesh)
     if not isinstance(leaf, Polyhedron) or (flat.refinable and not lone_cad(given)):
+        shown = textwrap.shorten(repr(given), 80, placeholder=" …")
         raise InputError(
-            f"to_bsp() takes one polyhedron or mesh, with flat faces and no Booleans, not {given!r:.80}. "
+            f"to_bsp() takes one polyhedron or mesh, with flat faces and no Booleans, not {textwrap.shorten(repr(given), 80, placeholder=' …')}. "
             "Make a mesh of it first"
         )
     doubts = tuple(dict.fromkeys(flat.doubts + leaf.doubts))
