@@ -101,7 +101,7 @@ def to_bsp(solid: object) -> BspTree:
     if not isinstance(leaf, Polyhedron) or (flat.refinable and not lone_cad(given)):
         shown = textwrap.shorten(repr(given), 80, placeholder=" …")
         raise InputError(
-            f"to_bsp() takes one polyhedron or mesh, with flat faces and no Booleans, not {textwrap.shorten(repr(given), 80, placeholder=' …')}. "
+            f"to_bsp() takes one polyhedron or mesh, with flat faces and no Booleans, not {shown}. "
             "Make a mesh of it first"
         )
     doubts = tuple(dict.fromkeys(flat.doubts + leaf.doubts))
