@@ -97,3 +97,15 @@ def test_the_skin_of_a_thin_region_has_no_gaps():
         assert vm.contains(
             region.skin, np.c_[radius * np.cos(angles), radius * np.sin(angles), 2 + 0 * angles]
         ).all()
+
+
+def test_copies_of_a_part_have_their_walls_in_their_own_places():
+    cup = vm.box(10) - vm.box((8, 8, 10)).translate((1, 1, 0.5))
+    parts = {"a": cup.translate((0, 20, 0)), "b": cup.rotate(90, (1, 0, 0)).translate((30, 0, 0))}
+    found = vm.wall_report(vm.Assembly([vm.Part(solid, name) for name, solid in parts.items()]), 0.8)
+    expected = {"a": [(1, 21, 0), (9, 29, 0.5)], "b": [(31, -0.5, 1), (39, 0, 9)]}
+    assert [region.part for region in found.regions] == ["a", "b"]
+    for region in found.regions:
+        assert 0.5 in region.thickness and vm.contains(parts[region.part], region.point)
+        assert region.bounds == pytest.approx(np.array(expected[region.part]), abs=1e-3)
+        assert region.skin.bounds == pytest.approx(region.bounds, abs=0.2)

@@ -1,19 +1,22 @@
 """The thinnest wall of a part, and the regions that are thinner than a limit."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from voxmodel.analysis.clash.digits import digits_between
 from voxmodel.analysis.clash.pairs import Body
+from voxmodel.analysis.clash.repeats import copies_among
 from voxmodel.analysis.estimate import Estimate, between
 from voxmodel.analysis.walls.chords import ACROSS, Chords
 from voxmodel.analysis.walls.skins import Skins
 from voxmodel.analysis.walls.survey import Survey
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.integrate.surface_errors import box_with_films
+from voxmodel.mesh.placing import box_of_moved, moved_points
 from voxmodel.query.components import box_components
 from voxmodel.query.extent import close_box
 from voxmodel.runtime import arrays
@@ -81,13 +84,7 @@ def wall_report(model: object, thickness: float | None = None) -> Walls:
     parts = (
         [(part.name, part.solid) for part in model.parts] if isinstance(model, Assembly) else [(None, model)]
     )
-    found, so_far = [], _NO_WALL
-    for name, solid in parts:
-        try:
-            found.append(_Part(name, solid, so_far).walls(thickness))
-            so_far = min(so_far, found[-1].thinnest, key=lambda each: each.upper)
-        except (InputError, LimitError) as error:
-            raise (type(error)(f"{name}: {error}") if name else error) from None
+    found = _of_each(parts, thickness)
     if not any(each.tolerance for each in found):
         raise InputError("the solid is empty, so it has no walls")
     least = min(found, key=lambda each: each.thinnest.value)
@@ -102,6 +99,47 @@ def wall_report(model: object, thickness: float | None = None) -> Walls:
     return Walls(model, thickness, thinnest, least.point, tuple(regions), tolerance, not warnings, warnings)
 
 
+def _of_each(parts: Sequence[tuple[str | None, Solid]], thickness: float | None) -> list[Walls]:
+    """Of parts that are copies, as screws are, only the first is measured."""
+    copies, found, so_far = copies_among([solid for _, solid in parts]), list[Walls](), _NO_WALL
+    counts, firsts = np.bincount(copies.numbers), dict[int, tuple[int, list[Floats]]]()
+    for index, ((name, solid), number) in enumerate(zip(parts, copies.numbers.tolist())):
+        if number in firsts:
+            first, corners = firsts[number]
+            found.append(
+                _moved(
+                    found[first],
+                    corners,
+                    copies.matrices[index] @ np.linalg.inv(copies.matrices[first]),
+                    name,
+                )
+            )
+            continue
+        try:
+            found.append((part := _Part(name, solid, so_far)).walls(thickness))
+        except (InputError, LimitError) as error:
+            raise (type(error)(f"{name}: {error}") if name else error) from None
+        so_far = min(so_far, found[-1].thinnest, key=lambda each: each.upper)
+        if counts[number] > 1:
+            firsts[number] = index, part.corners
+    return found
+
+
+def _moved(walls: Walls, corners: list[Floats], matrix: Floats, name: str | None) -> Walls:
+    regions = (
+        replace(
+            region,
+            part=name,
+            point=frozen(moved_points(region.point[None], matrix)[0]),
+            bounds=frozen(box_of_moved(own, matrix)),
+            skin=region.skin.transform(matrix),
+        )
+        for region, own in zip(walls.regions, corners)
+    )
+    point = None if walls.point is None else frozen(moved_points(walls.point[None], matrix)[0])
+    return replace(walls, point=point, regions=tuple(regions))
+
+
 class _Part:
     """Turned to its own axes, along which cells can stay long.
 
@@ -110,6 +148,7 @@ class _Part:
 
     def __init__(self, name: str | None, solid: Solid, rival: Estimate[float]) -> None:
         self._name, self._body, self._rival = name, Body.of(solid), rival
+        self.corners: list[Floats] = []  # Of each region.
         self._to_world, self._solid = self._body.axes, solid.transform(affine(self._body.axes))
 
     def walls(self, thickness: float | None) -> Walls:
@@ -198,10 +237,11 @@ class _Part:
             assert point is not None
             prisms, corners = skins.of(members)
             corners = (survey.model.origin + corners) @ self._to_world
-            bounds = frozen(np.array([corners.min(axis=0), corners.max(axis=0)]))
+            self.corners.append(corners)
+            bounds = frozen(box_of_moved(corners, affine()))
             skin = prisms.translate(survey.model.origin).transform(affine(self._to_world.T))
             area = float(own["area"][own["kind"] == ACROSS].sum()) / 2
             regions.append(
                 ThinRegion(self._name, length, point, bounds, area, length.upper < thickness, skin)
             )
-        return sorted(regions, key=lambda each: each.thickness.value)
+        return regions
