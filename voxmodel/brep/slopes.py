@@ -16,7 +16,7 @@ UV: TypeAlias = tuple[float, float]
 _LEVEL = 1e-11
 _NARROWEST = 1e-5  # Of a span. The differences over less would be all rounding.
 _MOST_SPANS = 4  # That are cut down to a box. More are taken whole.
-_net, _lines = stack_floats(MOST_DEGREE + 1, MOST_DEGREE + 1, 4), stack_floats(2, MOST_DEGREE + 1)
+_net = stack_floats(MOST_DEGREE + 1, MOST_DEGREE + 1, 4)
 
 
 class Slopes(NamedTuple):
@@ -44,26 +44,33 @@ def span_bounds(splines: Array, numbers: Floats) -> SpanBounds:
     return bounds
 
 
+@inlined
+def _mix(net: Floats, axis: int, lines: int, index: int, share: float, target: int) -> None:
+    """Puts at `target` the control points that are `share` of the way from `index` to the next."""
+    for line in range(lines):
+        one, other = (
+            (net[line, index], net[line, index + 1]) if axis else (net[index, line], net[index + 1, line])
+        )
+        own = net[line, target] if axis else net[target, line]
+        for k in range(4):
+            own[k] = one[k] + share * (other[k] - one[k])
+
+
 @subkernel
 def _to_bezier(
     spline: Record, numbers: Floats, axis: int, span: int, low: float, high: float, net: Floats
 ) -> None:
-    """Turns a span's control net into that of the piece from `low` to `high`, by blossoming."""
-    degree, lines = spline.degree[axis], _lines()
-    for across in range((spline.degree[1 - axis] + 1) * 4):
-        line, column = across // 4, across % 4
-        for place in range(degree + 1):
-            for index in range(degree + 1):
-                lines[0, index] = net[line, index, column] if axis else net[index, line, column]
-            for level in range(degree):
-                t = high if level < place else low
-                for index in range(degree - level):
-                    start = knot_at(spline, numbers, axis, span - degree + index + level + 1)
-                    share = (t - start) / (knot_at(spline, numbers, axis, span + index + 1) - start)
-                    lines[0, index] += share * (lines[0, index + 1] - lines[0, index])
-            lines[1, place] = lines[0, 0]
-        for place in range(degree + 1):
-            net[line if axis else place, place if axis else line, column] = lines[1, place]
+    """Turns a span's control net into that of the piece from `low` to `high`, by inserting those as knots."""
+    degree, lines = spline.degree[axis], spline.degree[1 - axis] + 1
+    for level in range(1, degree + 1):
+        for index in range(degree + 1 - level):
+            start = knot_at(spline, numbers, axis, span - degree + index + level)
+            share = (low - start) / (knot_at(spline, numbers, axis, span + index + 1) - start)
+            _mix(net, axis, lines, index, share, index)
+    for level in range(1, degree + 1):
+        for index in range(degree, level - 1, -1):
+            share = (high - low) / (knot_at(spline, numbers, axis, span + index - level + 1) - low)
+            _mix(net, axis, lines, index - 1, share, index)
 
 
 @inlined
