@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import voxmodel as vm
+from voxmodel.engine.lowering.instances import Instances
 from voxmodel.query import extent
 
 
@@ -60,3 +61,15 @@ def test_a_search_for_the_extent_that_gives_up_says_so_and_a_box_avoids_it(monke
     with pytest.warns(vm.VoxmodelWarning, match="could not be shown"), pytest.raises(vm.UnboundedError):
         vm.tight_bounds(bare)
     assert 16 / 3 * 1e-3 in vm.mass_properties(boxed, rtol=0.05).volume
+
+
+@pytest.mark.parametrize("angle", [-114.42501141491172, 20, 77])
+def test_a_film_of_rounding_is_no_proof_that_a_solid_holds_something(angle, monkeypatch):
+    monkeypatch.setattr(extent, "_MOST_CELLS", 10_000)
+    cube = vm.implicit(np.maximum(np.maximum(abs(vm.x), abs(vm.y)), abs(vm.z)) - 1) & vm.box(3, center=True)
+    voxels = vm.as_solid(vm.to_octree(vm.box(2, center=True), voxel=0.25))
+    for side, may_be_empty in ((1, True), (1.001, False)):
+        placed = Instances(
+            (voxels.scale(side) ^ cube).scale((16, 4, 16)).rotate(angle, (-0.693, 0.63, 0.625))
+        )
+        assert (extent.emptiness(placed, placed.box) is not False) == may_be_empty

@@ -17,7 +17,7 @@ from voxmodel.engine.clipping.cell_bsp import (
     start_clipping,
     states_found,
 )
-from voxmodel.engine.clipping.polytope import height_range
+from voxmodel.engine.clipping.polytope import add_moments, height_range
 from voxmodel.engine.clipping.slabs import TOO_MANY, bounding_slabs, crowding, most_curved_axis
 from voxmodel.engine.lowering.instances import Instances
 from voxmodel.engine.lowering.model import lower
@@ -38,10 +38,12 @@ from voxmodel.engine.walk import (
     steps,
     whole_model,
 )
+from voxmodel.mesh.integrals import MOMENTS, VOLUME
 from voxmodel.runtime.arrays import EPS, Floats
 from voxmodel.runtime.errors import UnboundedError, warn
 from voxmodel.runtime.jit import kernel, subkernel
-from voxmodel.runtime.vectors import largest_axis, with_component
+from voxmodel.runtime.jit.intrinsics import stack_floats
+from voxmodel.runtime.vectors import dot, largest_axis, with_component
 from voxmodel.solids import primitives
 from voxmodel.solids.bounds import OUTWARD
 from voxmodel.solids.cad.solid import lone_cad
@@ -51,6 +53,7 @@ from voxmodel.solids.nearby import Cropper
 from voxmodel.solids.polyhedron import Polyhedron
 from voxmodel.solids.refinable import COARSE, FINE
 from voxmodel.solids.solid import Boolean, Operation, Solid, as_solid, union
+from voxmodel.solids.voxels import Voxels
 
 ACCURACY = 1e-7  # Of the box's longest side: curved surfaces that overlap by less may be taken to touch.
 # Of a cell's width. A slab this thin shows that the cell is small beside the radius of curvature.
@@ -61,12 +64,14 @@ _FORMULA_COST = (
     6  # Its cells are this much slower, and one that lies on another surface uses the whole budget.
 )
 _QUICK = 1e-3  # Of that budget.
+_FILM = 4  # Times the rounding.
 _CLOSER_LOOK = (
     3000  # Cells: enough to follow a touch at a point down to rounding, though not one along a curve.
 )
 # With no finite box to start from, space is searched in shells out to these multiples of the solid's features.
 _HORIZONS = (3, 1e3, 1e6, 1e9, 1e12)
 _REACHED, _POSSIBLE, _CELLS, _TOUCHES = range(4)
+_moments = stack_floats(MOMENTS)
 
 
 class Search(NamedTuple):
@@ -76,6 +81,7 @@ class Search(NamedTuple):
     flat: float  # Tangent surfaces are told from overlapping ones by their planes, once their slabs are this thin.
     tolerance: float
     most_cells: float
+    film: float = 0.0  # A piece that is no thicker than about this proves nothing.
 
 
 def tight_bounds(solid: object) -> Floats:
@@ -135,7 +141,14 @@ def emptiness(placed: Instances, box: Floats, effort: float = 1.0) -> bool | Non
     box = np.clip(box, placed.box[0], placed.box[1])
     if not np.ptp(box, axis=0).all():
         return True
-    reached, possible = _Searcher(placed, box, effort).farthest(0, 1.0, allowances=(math.inf,))
+    searcher = _Searcher(placed, box, effort)
+    reached, possible = searcher.farthest(0, 1.0, allowances=(math.inf,))
+    # These are merged with no other leaf, so a face that they share can leave a film of rounding.
+    may_be_film = len(placed.flat.leaves) > 1 and any(
+        isinstance(leaf, Field | Voxels) for leaf in placed.flat.leaves
+    )
+    if reached > -math.inf and may_be_film and not searcher.finds_more_than_film():
+        return None
     return None if reached == -math.inf < possible else possible == -math.inf
 
 
@@ -239,6 +252,13 @@ class _Searcher:
                 reached, possible, _ = self._by_rounds(closer, size * np.array(allowances))
         return reached, possible
 
+    def finds_more_than_film(self) -> bool:
+        thickest = _FILM * max(
+            float(self._model.scene.surfaces["rounding_error"].max(initial=0)), self._rounding
+        )
+        search = Search(0, 1.0, math.inf, 0.0, self._rounding, self._budget, thickest)
+        return self._by_rounds(search, [math.inf])[0] > -math.inf
+
     def _by_rounds(self, search: Search, allowances: Iterable[float]) -> tuple[float, float, bool]:
         tile, clipper = whole_model(self._model, (0, 0, 0), self._half.tolist()), new_clipper()
         state, possible = np.array([-math.inf, 0, 0, 0]), math.inf
@@ -271,7 +291,13 @@ def _reach_of_pieces(
             return reached, math.inf, math.inf
         if state != OUTSIDE:
             top = height_range(current_piece(clipper), direction, search.sign * cell.centre[search.axis])[1]
-            possible, reached = max(possible, top), max(reached, top) if state == INSIDE else reached
+            is_proof = state == INSIDE
+            if is_proof and search.film:
+                moments = _moments()
+                moments[VOLUME] = 0.0
+                add_moments(current_piece(clipper), moments)
+                is_proof = moments[VOLUME] > search.film * 4 * dot(cell.half, cell.half)
+            possible, reached = max(possible, top), max(reached, top) if is_proof else reached
     width = cell.half[most_curved_axis(clipper.slabs, cell)]
     if reached == -math.inf < possible and thickness <= min(search.flat, _FLAT * width):
         start_clipping(clipper, cell, count, search.tolerance + 4 * thickness, thickness)
