@@ -277,3 +277,13 @@ def test_a_face_that_is_nowhere_near_its_edges_is_refused(tmp_path):
     with pytest.raises(FileError, match="from its face, which is more than its own size"):
         cad.read(path)
     assert count == 1
+
+
+def test_a_face_that_no_triangles_follow_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("VOXMODEL_STEP_TRIANGLES", "30000")
+    path = assembly(tmp_path, make("Torus", 5, 2))
+    text, count = re.subn(r"(DIRECTION\('',\()-2\.449\d*E-16(,-1\.,0\.)", r"\g<1>1.E9\2", path.read_text())
+    path.write_text(text)
+    with pytest.raises(FileError, match="triangles do not follow them"):
+        cad.read(path)
+    assert count == 1

@@ -132,3 +132,8 @@ def test_a_font_that_the_source_loads_is_used(load, tmp_path):
     subprocess.run(["openscad", "-o", "part.stl", "part.scad"], check=True, capture_output=True, cwd=tmp_path)
     expected = trimesh.load(tmp_path / "part.stl").volume
     assert vm.mass_properties(solid).volume.value == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_rendered_node_that_overflows_is_refused(load):
+    with pytest.raises(vm.FileError, match="too large for the numbers"):
+        load("linear_extrude(1) projection() cube([9e49, 2, 1]);")

@@ -28,6 +28,7 @@ _LEAST_VOLUME = 1e-9  # Of its area times its size.
 _FINE = 1e-4  # Of its size: the tolerance of a body that is left to its facets.
 _ROUNDING = 1e-11  # The relative error of the numbers in a CAD file.
 _MOST_LID = 0.05  # Of a surface's area. One with smaller holes may be meant as a solid.
+_RUNAWAY = 20_000  # Coarse triangles for each face. A sound one needs a few thousand at most.
 _PROBES = 2000
 _MOST_READINGS = 40
 
@@ -114,6 +115,7 @@ def _faceted(solid: CadSolid, tolerance: float, name: str) -> Polyhedron:
 
 def _repaired(solid: CadSolid, tolerance: float | None, name: str) -> Polyhedron:
     """As a mesh, for a body that has holes, or whose faces pass through each other."""
+    _coarse_mesh(solid)
     facets = (
         _faceted(solid, tolerance, name) if tolerance else solid.model.polyhedron(_FINE * solid.model.size)
     )
@@ -126,6 +128,14 @@ def _repaired(solid: CadSolid, tolerance: float | None, name: str) -> Polyhedron
         doubts=solid.doubts + found.doubts,
         uncertainty=max(found.uncertainty, facets.uncertainty),
     )
+
+
+def _coarse_mesh(solid: CadSolid) -> Mesh:
+    """Refuses a body whose triangles ran to their limit without nearing it, as repairing those takes minutes."""
+    coarse = solid.triangles(COARSE)
+    if len(coarse.faces) > _RUNAWAY * len(solid.body.faces) and coarse.deviation > COARSE * solid.model.size:
+        raise InputError(f"its faces are so damaged that {len(coarse.faces):,} triangles do not follow them")
+    return coarse.mesh
 
 
 def _is_tangled(solid: CadSolid) -> bool:
@@ -143,14 +153,13 @@ def nearly_closes(item: Item) -> bool:
     """For a sheet. One that cannot be read may be anything."""
     if isinstance(item.shape, str):
         return True
+    try:
+        body = item.shape if isinstance(item.shape, Mesh) else CadSolid(_checked(item.shape))
+    except InputError:
+        return False
     with contextlib.suppress(InputError):
-        mesh = (
-            item.shape
-            if isinstance(item.shape, Mesh)
-            else CadSolid(_checked(item.shape)).triangles(COARSE).mesh
-        )
-        return _lid_of(mesh) < _MOST_LID
-    return False
+        return _lid_of(body if isinstance(body, Mesh) else _coarse_mesh(body)) < _MOST_LID
+    return True
 
 
 def _lid_of(mesh: Mesh) -> float:

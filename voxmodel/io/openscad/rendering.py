@@ -102,6 +102,8 @@ def geometry_in(
     if smooth and any(node and _is_round(node) for node in _nested(root)):
         warn(f"{place}: OpenSCAD renders this node, so its round shapes keep their facets despite smooth")
     corners = corners_in(result.output)
+    if not np.isfinite(corners).all():
+        raise InputError("OpenSCAD's result is too large for the numbers that it writes")
     flat = is_flat(root, folder)
     reach = float(np.linalg.norm(corners[:, : 3 - flat], axis=1).max())
     distance = FLOAT32 * reach + _error_of(root, folder, reach, rounded)

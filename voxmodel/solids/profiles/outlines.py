@@ -30,7 +30,10 @@ def outlines(profile: Profile, snap: float = 0.0) -> list[Outline]:
         )
 
     shape = fold(profile, polygons, lambda matrix: polygons([[_inscribed(matrix)]]), _join)
-    return outlines_in(shapely.set_precision(shape, snap) if snap else shape)
+    with np.errstate(
+        divide="ignore", invalid="ignore"
+    ):  # GEOS divides by the length of an edge that it then drops.
+        return outlines_in(shapely.set_precision(shape, snap) if snap else shape)
 
 
 def clean_outlines(profile: Profile) -> tuple[list[Outline], float]:
