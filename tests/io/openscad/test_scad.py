@@ -136,4 +136,4 @@ def test_a_font_that_the_source_loads_is_used(load, tmp_path):
 
 def test_a_rendered_node_that_overflows_is_refused(load):
     with pytest.raises(vm.FileError, match="too large for the numbers"):
-        load("linear_extrude(1) projection() cube([9e49, 2, 1]);")
+        load("linear_extrude(2) hull() { square([9e49, 2]); offset(1) square(1); }")
