@@ -5,6 +5,9 @@ import pytest
 
 import voxmodel as vm
 from tests.models import rigid_motion
+from voxmodel.engine.lowering.instances import Instances
+from voxmodel.engine.lowering.model import lower
+from voxmodel.integrate import sections
 
 CASES = {
     "ball": (vm.sphere(5), (1, 2, 3), 3, 16 * math.pi, [64 * math.pi] * 2),
@@ -69,3 +72,17 @@ def test_many_holes_keep_their_outlines_and_a_narrow_bracket():
     found = vm.section(vm.difference(vm.box((35, 35, 1)), *holes), offset=0.5)
     area = 35**2 - 49 * 4 * math.pi
     assert area in found.area and found.area.width < 1e-4 * area and len(found.outlines) == 50
+
+
+def test_detail_in_one_corner_may_use_the_whole_budget(monkeypatch):
+    plate = vm.box((100, 100, 1)) - vm.cylinder(8, 3).translate((12, 12, -1))
+    model, region = (
+        lower(placed := Instances(plate), placed.box),
+        np.array([[-1, -1, 0.5], [101, 101, 0.501]]),
+    )
+    cells, kernel = [], sections._cut
+    monkeypatch.setattr(sections, "_cut", lambda *args: (kernel(*args), cells.append(args[-1].counts[2])))
+    sections.cut_of(model, region, 1e-4)
+    monkeypatch.setattr(sections, "_MOST_CELLS", 1.5 * max(cells) * model.cost)
+    found, area = sections.cut_of(model, region, 1e-4), 100**2 - 64 * math.pi
+    assert area - 0.02 < found.lower <= area <= found.upper < area + 0.02

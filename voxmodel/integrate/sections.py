@@ -1,6 +1,7 @@
 """A solid's cut by the plane z = 0, as convex polygons: the likely ones, and bounds on their area."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,8 @@ from voxmodel.runtime.parallel.threads import run_tiles
 
 _ROOM = 1 << 20  # Corners.
 _TILES = 4  # Along each side.
-_MOST_CELLS = 750_000  # In one.
+_MOST_CELLS = 3_000_000
+_FEW_TILES = 4  # Each first gets one such share of the cells.
 _CORNERS, _PIECES, _CELLS = range(3)
 _moments = stack_floats(MOMENTS)
 
@@ -64,20 +66,28 @@ def cut_of(model: Model, region: Floats, deviation: float, keeps_pieces: bool = 
     half, rooms = np.ptp(region, axis=0) / (2 * _TILES, 2 * _TILES, 2), PerThread(_new_room)
     rounding = min(float(model.scene.surfaces["rounding_error"].min(initial=math.inf)), half[2] / 100)
 
-    def of_tile(tile: tuple[int, ...]) -> Cut:
+    def of_tile(budget: float, tile: tuple[int, ...]) -> tuple[Cut, bool]:
+        """Also says whether the budget ran out."""
         room, found = rooms.get(), []
         room.counts[:], room.areas[:] = 0, 0
         for walk in steps(
             whole_model(model, region[0] + half * (2 * np.array(tile) + 1) - model.origin, half)
         ):
-            _cut(model.scene, walk, deviation, rounding, _MOST_CELLS / model.cost, keeps_pieces, room)
+            _cut(model.scene, walk, deviation, rounding, budget, keeps_pieces, room)
             used = room.counts[_CORNERS]
             found.append((model.origin[:2] + room.corners[:used], room.pieces[:used].copy()))
             room.counts[_CORNERS] = 0
         corners, pieces = map(np.concatenate, zip(*found))
-        return Cut(float(room.areas[0]), float(room.areas.sum()), corners, pieces)
+        return Cut(float(room.areas[0]), float(room.areas.sum()), corners, pieces), room.counts[
+            _CELLS
+        ] >= budget
 
-    lowers, uppers, corners, pieces = zip(*run_tiles(of_tile, list(np.ndindex(_TILES, _TILES, 1)), "Cutting"))
+    tiles, budget = list(np.ndindex(_TILES, _TILES, 1)), _MOST_CELLS / model.cost
+    found = dict(zip(tiles, run_tiles(partial(of_tile, budget / _FEW_TILES), tiles, "Cutting")))
+    # Where the detail lies in only a few tiles, each of those may have the whole budget.
+    if 0 < len(short := [tile for tile in tiles if found[tile][1]]) < _FEW_TILES:
+        found.update(zip(short, run_tiles(partial(of_tile, budget), short, "Cutting")))
+    lowers, uppers, corners, pieces = zip(*(cut for cut, _ in found.values()))
     numbers = [each + (tile << 32) for tile, each in enumerate(pieces)]
     return Cut(sum(lowers), sum(uppers), np.concatenate(corners), np.concatenate(numbers))
 
