@@ -67,16 +67,19 @@ def _lowered(domain: Domain, zoned: bool) -> _Lowered:
     errors = SurfaceErrors(
         domain.placed, lower(domain.placed, domain.box, surveyed=domain.by_prisms), domain.box
     )
-    if zoned:  # The charges for facets are then not known by leaf.
-        return _Lowered(domain, errors, errors.charged(errors.zones()), Correction(np.zeros(MOMENTS), 0.0))
-    return _Lowered(domain, errors, *corrected(domain, errors.charged()))
+    return _zoned(domain, errors) if zoned else _Lowered(domain, errors, *corrected(domain, errors.charged()))
+
+
+def _zoned(domain: Domain, errors: SurfaceErrors) -> _Lowered:
+    """The charges for facets are then not known by leaf, so nothing is corrected."""
+    return _Lowered(domain, errors, errors.charged(errors.zones()), Correction(np.zeros(MOMENTS), 0.0))
 
 
 def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float = 0.0) -> Attempt:
     """Aims at a bracket no wider than `rtol` of the volume and `atol` together."""
     lowered = _lowered(domain, zoned)
-    if not zoned and _has_idle_facets(lowered):
-        lowered = _lowered(domain, zoned := True)
+    if not zoned and (active := _without_idle_facets(lowered)):
+        lowered, zoned = active, True
     swelling = lowered.errors.digits.swelling
     aim = max(rtol - 3 * swelling, swelling / 2)
     found, refinement = _first_look(
@@ -125,12 +128,13 @@ def attempt(domain: Domain, rtol: float, budget: float, zoned: bool, atol: float
     return Attempt(found, shortfall, errors, model, refinement.cells * model.cost if refinement else 0.0)
 
 
-def _has_idle_facets(lowered: _Lowered) -> bool:
-    """Whether most of them bound nothing of the solid, and so would be refined in vain."""
-    flat, errors = lowered.domain.placed.flat, lowered.errors
+def _without_idle_facets(lowered: _Lowered) -> _Lowered | None:
+    """The same by zones, if most facets bound nothing of the solid, and so would be refined in vain."""
+    flat = lowered.domain.placed.flat
     if not flat.refinable or flat.is_union() or any(map(has_integrals, flat.leaves)):
-        return False
-    return errors.charged(errors.zones()).facet_volume < lowered.model.facet_volume / 2
+        return None
+    active = _zoned(lowered.domain, lowered.errors)
+    return active if active.model.facet_volume < lowered.model.facet_volume / 2 else None
 
 
 def _with_finer_facets(
